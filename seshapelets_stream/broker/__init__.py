@@ -1,0 +1,1 @@
+"""Kafka, behind a narrow seam. No other package imports a Kafka client."""

@@ -1,0 +1,1 @@
+"""The wiring: the poll loop, the commit order, the refresh process and signals."""

@@ -1,0 +1,1 @@
+"""The stream's logic, with no I/O and an injected clock."""

@@ -1,0 +1,1 @@
+"""The scikit-learn and river faces of the method."""

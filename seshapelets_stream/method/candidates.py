@@ -1,0 +1,29 @@
+"""Candidate shapelets: k-means centres of the subsequences that FindChain picks."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.method.chain import best_chains
+from seshapelets_stream.method.kmeans import kmeans
+from seshapelets_stream.method.shapelet import Shapelet
+
+CENTRES_PER_LINK = 2  # the paper's beta
+
+
+def candidates_by_chain_size(
+    windows: Floats, length: int, sizes: Iterable[int], seed: int
+) -> Iterator[tuple[int, list[Shapelet]]]:
+    """For each chain size k that fits in a window: k, and 2k candidates a channel."""
+    fitting = [k for k in sizes if k * length <= windows.shape[2]]
+    by_channel = np.ascontiguousarray(windows.swapaxes(0, 1))
+    chains = np.array([[best_chains(x, length, max(fitting)) for x in c] for c in by_channel])
+    rows = np.arange(len(windows))[:, None, None]
+    for k in fitting:
+        found = []
+        for channel, series in enumerate(by_channel):
+            pieces = series[rows, chains[channel, :, k - 1, :k, None] + np.arange(length)]
+            centres, _ = kmeans(pieces.reshape(-1, length), CENTRES_PER_LINK * k, seed)
+            found += [Shapelet(channel, centre) for centre in centres]
+        yield k, found

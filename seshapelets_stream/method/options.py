@@ -1,0 +1,24 @@
+"""What a caller may choose about a fit. Light to import: settings use it too."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+Method = Literal["default", "paper"]
+Scaling = Literal["auto", "raw", "normalised"]
+
+MIN_POINTS = 4
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    method: Method = "default"
+    scaling: Scaling = "auto"  # the paper's method always normalises
+    n_clusters: int | None = None  # None: the classes, and whatever else the data shows
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("method", get_args(Method)), ("scaling", get_args(Scaling))):
+            if getattr(self, name) not in allowed:
+                raise ValueError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}")
+        if self.n_clusters is not None and self.n_clusters < 1:
+            raise ValueError(f"n_clusters must be at least 1, not {self.n_clusters}")

@@ -1,0 +1,53 @@
+"""Spectral clustering of distance vectors."""
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
+
+from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.kmeans import kmeans
+
+# A faint link between all pairs, so that a graph whose affinities underflow stays connected.
+FAINT_LINK = 1e-10
+NEIGHBOUR_FOR_BANDWIDTH = 7
+MOST_CLUSTERS = 12
+FEWEST_MEMBERS = 5
+
+
+def rbf_affinity(points: Floats) -> Floats:
+    """The paper's affinity: a Gaussian kernel with gamma 1."""
+    affinity: Floats = np.exp(-cdist(points, points, "sqeuclidean"))
+    return affinity
+
+
+def local_affinity(points: Floats) -> Floats:
+    """A Gaussian kernel whose width follows each point's neighbours, so that it has no scale."""
+    squared = cdist(points, points, "sqeuclidean")
+    rank = min(NEIGHBOUR_FOR_BANDWIDTH, len(points) - 1)
+    reach = np.sqrt(np.partition(squared, rank, axis=1)[:, rank]) + 1e-9
+    affinity: Floats = np.exp(-squared / np.outer(reach, reach))
+    return affinity
+
+
+def spectral_clusters(affinity: Floats, count: int | None, seed: int) -> Ints:
+    """Each point's cluster, numbered from 0. With no `count`, the eigengap decides it."""
+    n_points = len(affinity)
+    wanted = count or min(MOST_CLUSTERS, n_points // FEWEST_MEMBERS)
+    if min(wanted, n_points) < 2:
+        return np.zeros(n_points, np.int64)
+    values, vectors = _leading_eigenpairs(affinity, min(wanted + 1, n_points))
+    count = count or int(np.argmax(-np.diff(values))) + 1
+    return kmeans(vectors[:, :count], count, seed, tries=3)[1]
+
+
+def _leading_eigenpairs(affinity: Floats, count: int) -> tuple[Floats, Floats]:
+    """Of the random walk on the graph, largest first. A dense solver, because ARPACK can stall."""
+    linked = affinity + FAINT_LINK
+    np.fill_diagonal(linked, 0.0)
+    scale = 1 / np.sqrt(linked.sum(axis=1))
+    last = len(linked) - 1
+    symmetric = linked * np.outer(scale, scale)
+    values, vectors = eigh(symmetric, subset_by_index=[last - count + 1, last])
+    if len(values) < count:  # the subset solver can miss eigenvalues that coincide
+        values, vectors = (part[..., -count:] for part in eigh(symmetric, driver="evd"))
+    return values[::-1], vectors[:, ::-1] * scale[:, None]
