@@ -26,7 +26,7 @@ NOVEL_QUANTILE = 0.995
 
 
 def fit_paper(windows: Floats, labels: Ints, options: FitOptions) -> tuple[Model, Ints]:
-    """The model, and the group of each window. The windows come in random order."""
+    """The model, and the group of each window. The labelled windows come first."""
     windows = z_normalise(windows)
     n_classes = int(labels.max()) + 1
     if n_classes >= 2:
@@ -44,26 +44,28 @@ def fit_paper(windows: Floats, labels: Ints, options: FitOptions) -> tuple[Model
 
 def _search(windows: Floats, labels: Ints, seed: int) -> list[Shapelet]:
     """The shapelets whose clustering agrees best with the labels and pseudo-labels."""
-    pseudo = propagate(windows, labels)
-    rows = np.flatnonzero(pseudo != UNLABELLED)
-    rows = rows[np.argsort(labels[rows] == UNLABELLED, kind="stable")][:MOST_SEARCHED]
-    known, n_classes = pseudo[rows], int(labels.max()) + 1
+    pseudo, n_classes = propagate(windows, labels), int(labels.max()) + 1
+    known = np.flatnonzero(pseudo != UNLABELLED)[: max(MOST_SEARCHED, n_classes)]
+    # Unlabelled windows are clustered along, as they will be in the end, but are not scored.
+    others = np.flatnonzero(pseudo == UNLABELLED)[: max(MOST_SEARCHED - len(known), 0)]
+    trials = _trials(windows[np.concatenate([known, others])], pseudo[known], seed)
 
     def agreement(trial: tuple[list[Shapelet], Floats]) -> tuple[float, int, int]:
         shapelets, distances = trial
-        found = spectral_clusters(rbf_affinity(distances), n_classes, seed)
+        found = spectral_clusters(rbf_affinity(distances), n_classes, seed)[: len(known)]
         # A few labels give many ties. More and longer shapelets see more of the window.
-        return rand_score(known, found), len(shapelets), len(shapelets[0].values)
+        return rand_score(pseudo[known], found), len(shapelets), len(shapelets[0].values)
 
-    return max(_trials(windows[rows], known, seed), key=agreement)[0]
+    return max(trials, key=agreement)[0]
 
 
 def _trials(windows: Floats, labels: Ints, seed: int) -> Iterator[tuple[list[Shapelet], Floats]]:
-    """Every distinct selection over length, k and lambda, with its distance vectors."""
+    """Every distinct selection over length, k and lambda. `labels` are the first windows'."""
+    known = slice(len(labels))
     for length in sorted({max(2, windows.shape[2] // divisor) for divisor in LENGTH_DIVISORS}):
-        for k, candidates in candidates_by_chain_size(windows, length, CHAIN_SIZES, seed):
+        for k, candidates in candidates_by_chain_size(windows[known], length, CHAIN_SIZES, seed):
             distances, _ = match_all(windows, candidates)
-            picks = {tuple(np.sort(select(distances, labels, k, w))) for w in LDS_WEIGHTS}
+            picks = {tuple(np.sort(select(distances[known], labels, k, w))) for w in LDS_WEIGHTS}
             for pick in sorted(picks):
                 yield [candidates[column] for column in pick], distances[:, pick]
 

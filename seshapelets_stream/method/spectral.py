@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
+from sklearn.preprocessing import normalize
 
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.method.kmeans import kmeans
@@ -37,11 +38,12 @@ def spectral_clusters(affinity: Floats, count: int | None, seed: int) -> Ints:
         return np.zeros(n_points, np.int64)
     values, vectors = _leading_eigenpairs(affinity, min(wanted + 1, n_points))
     count = count or int(np.argmax(-np.diff(values))) + 1
-    return kmeans(vectors[:, :count], count, seed, tries=3)[1]
+    # On the unit sphere, so that a few outliers cannot claim a centre by distance alone.
+    return kmeans(normalize(vectors[:, :count]), count, seed, tries=3)[1]
 
 
 def _leading_eigenpairs(affinity: Floats, count: int) -> tuple[Floats, Floats]:
-    """Of the random walk on the graph, largest first. A dense solver, because ARPACK can stall."""
+    """Of the normalised affinity, largest first. A dense solver, because ARPACK can stall."""
     linked = affinity + FAINT_LINK
     np.fill_diagonal(linked, 0.0)
     scale = 1 / np.sqrt(linked.sum(axis=1))
@@ -50,4 +52,4 @@ def _leading_eigenpairs(affinity: Floats, count: int) -> tuple[Floats, Floats]:
     values, vectors = eigh(symmetric, subset_by_index=[last - count + 1, last])
     if len(values) < count:  # the subset solver can miss eigenvalues that coincide
         values, vectors = (part[..., -count:] for part in eigh(symmetric, driver="evd"))
-    return values[::-1], vectors[:, ::-1] * scale[:, None]
+    return values[::-1], vectors[:, ::-1]
