@@ -1,0 +1,64 @@
+"""The file that `export` writes and `import` reads: one JSON document."""
+
+from typing import Any
+
+import msgspec
+
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.entries import Damaged, Labelled, Registry, Sampled, Version
+from seshapelets_stream.messages.frames import NewerFormat
+from seshapelets_stream.messages.points import read_values
+
+KIND = "seshapelets-export"
+FORMAT = 1
+
+
+class NotABackup(UserError):
+    pass
+
+
+class _Header(msgspec.Struct, frozen=True, kw_only=True):
+    kind: str = KIND
+    format: int = FORMAT
+
+
+class Backup(_Header, frozen=True, kw_only=True):
+    name: str
+    registry: Registry
+    labels: list[Labelled]
+    models: list[Version]
+    sample: list[Sampled]
+
+
+def encode_backup(backup: Backup) -> bytes:
+    return msgspec.json.encode(backup, enc_hook=lambda array: array.tolist()) + b"\n"
+
+
+def decode_backup(data: bytes) -> Backup:
+    """Raises NotABackup, NewerFormat or Damaged, whatever the bytes."""
+    try:
+        # An editor may have saved it again with a byte-order mark, or as UTF-16.
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        if KIND not in text[:200]:
+            raise NotABackup("it was not written by `seshapelets export` or SEShapelets.save")
+        if (version := msgspec.json.decode(text, type=_Header).format) > FORMAT:
+            raise NewerFormat(
+                f"it has format {version}, but this release reads only up to {FORMAT}: "
+                "upgrade seshapelets-stream"
+            )
+        backup = msgspec.json.decode(text, type=Backup, dec_hook=_array)
+    except UnicodeDecodeError:
+        raise NotABackup("it was not written by `seshapelets export` or SEShapelets.save") from None
+    except (ValueError, RecursionError) as error:
+        raise Damaged(str(error)[:200]) from None
+    windows = [each.window for each in backup.labels] + [each.window for each in backup.sample]
+    if any(len(window.channels) != len(window.values) for window in windows):
+        raise Damaged("a window's channels do not match its values")
+    return backup
+
+
+def _array(wanted: Any, rows: Any) -> Any:
+    # Named by position, and padded so that sorting the names keeps their order.
+    if not isinstance(rows, list):
+        raise ValueError("a window's values must be an array of channels")
+    return read_values({f"{index:03}": row for index, row in enumerate(rows)})[0]

@@ -1,0 +1,53 @@
+"""Bytes to plain lists, dicts and scalars, within the limits on size and nesting."""
+
+import json
+
+import msgspec
+
+from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from seshapelets_stream.messages.refusal import Fault, Refusal
+
+
+def check_size(data: bytes) -> None:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise Refusal(
+            Fault.TOO_LARGE, f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}"
+        )
+    if not data or data.isspace():
+        raise Refusal(Fault.NO_VALUES, "the message is empty")
+
+
+def read_json(data: bytes) -> object:
+    check_size(data)
+    try:
+        try:
+            document = msgspec.json.decode(data)
+        except ValueError:
+            # Slower, but it reads a byte-order mark, and the NaN that Python senders write.
+            document = json.loads(data)
+    except RecursionError:
+        raise too_deep() from None
+    except ValueError as error:
+        raise Refusal(Fault.UNREADABLE, f"the message is not JSON: {error}"[:200]) from None
+    if data.count(b"[") + data.count(b"{") > MAX_NESTING:
+        check_nesting(document)
+    return document
+
+
+def check_nesting(document: object) -> None:
+    level = [document]
+    for _ in range(MAX_NESTING):
+        level = [
+            inner
+            for outer in level
+            if isinstance(outer, list | dict)
+            for inner in (outer.values() if isinstance(outer, dict) else outer)
+            if isinstance(inner, list | dict)
+        ]
+        if not level:
+            return
+    raise too_deep()
+
+
+def too_deep() -> Refusal:
+    return Refusal(Fault.TOO_DEEP, f"the message is nested more than {MAX_NESTING} levels deep")

@@ -1,0 +1,176 @@
+"""The entries that make up the stored state. Times are in seconds since 1970."""
+
+from typing import Annotated, Any, get_origin
+
+import msgspec
+import numpy as np
+
+from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.commands import Origin
+from seshapelets_stream.messages.events import Drift, Event, RefreshEvent
+from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.window import Channels, Window
+
+Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
+
+
+class _Entry(msgspec.Struct, frozen=True, eq=False, tag_field="kind", tag=str.lower):
+    pass
+
+
+class Labelled(_Entry, frozen=True):
+    """One label in the buffer, under `label/ID`."""
+
+    window: Window
+    label: str
+    serial: Count  # new for each label given, and so tells a model's labels from later ones
+    at: float
+    by: str | None = None
+
+
+class Waiting(_Entry, frozen=True):
+    """A label whose window has not been found yet, under `waiting/POSITION`."""
+
+    origin: Origin
+    label: str
+    source: Source | None
+    at: float
+
+
+class Found(_Entry, frozen=True):
+    """A worker's answer to a waiting label, under `found/POSITION`."""
+
+    window: Window | None
+    reason: str = ""  # why the window never will be found
+
+
+class Sampled(_Entry, frozen=True):
+    """One window of the sample, under `sample/SLOT`."""
+
+    window: Window
+    at: float
+
+
+class Doubt(msgspec.Struct, frozen=True):
+    serial: Count
+    instead: str | None  # the label that the other evidence points to
+    strength: float
+
+
+class Version(_Entry, frozen=True):
+    """A model and what it was made from, under `model/NUMBER`."""
+
+    number: Count
+    model: bytes
+    channels: Channels
+    clusters: tuple[Count, ...]  # the cluster id of each of the model's groups
+    classes: tuple[str, ...]  # the labels of its first groups, as they were then spelled
+    at: float
+    trigger: str
+    options: str = ""
+    serials: tuple[Count, ...] = ()
+    sample_size: Count = 0
+    sample_at: float = 0.0  # of the newest window in its sample
+    doubts: tuple[Doubt, ...] = ()
+
+
+class Registry(_Entry, frozen=True):
+    """What outlives any one model, under `registry`."""
+
+    clusters: dict[str, Count] = {}
+    merged: dict[Count, Count] = {}
+    next_cluster: Count = 0
+    next_model: Count = 1
+    next_serial: Count = 1
+    pinned: Count | None = None
+
+
+class Progress(_Entry, frozen=True):
+    """How far the trainer has got with what it is asked, under `progress`."""
+
+    offsets: dict[Count, Count] = {}  # the next command of each partition
+    requested: Count = 0  # refreshes
+    served: Count = 0
+    drift_reported: int = 0  # the `ts` of the last alarm passed on as an event
+
+
+class Alarm(_Entry, frozen=True):
+    """The last drift that any worker saw, under `alarm`."""
+
+    drift: Drift
+
+
+class History(_Entry, frozen=True):
+    """The last refreshes, under `history`."""
+
+    events: tuple[RefreshEvent, ...] = ()
+
+
+class Outbox(_Entry, frozen=True):
+    """Events that are due but perhaps not yet sent, under `outbox`."""
+
+    events: tuple[Event, ...] = ()
+
+
+Entry = (
+    Labelled | Waiting | Found | Sampled | Version | Registry | Progress | Alarm | History | Outbox
+)
+Changes = dict[str, Entry | None]  # None deletes
+
+KINDS: dict[str, type[Entry]] = {
+    "label": Labelled,
+    "waiting": Waiting,
+    "found": Found,
+    "sample": Sampled,
+    "model": Version,
+    "registry": Registry,
+    "progress": Progress,
+    "alarm": Alarm,
+    "history": History,
+    "outbox": Outbox,
+}
+
+
+class Damaged(ValueError):
+    """Stored bytes are not what was written."""
+
+
+def encode_entry(entry: Entry) -> bytes:
+    return _ENCODER.encode(entry)
+
+
+def decode_entry(key: str, data: bytes) -> Entry:
+    """Raises only Damaged, whatever the bytes."""
+    kind, _, name = key.partition("/")
+    try:
+        entry: Entry = _DECODER.decode(data)
+    except (ValueError, RecursionError, OverflowError) as error:
+        raise Damaged(f"not an entry: {error}"[:200]) from None
+    if type(entry) is not KINDS.get(kind):
+        raise Damaged("the entry does not belong under its key")
+    if isinstance(entry, Sampled | Version) and not (name.isascii() and name.isdigit()):
+        raise Damaged("the key has no number")
+    window = getattr(entry, "window", None)
+    if window is not None and len(window.channels) != len(window.values):
+        raise Damaged("the window's channels do not match its values")
+    return entry
+
+
+def _pack_array(array: Any) -> tuple[int, bytes]:
+    return len(array), np.asarray(array, "<f8").tobytes()
+
+
+def _unpack_array(wanted: Any, packed: Any) -> Any:
+    if (get_origin(wanted) or wanted) is not np.ndarray:
+        raise NotImplementedError(wanted)
+    n_channels, data = msgspec.convert(packed, tuple[int, bytes])
+    if not 0 < n_channels <= limits.MAX_CHANNELS:
+        raise ValueError("the number of channels is impossible")
+    values = np.frombuffer(data, "<f8").reshape(n_channels, -1)
+    if not values.size or not np.abs(values).max() <= limits.MAX_MAGNITUDE:
+        raise ValueError("the values are not finite")
+    return values
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
+_DECODER = msgspec.msgpack.Decoder(Entry, dec_hook=_unpack_array)

@@ -1,0 +1,63 @@
+"""Text and times, as senders write them."""
+
+import math
+from datetime import UTC, datetime
+
+from seshapelets_stream.messages.limits import MAX_TEXT
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+
+# Each unit is recognised for times from 1973 to 5138; smaller numbers are left as they are.
+_MILLISECONDS_PER_UNIT = ((10**8, 1, 1), (10**11, 1000, 1), (10**14, 1, 1), (10**17, 1, 1000))
+_LATEST = 10**20  # in nanoseconds
+
+
+def read_text(value: object, field: str, limit: int = MAX_TEXT) -> str:
+    """A string as it is, or a whole number as its digits."""
+    if isinstance(value, int) and not isinstance(value, bool) and abs(value) < 10**40:
+        return str(value)
+    if not isinstance(value, str):
+        raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be text, not {shown(value)}")
+    if len(value) > limit:
+        raise Refusal(
+            Fault.TOO_LARGE, f"'{field}' has {len(value)} characters; the limit is {limit}"
+        )
+    if not value.isascii():
+        try:
+            value.encode()
+        except UnicodeEncodeError:
+            raise Refusal(Fault.UNREADABLE, f"'{field}' is not valid Unicode") from None
+    return value
+
+
+def read_key(key: bytes | None) -> str | None:
+    """A record's key as a sensor's name. Bytes that are not UTF-8 are written as \\xNN."""
+    return None if key is None else read_text(key.decode(errors="backslashreplace"), "key")
+
+
+def read_time(value: object, field: str = "ts") -> int:
+    """Milliseconds since 1970, from a number in s, ms, µs or ns, or from ISO 8601."""
+    if isinstance(value, str):
+        value = _parse_time(value.strip(), field)
+    if isinstance(value, datetime):
+        return round((value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp() * 1000)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LATEST:
+        raise _not_a_time(value, field)
+    for bound, times, per in _MILLISECONDS_PER_UNIT:
+        if abs(value) < bound:
+            return round(value * times) // per
+    return math.floor(value) // 10**6
+
+
+def _parse_time(text: str, field: str) -> datetime | int | float:
+    for parse in (int, float, datetime.fromisoformat):
+        try:
+            return parse(text.upper())
+        except ValueError:
+            continue
+    raise _not_a_time(text, field)
+
+
+def _not_a_time(value: object, field: str) -> Refusal:
+    return Refusal(
+        Fault.WRONG_TYPE, f"'{field}' must be a time since 1970 or in ISO 8601, not {shown(value)}"
+    )

@@ -1,0 +1,113 @@
+"""A window's values, from whatever the sender wrote to a finite array."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.fields import read_text
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.window import UNNAMED, Channels
+from seshapelets_stream.method.arrays import Floats
+
+
+def read_values(values: object) -> tuple[Floats, Channels]:
+    """An array of numbers, an object of such arrays by channel, or an array of such arrays."""
+    if isinstance(values, list) and values and isinstance(values[0], list):
+        values = {str(index): row for index, row in enumerate(values)}
+    if isinstance(values, list):
+        return checked(_numbers(values, "values")[None, :]), UNNAMED
+    if not isinstance(values, Mapping):
+        raise Refusal(
+            Fault.WRONG_TYPE,
+            f"'values' must be an array of numbers, or an object of them, not {shown(values)}",
+        )
+    if not values:
+        raise Refusal(Fault.NO_VALUES, "'values' has no channels")
+    _check_channels(len(values))
+    rows = {read_text(name, "channel name"): row for name, row in values.items()}
+    names = tuple(sorted(rows))
+    arrays = [_numbers(rows[name], f"values.{name[:40]}") for name in names]
+    if len(lengths := {len(array) for array in arrays}) > 1:
+        raise Refusal(
+            Fault.CHANNELS,
+            f"the channels must be equally long, but have {min(lengths)} to {max(lengths)} points",
+        )
+    return checked(np.array(arrays)), names
+
+
+def checked(values: Floats) -> Floats:
+    """`values` (n_channels, n_points) within the limits, and with its gaps filled."""
+    n_channels, n_points = values.shape
+    _check_channels(n_channels)
+    _check_size(values.size)
+    if values.size == 0:
+        raise Refusal(Fault.NO_VALUES, "'values' is empty")
+    if n_points < limits.MIN_POINTS:
+        raise Refusal(
+            Fault.TOO_SHORT,
+            f"the window has {n_points} point(s); at least {limits.MIN_POINTS} are needed",
+        )
+    if not np.isfinite(values).all():
+        values = np.array([_fill_gaps(row) for row in values])
+    if np.abs(values).max() > limits.MAX_MAGNITUDE:
+        raise _too_great()
+    return values
+
+
+def read_number(value: object, field: str) -> float:
+    """NaN stands for a gap."""
+    if value is None:
+        return math.nan
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        try:
+            return float(value)
+        except OverflowError:
+            raise _too_great() from None
+        except ValueError:
+            pass
+    raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be a number, not {shown(value)}")
+
+
+def _numbers(row: object, field: str) -> Floats:
+    if not isinstance(row, list):
+        raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be an array, not {shown(row)}")
+    _check_size(len(row))
+    if set(map(type, row)) != {float}:
+        row = [
+            value if type(value) is float else read_number(value, f"{field}[{index}]")
+            for index, value in enumerate(row)
+        ]
+    return np.array(row, dtype=np.float64)
+
+
+def _fill_gaps(row: Floats) -> Floats:
+    """A straight line across each gap; at an edge, the nearest value."""
+    known = np.flatnonzero(np.isfinite(row))
+    if (missing := len(row) - len(known)) > limits.MAX_GAP_SHARE * len(row):
+        raise Refusal(
+            Fault.GAPS,
+            f"{missing} of {len(row)} points are missing; the limit is {limits.MAX_GAP_SHARE:.0%}",
+        )
+    if np.abs(row[known]).max() > limits.MAX_MAGNITUDE:
+        raise _too_great()
+    return np.interp(np.arange(len(row)), known, row[known])
+
+
+def _check_channels(count: int) -> None:
+    if count > limits.MAX_CHANNELS:
+        raise Refusal(
+            Fault.TOO_LARGE, f"the window has {count} channels; the limit is {limits.MAX_CHANNELS}"
+        )
+
+
+def _check_size(count: int) -> None:
+    if count > limits.MAX_VALUES:
+        raise Refusal(
+            Fault.TOO_LARGE, f"the window has {count} values; the limit is {limits.MAX_VALUES}"
+        )
+
+
+def _too_great() -> Refusal:
+    return Refusal(Fault.TOO_LARGE, f"a value is beyond the limit of ±{limits.MAX_MAGNITUDE:g}")

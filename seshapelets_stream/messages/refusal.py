@@ -1,0 +1,45 @@
+"""Why a message cannot be used."""
+
+from enum import StrEnum
+
+
+class Fault(StrEnum):
+    """A closed set, so that it can label a metric."""
+
+    UNREADABLE = "unreadable"
+    WRONG_TYPE = "wrong_type"
+    NO_VALUES = "no_values"
+    TOO_SHORT = "too_short"
+    TOO_LARGE = "too_large"
+    TOO_DEEP = "too_deep"
+    GAPS = "gaps"
+    CHANNELS = "channels"
+
+
+class Refusal(ValueError):
+    """The text says what the sender should change."""
+
+    def __init__(self, fault: Fault, reason: str) -> None:
+        super().__init__(reason)
+        self.fault = fault
+
+
+def shown(value: object) -> str:
+    """A short form of anything that a sender wrote, safe to put in a reason."""
+    match value:
+        case None:
+            return "null"
+        case bool():
+            return str(value).lower()
+        case str():
+            return repr(value if len(value) <= 60 else value[:60] + "...")
+        case int() if abs(value) >= 10**30:
+            return "a huge number"
+        case int() | float():
+            return repr(value)
+        case list():
+            return "an array"
+        case dict():
+            return "an object"
+        case _:
+            return f"a {type(value).__name__} value"

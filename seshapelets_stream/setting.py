@@ -1,0 +1,61 @@
+"""Declares a setting once. The command line makes a flag, a variable and a TOML key of it."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from seshapelets_stream.errors import UserError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class About:
+    help: str
+    metavar: str | None = None
+    least: float | None = None
+    most: float | None = None
+    secret: bool = False
+
+
+def setting(default: T, help: str, metavar: str | None = None, **bounds: Any) -> T:
+    about = About(help, metavar, **bounds)
+    return field(default=default, repr=not about.secret, metadata={"about": about})
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def check_bounds(settings: Any) -> None:
+    for each in fields(settings):
+        about, value = each.metadata["about"], getattr(settings, each.name)
+        if value is None or about.least is None:
+            continue
+        if not (math.isfinite(value) and about.least <= value <= (about.most or math.inf)):
+            most = "" if about.most is None else f" and at most {about.most:g}"
+            raise UserError(
+                f"{flag(each.name)} must be at least {about.least:g}{most}, not {value}"
+            )
+
+
+def host_and_port(address: str, name: str, default_port: int | None = None) -> tuple[str, int]:
+    host, colon, port = address.strip().rpartition(":")
+    if default_port and (not colon or port.endswith("]")):
+        host, port = address.strip(), str(default_port)
+    if not (host and port.isascii() and port.isdigit() and int(port) < 2**16) or "/" in host:
+        raise UserError(f"{flag(name)} must be HOST:PORT, not {address!r}")
+    return host.strip("[]"), int(port)
+
+
+def read_secret(value: str | None, path: Any, name: str) -> str | None:
+    """A secret given outright, or in the file named by the setting `name`_file."""
+    if path is None:
+        return value
+    if value is not None:
+        raise UserError(f"give {flag(name)} or {flag(name)}-file, not both")
+    try:
+        return str(path.read_text(encoding="utf-8-sig")).rstrip("\r\n")
+    except (OSError, UnicodeDecodeError) as error:
+        why = getattr(error, "strerror", "it is not UTF-8 text")
+        raise UserError(f"cannot read {flag(name)}-file {path}: {why}") from None
