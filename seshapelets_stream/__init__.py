@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from seshapelets_stream.estimators.batch import SEShapelets
+    from seshapelets_stream.estimators.streaming import StreamingSEShapelets
     from seshapelets_stream.method.chain import find_chain
     from seshapelets_stream.method.distances import shapelet_distances
 
-__all__ = ["SEShapelets", "find_chain", "shapelet_distances"]
+__all__ = ["SEShapelets", "StreamingSEShapelets", "find_chain", "shapelet_distances"]
 
 _HOMES = {
     "SEShapelets": "estimators.batch",
+    "StreamingSEShapelets": "estimators.streaming",
     "find_chain": "method.chain",
     "shapelet_distances": "method.distances",
 }

@@ -1,0 +1,60 @@
+"""What one worker keeps of the windows that pass through it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from seshapelets_stream.engine.recents import Recents
+from seshapelets_stream.engine.sample import Sampler
+from seshapelets_stream.engine.serving import Verdicts
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.engine.status import status_of
+from seshapelets_stream.messages.entries import Alarm, Changes
+from seshapelets_stream.messages.status import Status
+from seshapelets_stream.messages.window import Window
+
+if TYPE_CHECKING:
+    from seshapelets_stream.engine.drift import DriftWatch
+
+
+class Observer:
+    def __init__(self, sampler: Sampler, recents: Recents) -> None:
+        self.sampler, self.recents = sampler, recents
+        self.counts: Counter[int] = Counter()  # windows assigned, by cluster
+        self._watch: DriftWatch | None = None
+
+    def count(self, windows: Sequence[Window], verdicts: Verdicts) -> None:
+        """Take note of windows whose assignments have been delivered."""
+        clusters, counts = np.unique(verdicts.cluster, return_counts=True)
+        self.counts.update(dict(zip(clusters.tolist(), counts.tolist(), strict=True)))
+
+    def observe(
+        self, state: State, windows: Sequence[Window], verdicts: Verdicts | None, now: float
+    ) -> Changes:
+        """Take in windows seen for the first time, and return this worker's part of the state."""
+        if not windows:
+            return {}
+        self.recents.add(windows)
+        if verdicts is None and state.serving and state.labels:
+            return {}  # the labels have settled the channels, and these windows have others
+        changes = self.sampler.offer(state, windows, verdicts, now)
+        if verdicts is not None and state.serving:
+            number = state.serving.version.number
+            if self._watch is None or self._watch.model != number:
+                # river takes over a second to import, which a worker need not wait for at start.
+                from seshapelets_stream.engine.drift import DriftWatch
+
+                self._watch = DriftWatch(number)
+            drift = self._watch.update(verdicts, now)
+            if drift and not (state.alarm and state.alarm.drift.model == number):
+                changes["alarm"] = Alarm(drift)
+        return changes
+
+    def status(self, state: State) -> Status:
+        means = {
+            cluster: (round(watch.novelty.get(), 4), round(watch.confidence.get(), 4))
+            for cluster, watch in list(self._watch.clusters.items() if self._watch else ())
+        }
+        return status_of(state, self.counts, means)

@@ -1,0 +1,71 @@
+"""When to refresh, and why."""
+
+import math
+
+from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.engine.state import State
+
+# A burst of labels or windows is given time to end, but never for long.
+QUIET = 0.75
+LONGEST_WAIT = 3.0
+DRIFT_GAP = 3.0  # after a model, so that the sample takes in what drifted
+FIRST_RETRY = 2.0
+LAST_RETRY = 300.0
+
+TRIGGERS = ("first", "command", "labels", "settings", "drift", "growth", "interval", "import")
+
+
+class _Burst:
+    """Tells when something that keeps changing has paused, or has gone on long enough."""
+
+    def __init__(self) -> None:
+        self._seen: object = None
+        self._began = self._changed = math.inf
+
+    def over(self, value: object, now: float) -> bool:
+        if value != self._seen:
+            self._seen, self._began, self._changed = value, min(self._began, now), now
+        return now >= min(self._changed + QUIET, self._began + LONGEST_WAIT)
+
+
+class Policy:
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings = settings
+        self._burst = _Burst()
+        self._ended = -math.inf
+        self._not_before = -math.inf
+        self.setbacks = 0
+
+    def trigger(self, state: State, now: float) -> str | None:
+        if state.registry.pinned is not None or not (state.sample or state.labels):
+            return None
+        if state.progress.requested > state.progress.served:
+            return "command"
+        if now < self._not_before:
+            return None
+        sampled_at = max((each.at for each in state.sample.values()), default=0.0)
+        if state.serving is None:
+            return "first" if self._burst.over((sampled_at, state.serials), now) else None
+        version = state.serving.version
+        if state.serials != frozenset(version.serials):
+            return "labels" if self._burst.over(state.serials, now) else None
+        if version.options != repr(self._settings.fit):
+            return "settings"
+        if sampled_at <= version.sample_at:
+            return None
+        rested = now - max(version.at, self._ended)
+        if state.alarm and state.alarm.drift.model == version.number and rested >= DRIFT_GAP:
+            return "drift"
+        if (
+            len(state.sample)
+            >= min(2 * version.sample_size, self._settings.sample_size)
+            > (version.sample_size)
+        ):
+            return "growth" if self._burst.over(sampled_at, now) else None
+        return "interval" if rested >= self._settings.refresh_interval else None
+
+    def ended(self, now: float, well: bool) -> None:
+        self._burst, self._ended = _Burst(), now
+        self.setbacks = 0 if well else self.setbacks + 1
+        pause = min(FIRST_RETRY * 2 ** min(self.setbacks - 1, 20), LAST_RETRY)
+        self._not_before = -math.inf if well else now + pause

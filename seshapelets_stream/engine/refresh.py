@@ -1,0 +1,57 @@
+"""One refresh, from labels and sample to a candidate model. Slow, and free of side effects."""
+
+from collections import Counter
+from dataclasses import replace
+from statistics import median_low
+
+import numpy as np
+
+from seshapelets_stream.engine.gate import objection
+from seshapelets_stream.engine.identity import inherit
+from seshapelets_stream.engine.job import Candidate, Job
+from seshapelets_stream.engine.serving import stack
+from seshapelets_stream.messages.window import Channels, fits
+from seshapelets_stream.method.arrays import UNLABELLED
+from seshapelets_stream.method.fitting import fit_model
+from seshapelets_stream.method.storage import dump_model
+
+
+def refresh(job: Job) -> Candidate:
+    layout = _layout(job)
+    labels = [each for each in job.labels if fits(each.window.channels, layout)]
+    labelled = {each.window.id: each.window for each in labels}
+    sample = [
+        each
+        for each in job.sample
+        if fits(each.window.channels, layout)
+        and not (each.window.id in labelled and each.window.same_signal(labelled[each.window.id]))
+    ]
+    windows = [each.window for each in labels] + [each.window for each in sample]
+    values = stack(windows, layout, median_low(window.values.shape[1] for window in windows))
+    classes = tuple(dict.fromkeys(each.label for each in labels))
+    given = np.array([classes.index(each.label) for each in labels] + [UNLABELLED] * len(sample))
+
+    options = job.options
+    if options.n_clusters is not None:
+        options = replace(options, n_clusters=max(options.n_clusters, len(classes)))
+    fit = fit_model(values, given, options)
+    groups = fit.model.assess(values).group
+    sampled_at = np.array([np.nan] * len(labels) + [each.at for each in sample])
+    inherited = inherit(job, classes, windows, sampled_at, groups, fit.model.n_groups)
+    names = {cluster: label for label, cluster in job.named.items()}
+    spoken = [*classes, *(names.get(-1 if c is None else c) for c in inherited[len(classes) :])]
+    said = [spoken[group] for group in groups[: len(labels)]]
+    return Candidate(
+        model=dump_model(fit.model),
+        channels=layout,
+        classes=classes,
+        inherited=inherited,
+        sizes=tuple(np.bincount(groups, minlength=fit.model.n_groups).tolist()),
+        objection=objection(job.ancestors[0], labels, said) if job.ancestors else None,
+    )
+
+
+def _layout(job: Job) -> Channels:
+    """The labels decide which channels count; without any, most of the sample does."""
+    windows = [each.window for each in job.labels] or [each.window for each in job.sample]
+    return Counter(window.channels for window in windows).most_common(1)[0][0]

@@ -1,0 +1,113 @@
+"""A model together with today's ids and names for its groups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seshapelets_stream.messages.assignment import Assignment, Match
+from seshapelets_stream.messages.entries import Version
+from seshapelets_stream.messages.window import Channels, Window, fits
+from seshapelets_stream.method.arrays import Bools, Floats, Ints
+from seshapelets_stream.method.model import Assessment, Model
+from seshapelets_stream.method.normalise import resample
+
+DECIMALS = 4
+_VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """One row a window."""
+
+    cluster: Ints
+    confidence: Floats
+    novelty: Floats
+    distances: Floats
+    match: Ints  # shapelet, start, length; in the window's own points
+
+    @property
+    def novel(self) -> Bools:
+        return self.novelty > 1
+
+    def take(self, rows: Ints) -> "Verdicts":
+        return Verdicts(**{name: column[rows] for name, column in vars(self).items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Serving:
+    version: Version
+    model: Model
+    cluster_of_group: Ints
+    names: Mapping[int, str]
+
+    @cached_property
+    def clusters(self) -> list[int]:
+        return sorted(set(self.cluster_of_group.tolist()))
+
+    def reads(self, window: Window) -> bool:
+        layout = self.version.channels
+        return window.channels == layout or fits(window.channels, layout)
+
+    def stack(self, windows: Sequence[Window]) -> Floats:
+        return stack(windows, self.version.channels, self.model.n_points)
+
+    def judge(self, windows: Sequence[Window]) -> Verdicts:
+        """For at least one window, all of which this model `reads`."""
+        step = max(1, _VALUES_AT_ONCE // (self.model.n_channels * self.model.n_points))
+        parts = [
+            self.model.assess(self.stack(windows[start : start + step]))
+            for start in range(0, len(windows), step)
+        ]
+        return Verdicts(
+            cluster=self.cluster_of_group[np.concatenate([part.group for part in parts])],
+            confidence=np.concatenate([part.confidence for part in parts]),
+            novelty=np.concatenate([part.novelty for part in parts]),
+            distances=np.concatenate([part.distances for part in parts]),
+            match=self._matches(parts, np.array([window.values.shape[1] for window in windows])),
+        )
+
+    def assignments(self, windows: Sequence[Window], verdicts: Verdicts) -> list[Assignment]:
+        name, number = self.names.get, self.version.number
+        return [
+            Assignment(
+                *(each.id, each.sensor, each.ts, cluster, name(cluster), confidence, novelty),
+                *(novel, number, distances, Match(*match), each.source),
+            )
+            for each, cluster, confidence, novelty, novel, distances, match in zip(
+                windows,
+                verdicts.cluster.tolist(),
+                _rounded(verdicts.confidence).tolist(),
+                _rounded(verdicts.novelty).tolist(),
+                verdicts.novel.tolist(),
+                _rounded(verdicts.distances).tolist(),
+                verdicts.match.tolist(),
+                strict=True,
+            )
+        ]
+
+    def _matches(self, parts: list[Assessment], lengths: Ints) -> Ints:
+        match = np.concatenate(
+            [np.column_stack([p.match_shapelet, p.match_start, p.match_length]) for p in parts]
+        ).astype(np.int64)
+        end = -(-(match[:, 1] + match[:, 2]) * lengths // self.model.n_points)
+        match[:, 1] = match[:, 1] * lengths // self.model.n_points
+        match[:, 2] = end - match[:, 1]
+        return match
+
+
+def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:
+    """(n_windows, n_channels, n_points), with the channels in the order of `layout`."""
+    rows = [
+        window.values if window.values.shape[1] == n_points else resample(window.values, n_points)
+        for window in windows
+    ]
+    stacked = np.concatenate(rows).reshape(len(windows), len(layout), n_points)
+    if list(layout) == sorted(layout):
+        return stacked
+    return np.ascontiguousarray(stacked[:, [sorted(layout).index(name) for name in layout]])
+
+
+def _rounded(values: Floats) -> Floats:
+    return values.astype(np.float64, copy=False).round(DECIMALS)

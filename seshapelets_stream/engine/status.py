@@ -1,0 +1,41 @@
+"""The status that a state and a worker's tallies add up to."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.status import ClusterStatus, Status
+
+
+def status_of(
+    state: State, counts: Mapping[int, int], means: Mapping[int, tuple[float, float]]
+) -> Status:
+    """`counts` are windows by cluster, and `means` their novelty and confidence."""
+    serving = state.serving
+    labels = Counter(each.label for each in state.labels.values())
+    windows: Counter[int] = Counter()
+    for cluster, count in list(counts.items()):
+        windows[state.registry.merged.get(cluster, cluster)] += count
+    names = {cluster: serving.names.get(cluster) for cluster in serving.clusters} if serving else {}
+    return Status(
+        model=serving.version.number if serving else None,
+        labels=len(state.labels),
+        labels_in_model=state.labels_in_model,
+        trainer=False,
+        clusters=[
+            ClusterStatus(id_, name, windows[id_], labels[name or ""], *means.get(id_, ()))
+            for id_, name in names.items()
+        ],
+        pinned=state.registry.pinned is not None,
+        shapelets=serving.model.n_shapelets if serving else 0,
+        labels_waiting=len(state.waiting),
+        sample=len(state.sample),
+    )
+
+
+def sample_counts(state: State) -> Counter[int]:
+    serving = state.serving
+    if serving is None:
+        return Counter()
+    windows = [each.window for each in state.sample.values() if serving.reads(each.window)]
+    return Counter(serving.judge(windows).cluster.tolist() if windows else ())

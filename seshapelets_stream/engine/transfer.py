@@ -1,0 +1,85 @@
+"""Labels and models out of a state, and into one."""
+
+from msgspec.structs import replace
+
+from seshapelets_stream.engine.adoption import adopt, give_ids, record
+from seshapelets_stream.engine.buffer import add_label
+from seshapelets_stream.engine.draft import Draft
+from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.backup import Backup
+from seshapelets_stream.messages.entries import Changes, Version
+from seshapelets_stream.messages.events import NewModel
+
+# The daemon's own bounds apply again at its next label and its next model.
+_ROOMY = EngineSettings(label_buffer=10_000, kept_models=100)
+
+
+def back_up(state: State, name: str) -> Backup:
+    return Backup(
+        name=name,
+        registry=state.registry,
+        labels=sorted(state.labels.values(), key=lambda each: each.serial),
+        models=[state.models[number] for number in sorted(state.models)],
+        sample=[state.sample[slot] for slot in sorted(state.sample)],
+    )
+
+
+def take_in(draft: Draft, backup: Backup) -> None:
+    """Into an empty state, an exact copy. Otherwise its labels and its serving model are added."""
+    theirs = _entries(backup)
+    if not (draft.state.labels or draft.state.models):
+        draft.put_all(theirs)
+        return
+    serials = {
+        each.serial: add_label(
+            draft, each.window, each.label, each.by, _ROOMY.label_buffer, each.at
+        ).serial
+        for each in backup.labels
+    }
+    if serving := State().after(theirs).serving:
+        clusters = serving.cluster_of_group.tolist()
+        version = replace(
+            serving.version,
+            serials=tuple(serials[each] for each in serving.version.serials if each in serials),
+            doubts=(),
+        )
+        pin = backup.registry.pinned is not None
+        add_model(draft, version, clusters, [serving.names.get(each) for each in clusters], pin)
+
+
+def add_model(
+    draft: Draft, version: Version, clusters: list[int], labels: list[str | None], pin: bool
+) -> None:
+    """Serve a model from elsewhere. Its ids mean nothing here, so only its labels carry over."""
+    names = dict(zip(clusters, labels, strict=True))
+    known = draft.state.registry.clusters
+    given = give_ids(draft, [known.get(label or "") for label in names.values()])
+    ids = dict(zip(names, given, strict=True))
+    version = replace(
+        version, clusters=tuple(ids[each] for each in clusters), classes=(), trigger="import"
+    )
+    version = adopt(draft, replace(version, at=draft.now), _ROOMY.kept_models)
+    named = {label: ids[cluster] for cluster, label in names.items() if label is not None}
+    draft.register(
+        clusters=draft.state.registry.clusters | named, pinned=version.number if pin else None
+    )
+    event = NewModel(
+        ts=draft.ts,
+        trigger="import",
+        seconds=0.0,
+        model=version.number,
+        labels=len(version.serials),
+        sample=version.sample_size,
+        clusters=len(ids),
+    )
+    record(draft, event)
+
+
+def _entries(backup: Backup) -> Changes:
+    return {
+        "registry": backup.registry,
+        **{f"label/{each.window.id}": each for each in backup.labels},
+        **{f"model/{each.number}": each for each in backup.models},
+        **{f"sample/{slot}": each for slot, each in enumerate(backup.sample)},
+    }
