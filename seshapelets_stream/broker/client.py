@@ -1,0 +1,101 @@
+"""Makes kafka-python's clients from our settings."""
+
+import json
+import ssl
+import time
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+
+from seshapelets_stream.broker.errors import COMPLAINTS, Unreachable
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
+
+# The promises about delivery rest on these.
+_RESERVED = {
+    *("acks", "auto_offset_reset", "enable_auto_commit", "enable_idempotence", "group_id"),
+    *("key_serializer", "value_serializer", "key_deserializer", "value_deserializer"),
+    *("transactional_id", "delivery_timeout_ms", "retries", "partitioner", "bootstrap_servers"),
+}
+
+
+def connect(kind: Any, connection: Connection, **config: Any) -> Any:
+    """A connected client of `kind`. Raises Unreachable, or UserError for a wrong setting."""
+    wanted = _common(connection) | config | _passed_on(connection)
+    started = time.monotonic()
+    try:
+        return kind(**{key: value for key, value in wanted.items() if key in kind.DEFAULT_CONFIG})
+    except (errors.KafkaConfigurationError, TypeError, ValueError, AssertionError) as error:
+        raise UserError(f"the Kafka client refuses its settings: {error}") from None
+    except (errors.KafkaError, OSError):
+        cause = COMPLAINTS.cause(since=started) or (
+            "check the address, and that --security-protocol "
+            f"({connection.security_protocol}) and any login are what that listener expects"
+        )
+        raise Unreachable(
+            f"cannot connect to Kafka at {connection.bootstrap_servers}: {cause}"
+        ) from None
+
+
+def _common(connection: Connection) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": connection.servers,
+        "bootstrap_timeout_ms": round(1000 * connection.connect_timeout),
+        "client_id": "seshapelets",
+        "metrics_enabled": False,
+        # A topic made by accident would have the broker's defaults, and so no compaction.
+        "allow_auto_create_topics": False,
+        "reconnect_backoff_max_ms": 1000,
+        "metadata_max_age_ms": 10_000,  # so that added partitions are soon noticed
+        "security_protocol": connection.security_protocol,
+        "ssl_context": _tls(connection) if connection.security_protocol.endswith("SSL") else None,
+        "sasl_mechanism": connection.sasl_mechanism,
+        "sasl_plain_username": connection.sasl_username,
+        "sasl_plain_password": connection.secret("sasl_password"),
+    }
+
+
+def _tls(connection: Connection) -> ssl.SSLContext:
+    """Built here, so that a bad file is an error now and not a timeout later."""
+    try:
+        context = ssl.create_default_context(cafile=connection.ssl_cafile)
+    except OSError:
+        raise UserError(f"--ssl-cafile {connection.ssl_cafile} holds no PEM certificate") from None
+    context.check_hostname = bool(_passed_on(connection).get("ssl_check_hostname", True))
+    if connection.ssl_certfile:
+        password = connection.secret("ssl_password") or ""  # None would prompt on the terminal
+        try:
+            context.load_cert_chain(connection.ssl_certfile, connection.ssl_keyfile, password)
+        except OSError:
+            raise UserError(
+                "cannot load --ssl-certfile with --ssl-keyfile: both must be PEM, belong "
+                "together, and an encrypted key needs its --ssl-password-file"
+            ) from None
+    return context
+
+
+def _passed_on(connection: Connection) -> dict[str, Any]:
+    known = {
+        key
+        for kind in (KafkaConsumer, KafkaProducer, KafkaAdminClient)
+        for key in kind.DEFAULT_CONFIG
+    }
+    config = {}
+    for pair in connection.client_setting:
+        name, equals, text = pair.partition("=")
+        key = name.strip().replace(".", "_")
+        if not equals:
+            raise UserError("--client-setting must be KEY=VALUE")
+        if key not in known:
+            raise UserError(f"--client-setting: kafka-python has no setting {key!r}")
+        if key in _RESERVED:
+            raise UserError(f"--client-setting: {key} is the daemon's own to set")
+        config[key] = text if "password" in key or "username" in key else _literal(text)
+    return config
+
+
+def _literal(text: str) -> Any:
+    try:
+        return json.loads(text.lower() if text in ("True", "False") else text)
+    except ValueError:
+        return text

@@ -1,0 +1,151 @@
+"""A member of the consumer group, on kafka-python."""
+
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
+from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.structs import MemberState, OffsetAndMetadata
+
+from seshapelets_stream.broker.client import connect
+from seshapelets_stream.broker.errors import Unreachable, translated
+from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.record import Record
+
+_TIMEOUT_MS = 3000
+_JOIN_POLL_MS = 1000
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Runs on the client's I/O thread, where little is allowed, so it only takes notes."""
+
+    def __init__(self) -> None:
+        self.news = News()
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self.news.gained.update(each.partition for each in assigned)
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        self.news.gone.update(each.partition for each in revoked)
+
+    on_partitions_lost = on_partitions_revoked
+
+
+class PythonMember:
+    def __init__(self, connection: Connection, session_timeout: float) -> None:
+        self._topic, self._group = connection.topics.windows, connection.group_id
+        session_ms = round(1000 * session_timeout)
+        self._consumer = connect(
+            KafkaConsumer,
+            connection,
+            group_id=self._group,
+            enable_auto_commit=False,
+            auto_offset_reset="none",  # we reset by hand, to count what retention took
+            isolation_level="read_committed",
+            partition_assignment_strategy=[CooperativeStickyAssignor],
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(1000, session_ms // 4),
+            request_timeout_ms=max(30_000, session_ms + 5000),
+            fetch_max_bytes=8 * 2**20,
+        )
+        self._listener = _Listener()
+        self._consumer.subscribe([self._topic], listener=self._listener)
+        self._generation = -1
+        self.partitions: frozenset[int] = frozenset()
+
+    @property
+    def joined(self) -> bool:
+        return bool(self._consumer.group_metadata().state == MemberState.STABLE)
+
+    def poll(self, timeout: float, most: int) -> Sequence[Record]:
+        deadline = time.monotonic() + 5
+        batches = self._poll(round(1000 * timeout), most)
+        # A join that ends between two polls is thrown away, so leave no gap until it has.
+        while not batches and not self.joined and time.monotonic() < deadline:
+            batches = self._poll(_JOIN_POLL_MS if self.partitions else 100, most)
+        self.partitions = frozenset(each.partition for each in self._consumer.assignment())
+        generation = self._consumer.group_metadata().generation_id
+        if generation > 0 and generation != self._generation:
+            self._generation = generation
+            self._listener.news.rebalances += 1
+        return [record for batch in batches.values() for record in batch]
+
+    def news(self) -> News:
+        news, self._listener.news = self._listener.news, News()
+        return news
+
+    def positions(self) -> dict[int, int]:
+        found = {}
+        for partition in self.partitions:
+            with suppress(errors.KafkaError):
+                found[partition] = self._consumer.position(self._of(partition), timeout_ms=0)
+        return {partition: offset for partition, offset in found.items() if offset is not None}
+
+    def seek(self, offsets: Mapping[int, int]) -> None:
+        for partition in self.partitions & offsets.keys():
+            self._consumer.seek(self._of(partition), offsets[partition])
+
+    def committed(self) -> dict[int, int]:
+        with translated("Read", self._topic, self._group):
+            found = {
+                partition: self._consumer.committed(self._of(partition), timeout_ms=_TIMEOUT_MS)
+                for partition in self.partitions
+            }
+        return {partition: offset for partition, offset in found.items() if offset is not None}
+
+    def commit(self, offsets: Mapping[int, int]) -> bool:
+        try:
+            with translated("Read", self._topic, self._group):
+                try:
+                    self._consumer.commit(kafka_offsets(self._topic, offsets), _TIMEOUT_MS)
+                except (errors.CommitFailedError, errors.RebalanceInProgressError):
+                    return False
+        except Unreachable:
+            return False
+        return True
+
+    def membership(self) -> object | None:
+        metadata: object = self._consumer.group_metadata()
+        # Without a generation, the broker would take the offsets unchecked.
+        return metadata if getattr(metadata, "generation_id", -1) > 0 else None
+
+    def close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=_TIMEOUT_MS)
+
+    def _poll(self, timeout_ms: int, most: int) -> dict[TopicPartition, list[Record]]:
+        with suppress(Unreachable), translated("Read", self._topic, self._group):
+            try:
+                return dict(self._consumer.poll(timeout_ms, most))
+            except errors.NoOffsetForPartitionError as error:
+                self._start_over(dict.fromkeys(error.args[0]))
+            except errors.LogTruncationError as error:
+                # An unclean election rolled the log back: go on from where the two logs part.
+                for each, parted in error.divergent_offsets.items():
+                    self._consumer.seek(each, parted.offset if parted else 0)
+            except errors.OffsetOutOfRangeError as error:
+                self._start_over(error.args[0])
+            except errors.InvalidSessionTimeoutError:
+                raise UserError(
+                    "the broker refuses this --session-timeout; by default it takes 6 to 1800 s"
+                ) from None
+        return {}
+
+    def _start_over(self, offsets: Mapping[TopicPartition, int | None]) -> None:
+        earliest = self._consumer.beginning_offsets(list(offsets), timeout_ms=_TIMEOUT_MS)
+        for each, offset in offsets.items():
+            self._consumer.seek(each, earliest[each])
+            if offset is not None:
+                self._listener.news.expired.append((each.partition, offset, earliest[each]))
+
+    def _of(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic, partition)
+
+
+def kafka_offsets(topic: str, offsets: Mapping[int, int]) -> dict[TopicPartition, object]:
+    return {
+        TopicPartition(topic, partition): OffsetAndMetadata(offset, "", -1)
+        for partition, offset in offsets.items()
+    }

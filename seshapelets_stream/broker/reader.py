@@ -1,0 +1,94 @@
+"""Reads one topic from chosen offsets, outside any consumer group."""
+
+from collections.abc import Iterator, Mapping
+from typing import Self
+
+from kafka import KafkaConsumer, TopicPartition
+
+from seshapelets_stream.broker.client import connect
+from seshapelets_stream.broker.errors import Unreachable, translated
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.messages.record import Record
+
+_TIMEOUT_MS = 3000
+_PATIENCE = 75  # empty polls in a row, short of the end, before the broker counts as away
+
+
+class Reader:
+    """For one thread. Any call may raise Unreachable or Denied."""
+
+    def __init__(self, connection: Connection, topic: str, wait: float = 0.5) -> None:
+        """A seek takes effect only after the fetch under way, which lasts up to `wait`."""
+        self.topic = topic
+        self._consumer = connect(
+            KafkaConsumer,
+            connection,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=round(1000 * wait),
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def partitions(self) -> list[int]:
+        with translated("Describe", self.topic):
+            found = self._consumer.partitions_for_topic(self.topic)
+        if not found:
+            raise Unreachable(f"topic {self.topic} is missing")
+        return sorted(found)
+
+    def beginnings(self) -> dict[int, int]:
+        with translated("Describe", self.topic):
+            found = self._consumer.beginning_offsets(self._all(), timeout_ms=_TIMEOUT_MS)
+        return {each.partition: offset for each, offset in found.items()}
+
+    def ends(self) -> dict[int, int]:
+        with translated("Describe", self.topic):
+            found = self._consumer.end_offsets(self._all(), timeout_ms=_TIMEOUT_MS)
+        return {each.partition: offset for each, offset in found.items()}
+
+    def seek(self, offsets: Mapping[int, int]) -> None:
+        """Read these partitions and no others. A deleted offset reads from the earliest."""
+        self._consumer.assign([TopicPartition(self.topic, partition) for partition in offsets])
+        for partition, offset in offsets.items():
+            self._consumer.seek(TopicPartition(self.topic, partition), offset)
+
+    def poll(self, timeout: float, most: int = 500) -> list[Record]:
+        with translated("Read", self.topic):
+            batches = self._consumer.poll(round(1000 * timeout), most)
+        return [record for batch in batches.values() for record in batch]
+
+    def read_until(self, ends: Mapping[int, int]) -> Iterator[list[Record]]:
+        """By position, since a topic may end in a hole or a transaction's marker."""
+        idle = 0
+        while any(self.position(partition) < end for partition, end in ends.items()):
+            records = self.poll(0.2)
+            idle = 0 if records else idle + 1
+            if idle > _PATIENCE:
+                raise Unreachable(f"Kafka stopped answering while {self.topic} was read")
+            yield records
+
+    def position(self, partition: int) -> int:
+        with translated("Read", self.topic):
+            found = self._consumer.position(TopicPartition(self.topic, partition), _TIMEOUT_MS)
+        if found is None:
+            raise Unreachable(f"Kafka does not answer about topic {self.topic}")
+        return int(found)
+
+    def last(self, count: int) -> list[Record]:
+        """About the last `count` records of each partition, oldest first."""
+        beginnings, ends = self.beginnings(), self.ends()
+        self.seek({each: max(beginnings.get(each, 0), end - count) for each, end in ends.items()})
+        records = [record for batch in self.read_until(ends) for record in batch]
+        return sorted(records, key=lambda record: record.timestamp)
+
+    def close(self) -> None:
+        self._consumer.close(timeout_ms=1000)
+
+    def _all(self) -> list[TopicPartition]:
+        return [TopicPartition(self.topic, partition) for partition in self.partitions()]

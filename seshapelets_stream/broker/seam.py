@@ -1,0 +1,79 @@
+"""What the pipeline needs of a Kafka client. Each back end passes the same contract tests."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from seshapelets_stream.messages.record import Outgoing, Record
+
+
+@dataclass
+class News:
+    """What has happened to a member since it was last asked."""
+
+    gained: set[int] = field(default_factory=set)
+    gone: set[int] = field(default_factory=set)
+    rebalances: int = 0
+    expired: list[tuple[int, int, int]] = field(default_factory=list)  # partition, from, to
+
+
+class Member(Protocol):
+    """One consumer of the windows topic in its group. For one thread."""
+
+    @property
+    def partitions(self) -> frozenset[int]:
+        """Those that it owns. Changes only during `poll`."""
+
+    @property
+    def joined(self) -> bool: ...
+
+    def poll(self, timeout: float, most: int) -> Sequence[Record]:
+        """Committed records only, in order within each partition."""
+
+    def news(self) -> News: ...
+
+    def positions(self) -> dict[int, int]:
+        """The next offset of each partition, where it is known."""
+
+    def seek(self, offsets: Mapping[int, int]) -> None: ...
+
+    def committed(self) -> dict[int, int]:
+        """Of the owned partitions that have one. Raises Unreachable."""
+
+    def commit(self, offsets: Mapping[int, int]) -> bool:
+        """False if the group or the broker would not take them now."""
+
+    def membership(self) -> object | None:
+        """Proof for a transaction that it owned its partitions; None if it has lost them."""
+
+    def close(self) -> None: ...
+
+
+class Receipt(Protocol):
+    def confirmed(self, timeout: float) -> bool:
+        """Whether every record is stored by now. Raises if one never will be."""
+
+
+class Writer(Protocol):
+    """Keeps trying for as long as it is open, so records are stored in the order sent."""
+
+    def send(self, topic: str, records: Sequence[Outgoing]) -> Receipt: ...
+
+    def close(self) -> None:
+        """Abandons whatever is not confirmed."""
+
+
+class Aborted(Exception):
+    """A transaction failed, or its outcome is unknown. Its writer is of no more use."""
+
+
+class TransactionalWriter(Protocol):
+    def transact(
+        self,
+        outputs: Mapping[str, Sequence[Outgoing]],
+        offsets: Mapping[int, int],
+        membership: object,
+    ) -> None:
+        """Store all of it or none. May block for long. Raises Aborted."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,110 @@
+"""Where Kafka is, how to log in, and what the topics are called."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.setting import check_bounds, flag, host_and_port, read_secret, setting
+
+_TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
+
+Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
+Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM"]
+
+
+class Topics(NamedTuple):
+    windows: str
+    assignments: str
+    control: str
+    events: str
+    dead_letters: str
+    state: str
+
+
+@dataclass(frozen=True)
+class Connection:
+    bootstrap_servers: str = setting(
+        "127.0.0.1:9092", "Kafka brokers, with commas between them.", "HOST:PORT"
+    )
+    name: str = setting("seshapelets", "The consumer group, and the prefix of every topic.", "NAME")
+    group: str | None = setting(None, "The consumer group, in place of NAME.", "GROUP")
+    windows_topic: str | None = setting(None, "In place of NAME.windows.", "TOPIC")
+    assignments_topic: str | None = setting(None, "In place of NAME.assignments.", "TOPIC")
+    control_topic: str | None = setting(None, "In place of NAME.control.", "TOPIC")
+    events_topic: str | None = setting(None, "In place of NAME.events.", "TOPIC")
+    dead_letters_topic: str | None = setting(None, "In place of NAME.dead-letters.", "TOPIC")
+    state_topic: str | None = setting(None, "In place of NAME.state.", "TOPIC")
+    partitions: int = setting(
+        6, "Partitions of the windows and assignments topics, when created.", "N", least=1
+    )
+    replication_factor: int | None = setting(
+        None, "Of the topics created. By default 3, or as many as there are brokers.", "N", least=1
+    )
+    connect_timeout: float = setting(10.0, "How long to try at the start.", "SECONDS", least=0.1)
+    security_protocol: Protocol = setting("PLAINTEXT", "How the brokers are spoken to.")
+    ssl_cafile: Path | None = setting(None, "Certificates to trust, as PEM.", "FILE")
+    ssl_certfile: Path | None = setting(None, "Our certificate, for mutual TLS.", "FILE")
+    ssl_keyfile: Path | None = setting(None, "Its private key.", "FILE")
+    ssl_password: str | None = setting(None, "The key's password.", "SECRET", secret=True)
+    ssl_password_file: Path | None = setting(None, "A file that holds it.", "FILE")
+    sasl_mechanism: Mechanism | None = setting(None, "How to log in.")
+    sasl_username: str | None = setting(None, "For PLAIN and SCRAM.", "USER")
+    sasl_password: str | None = setting(None, "For PLAIN and SCRAM.", "SECRET", secret=True)
+    sasl_password_file: Path | None = setting(None, "A file that holds it.", "FILE")
+    client_setting: tuple[str, ...] = setting(
+        (), "Any other kafka-python setting. Repeat it for more.", "KEY=VALUE", secret=True
+    )
+
+    def __post_init__(self) -> None:
+        check_bounds(self)
+        for server in self.servers:
+            host_and_port(server, "bootstrap_servers", default_port=9092)
+        for topic in self.topics:
+            if not _TOPIC.fullmatch(topic):
+                raise UserError(
+                    f"{topic!r} cannot name a topic: use up to 249 letters, digits, '.', '_' or '-'"
+                )
+        if not self.name or len(set(self.topics)) < len(self.topics):
+            raise UserError("--name must not be empty, and the six topics must all differ")
+        self._check_security()
+
+    @property
+    def servers(self) -> list[str]:
+        return [server.strip() for server in self.bootstrap_servers.split(",")]
+
+    @property
+    def group_id(self) -> str:
+        return self.group or self.name
+
+    @property
+    def topics(self) -> Topics:
+        return Topics._make(
+            getattr(self, f"{role}_topic") or f"{self.name}.{role.replace('_', '-')}"
+            for role in Topics._fields
+        )
+
+    def secret(self, name: Literal["ssl_password", "sasl_password"]) -> str | None:
+        return read_secret(getattr(self, name), getattr(self, f"{name}_file"), name)
+
+    def _check_security(self) -> None:
+        protocol = self.security_protocol
+        for name in ("ssl_cafile", "ssl_certfile", "ssl_keyfile"):
+            if (path := getattr(self, name)) and not protocol.endswith("SSL"):
+                raise UserError(f"{flag(name)} needs --security-protocol SSL or SASL_SSL")
+            if path and not path.is_file():
+                raise UserError(f"{flag(name)}: there is no file {path}")
+        password = self.secret("sasl_password")
+        if not protocol.startswith("SASL"):
+            if self.sasl_mechanism or self.sasl_username or password:
+                raise UserError("a SASL login needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
+        elif self.sasl_mechanism is None:
+            raise UserError(f"--security-protocol {protocol} needs --sasl-mechanism")
+        elif self.sasl_mechanism.startswith(("PLAIN", "SCRAM")) and not (
+            self.sasl_username and password
+        ):
+            raise UserError(
+                f"{self.sasl_mechanism} needs --sasl-username, and --sasl-password-file or "
+                "SESHAPELETS_SASL_PASSWORD"
+            )

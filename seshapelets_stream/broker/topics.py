@@ -1,0 +1,149 @@
+"""Creates the topics, and checks that they can hold what we put in them."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from kafka import KafkaAdminClient, errors
+from kafka.admin import ConfigResource
+
+from seshapelets_stream.broker.client import connect
+from seshapelets_stream.broker.errors import Denied, Unreachable, denied, translated
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
+
+STATE_CONFIG = {
+    "cleanup.policy": "compact",
+    # The open segment is never compacted, and a restart reads all of it.
+    "segment.bytes": str(8 * 2**20),
+    "segment.ms": str(3600 * 1000),
+    "min.cleanable.dirty.ratio": "0.3",
+    "delete.retention.ms": str(3600 * 1000),
+}
+USUAL_LIMIT = 1_000_000
+_OVERHEAD = 4096  # for a batch's header, a key of the state topic, or a dead letter's headers
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    partitions: int
+    limit: int = USUAL_LIMIT  # max.message.bytes
+    cleanup: str | None = None  # None if the broker does not tell
+
+    @property
+    def room(self) -> int:
+        """The bytes of payload that one record can always carry."""
+        return max(min(self.limit, USUAL_LIMIT) - _OVERHEAD, self.limit // 8)
+
+
+class Admin:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._client = connect(KafkaAdminClient, connection, request_timeout_ms=15_000)
+
+    def ensure(self, names: Sequence[str]) -> None:
+        """Create what is missing, or say what somebody else must create."""
+        missing = [name for name in names if self.partitions(name) is None]
+        if missing:
+            self._create(missing)
+        deadline = time.monotonic() + max(self._connection.connect_timeout, 10)
+        while missing := [name for name in missing if not self.partitions(name)]:
+            if time.monotonic() > deadline:
+                raise Unreachable(f"topic {missing[0]} was created, but has not appeared")
+            time.sleep(0.05)
+
+    def partitions(self, name: str) -> int | None:
+        """None if there is no such topic."""
+        with translated("Describe", name):
+            [topic] = self._client.describe_topics([name])
+            error = errors.for_code(topic["error_code"])
+            if issubclass(error, errors.AuthorizationError):
+                raise error()
+        return len(topic["partitions"]) or None
+
+    def require(self, name: str) -> int:
+        if (partitions := self.partitions(name)) is None:
+            raise UserError(
+                f"there is no topic {name}: check --name, or start `seshapelets run` first"
+            )
+        return partitions
+
+    def describe(self, name: str) -> Topic:
+        partitions = self.require(name)
+        for _ in range(20):
+            with translated("DescribeConfigs", name):
+                resource = ConfigResource("topic", name)
+                found = self._client.describe_configs([resource], config_filter="all")
+            if config := found.get("topic", {}).get(name):
+                values = {key: entry["value"] for key, entry in config.items()}
+                limit = int(values.get("max.message.bytes") or USUAL_LIMIT)
+                return Topic(name, partitions, limit, values.get("cleanup.policy"))
+            if not self._may("DESCRIBE_CONFIGS", name):
+                raise denied("DescribeConfigs", f"topic {name}")
+            time.sleep(0.05)  # a new topic's settings reach the brokers a little after it does
+        return Topic(name, partitions)
+
+    def check_rights(self, name: str, operations: Sequence[str]) -> None:
+        """Name a missing ACL now, and not at the first record that needs it."""
+        for operation in operations:
+            if not self._may(operation.upper(), name):
+                raise denied(operation, f"topic {name}")
+
+    def _may(self, operation: str, name: str) -> bool:
+        with translated("Describe", name):
+            [topic] = self._client.describe_topics([name])
+        allowed = topic.get("authorized_operations")
+        return not allowed or "ALL" in allowed or operation in allowed
+
+    def _create(self, names: Sequence[str]) -> None:
+        connection, topics = self._connection, self._connection.topics
+        with translated("Create", names[0]):
+            brokers = len(self._client.describe_cluster()["brokers"])
+            wanted = {
+                name: {
+                    "num_partitions": (
+                        connection.partitions if name in (topics.windows, topics.assignments) else 1
+                    ),
+                    "replication_factor": connection.replication_factor or min(3, brokers),
+                    "configs": STATE_CONFIG if name == topics.state else {},
+                }
+                for name in names
+            }
+            results = self._client.create_topics(wanted, raise_errors=False)["topics"]
+        failed = {
+            result["name"]: (error, result.get("error_message"))
+            for result in results
+            if (error := errors.for_code(result["error_code"]))
+            not in (errors.NoError, errors.TopicAlreadyExistsError)
+        }
+        if any(issubclass(error, errors.AuthorizationError) for error, _ in failed.values()):
+            compacted = f" ({topics.state} with cleanup.policy=compact)" * (topics.state in failed)
+            raise Denied(
+                f"this user lacks the ACL Create; grant it, or create the topics "
+                f"{', '.join(failed)}{compacted}"
+            )
+        for name, (error, message) in failed.items():
+            raise UserError(f"cannot create topic {name}: {message or error.__name__}")
+
+    def close(self) -> None:
+        self._client.close()
+
+
+@contextmanager
+def administering(connection: Connection) -> Iterator[Admin]:
+    admin = Admin(connection)
+    try:
+        yield admin
+    finally:
+        admin.close()
+
+
+def check_state_topic(topic: Topic) -> None:
+    if topic.cleanup not in (None, "compact"):
+        raise UserError(
+            f"topic {topic.name} has cleanup.policy={topic.cleanup}, so retention would delete the "
+            f"labels and models; it must be compacted only: kafka-configs.sh --alter --topic "
+            f"{topic.name} --add-config cleanup.policy=compact"
+        )

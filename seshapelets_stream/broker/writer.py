@@ -1,0 +1,140 @@
+"""Writers on kafka-python."""
+
+import random
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, Self
+
+from kafka import KafkaProducer, errors
+from kafka.partitioner.default import murmur2
+
+from seshapelets_stream.broker.client import connect
+from seshapelets_stream.broker.errors import Unreachable, denied, translated
+from seshapelets_stream.broker.member import kafka_offsets
+from seshapelets_stream.broker.seam import Aborted
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.topics import USUAL_LIMIT
+from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
+from seshapelets_stream.messages.record import Outgoing, Source
+
+FOREVER_MS = 2**31 - 1
+
+
+class PythonReceipt:
+    def __init__(self, producer: KafkaProducer, topic: str, futures: list[Any]) -> None:
+        self._producer, self._topic, self._futures = producer, topic, futures
+
+    def confirmed(self, timeout: float) -> bool:
+        if timeout and not self._done():
+            with suppress(errors.KafkaTimeoutError):
+                self._producer.flush(timeout)
+        with translated("Write", self._topic):
+            for future in self._futures:
+                # A flush returns quietly when a send has failed.
+                if future.exception is not None:
+                    raise future.exception
+        return self._done()
+
+    def wait(self, timeout: float) -> Source:
+        """Where the last record was stored. Raises Unreachable."""
+        if not self.confirmed(timeout):
+            raise Unreachable(f"Kafka did not confirm a write to {self._topic} in {timeout:g} s")
+        stored = self._futures[-1].value
+        return Source(stored.partition, stored.offset)
+
+    def _done(self) -> bool:
+        return all([future.is_done for future in self._futures])  # noqa: C419 (a list is faster)
+
+
+class PythonWriter:
+    """Thread-safe. `limit` is the smallest max.message.bytes of the topics that it writes."""
+
+    def __init__(self, connection: Connection, limit: int = USUAL_LIMIT, **config: Any) -> None:
+        self._producer = connect(
+            KafkaProducer,
+            connection,
+            **{
+                "delivery_timeout_ms": FOREVER_MS,
+                "batch_size": min(2**18, limit // 2),
+                "linger_ms": 50,  # asking for confirmation sends at once
+                "max_request_size": 2 * MAX_MESSAGE_BYTES,
+                "max_block_ms": 5000,
+            }
+            | config,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def send(
+        self, topic: str, records: Sequence[Outgoing], partition: int | None = None
+    ) -> PythonReceipt:
+        with translated("Write", topic):
+            send, count = self._producer.send, len(self._producer.partitions_for(topic))
+            anywhere = random.randrange(count) if partition is None else partition
+            futures = [
+                send(
+                    *(topic, each.value, each.key, each.headers),
+                    anywhere
+                    if partition is not None or each.key is None
+                    else _hash(each.key) % count,
+                )
+                for each in records
+            ]
+        return PythonReceipt(self._producer, topic, futures)
+
+    def close(self) -> None:
+        with suppress(errors.KafkaError):
+            self._producer.close(timeout=0.5)
+        if self._producer._sender.is_alive():  # close gives up early when its flush times out
+            self._producer._sender.force_close()
+
+
+class PythonTransactionalWriter(PythonWriter):
+    def __init__(
+        self, connection: Connection, limit: int, transactional_id: str, timeout: float
+    ) -> None:
+        timeout_ms = round(1000 * timeout)
+        super().__init__(
+            connection, limit, transactional_id=transactional_id, transaction_timeout_ms=timeout_ms
+        )
+        self._connection = connection
+        try:
+            # This also settles whatever an earlier writer of this id left open.
+            with translated("Write", connection.topics.assignments):
+                try:
+                    self._producer.init_transactions()
+                except errors.TransactionalIdAuthorizationFailedError:
+                    prefix = f"transactional ids that start with {connection.group_id}-"
+                    raise denied("Write", prefix) from None
+        except BaseException:
+            self.close()
+            raise
+
+    def transact(
+        self,
+        outputs: Mapping[str, Sequence[Outgoing]],
+        offsets: Mapping[int, int],
+        membership: object,
+    ) -> None:
+        windows = self._connection.topics.windows
+        try:
+            self._producer.begin_transaction()
+            receipts = [self.send(topic, records) for topic, records in outputs.items()]
+            self._producer.send_offsets_to_transaction(kafka_offsets(windows, offsets), membership)
+            for receipt in receipts:
+                while not receipt.confirmed(1.0):
+                    pass
+            self._producer.commit_transaction()
+        except Exception as error:
+            raise Aborted(str(error)) from error
+
+
+@lru_cache(maxsize=2**16)
+def _hash(key: bytes) -> int:
+    """The Java client's, which kafka-python would compute in Python for every record."""
+    return int(murmur2(key)) & 0x7FFFFFFF

@@ -1,0 +1,80 @@
+"""Reads old windows back from the windows topic."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.messages.decoding import Decoded
+from seshapelets_stream.messages.entries import Found
+from seshapelets_stream.messages.record import Record, Source
+
+
+class Archive:
+    """For one thread. Connects when first needed. Any call may raise Unreachable."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        decode: Callable[[Sequence[Record]], Decoded],
+        depth: int,
+        waiting: Callable[[], None],
+    ) -> None:
+        self._connection, self._decode, self._depth = connection, decode, depth
+        self._waiting = waiting
+        self._opened: Reader | None = None
+        self._indexes: dict[int, dict[str, int]] = {}
+
+    def fetch(self, source: Source, window_id: str | None) -> Found | None:
+        """None if the topic has not got that far yet."""
+        reader = self._reader()
+        ends = reader.ends()
+        if source.partition not in ends:
+            return Found(None, f"topic {reader.topic} has no partition {source.partition}")
+        if source.offset >= ends[source.partition]:
+            return None
+        if source.offset < reader.beginnings()[source.partition]:
+            return Found(None, f"Kafka no longer retains the window at {source}")
+        records = self._read(source.partition, source.offset, source.offset + 1)
+        decoded = self._decode([record for batch in records for record in batch])
+        if not decoded.windows:
+            why = f": {decoded.refused[0][1]}" if decoded.refused else ""
+            return Found(None, f"there is no window at {source}{why}")
+        if window_id not in (None, (window := decoded.windows[0]).id):
+            return Found(None, f"the window at {source} has the id {window.id!r}")
+        return Found(window)
+
+    def sources(self, ids: Collection[str], positions: Mapping[int, int]) -> dict[str, Source]:
+        """Search what came before `positions`, which a predecessor may have been the one to see."""
+        for partition in positions.keys() - self._indexes.keys():
+            end = positions[partition]
+            start = max(end - self._depth, self._reader().beginnings()[partition])
+            self._indexes[partition] = {
+                window.id: window.source.offset
+                for records in self._read(partition, start, end)
+                for window in self._decode(records).windows
+                if window.source
+            }
+        return {
+            id_: Source(partition, index[id_])
+            for partition, index in self._indexes.items()
+            for id_ in ids
+            if id_ in index
+        }
+
+    def forget_all_but(self, partitions: Collection[int]) -> None:
+        self._indexes = {each: index for each, index in self._indexes.items() if each in partitions}
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened.close()
+
+    def _read(self, partition: int, start: int, end: int) -> Iterator[list[Record]]:
+        self._reader().seek({partition: start})
+        for records in self._reader().read_until({partition: end}):
+            self._waiting()
+            yield [record for record in records if start <= record.offset < end]
+
+    def _reader(self) -> Reader:
+        if self._opened is None:
+            self._opened = Reader(self._connection, self._connection.topics.windows, wait=0.02)
+        return self._opened

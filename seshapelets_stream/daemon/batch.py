@@ -1,0 +1,74 @@
+"""One poll's records, and what is made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from seshapelets_stream.engine.serving import Serving, Verdicts
+from seshapelets_stream.messages.assignment import assignment_records
+from seshapelets_stream.messages.dead_letter import dead_letter
+from seshapelets_stream.messages.decoding import Decoded
+from seshapelets_stream.messages.record import Outgoing, Record, Source
+from seshapelets_stream.messages.refusal import Fault, Refusal
+from seshapelets_stream.messages.window import Window, describe
+
+
+@dataclass
+class Batch:
+    records: Sequence[Record]  # those that are dealt with once this batch is delivered
+    offsets: dict[int, int]
+    refused: list[tuple[Record, Refusal]]
+    tombstones: int = 0
+    windows: list[Window] = field(default_factory=list)
+    verdicts: Verdicts | None = None
+    assignments: list[Outgoing] = field(default_factory=list)
+    unassigned: list[Window] = field(default_factory=list)  # still worth sampling or labelling
+
+    def dead_letters(self, topic: str, room: int) -> list[Outgoing]:
+        return [dead_letter(record, refusal, topic, room) for record, refusal in self.refused]
+
+
+def assigned(records: Sequence[Record], decoded: Decoded, serving: Serving) -> Batch:
+    batch = Batch(records, next_offsets(records), decoded.refused, decoded.tombstones)
+    batch.windows = [window for window in decoded.windows if serving.reads(window)]
+    if len(batch.windows) < len(decoded.windows):
+        batch.unassigned = [window for window in decoded.windows if not serving.reads(window)]
+        by_source = {Source(record.partition, record.offset): record for record in records}
+        batch.refused += [
+            (by_source[window.source], misfit(window, serving))
+            for window in batch.unassigned
+            if window.source in by_source
+        ]
+    if batch.windows:
+        batch.verdicts = serving.judge(batch.windows)
+        batch.assignments = assignment_records(serving.assignments(batch.windows, batch.verdicts))
+    return batch
+
+
+def held_back(records: Sequence[Record], decoded: Decoded, held: dict[int, int]) -> Batch:
+    """With no model yet, deal only with what comes before each partition's first window.
+
+    `held` gains those windows' offsets: they wait in Kafka, not in memory.
+    """
+    for window in decoded.windows:
+        if window.source:
+            held.setdefault(window.source.partition, window.source.offset)
+
+    def is_ahead(record: Record) -> bool:
+        return record.offset < held.get(record.partition, record.offset + 1)
+
+    ahead = list(filter(is_ahead, records))
+    refused = [(record, refusal) for record, refusal in decoded.refused if is_ahead(record)]
+    tombstones = sum(record.value is None for record in ahead)
+    return Batch(ahead, next_offsets(ahead), refused, tombstones, unassigned=decoded.windows)
+
+
+def next_offsets(records: Sequence[Record]) -> dict[int, int]:
+    return {record.partition: record.offset + 1 for record in records}
+
+
+def misfit(window: Window, serving: Serving) -> Refusal:
+    return Refusal(
+        Fault.CHANNELS,
+        f"the window has {describe(window.channels)}, but the model reads "
+        f"{describe(serving.version.channels)}; use another NAME for another kind of signal",
+    )

@@ -1,0 +1,44 @@
+"""The metrics that are read off a worker's status at each scrape."""
+
+import platform
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.status import Status
+from seshapelets_stream.web import catalogue as metric
+from seshapelets_stream.web.metrics import Reading
+
+VERSION = version("seshapelets-stream")
+
+
+def readings(
+    status: Status, state: State, lag: Mapping[int, int], client: str
+) -> Iterator[Reading]:
+    plain = {
+        metric.PARTITIONS: len(status.partitions),
+        metric.CLUSTERS: len(status.clusters),
+        metric.UNNAMED: sum(cluster.label is None for cluster in status.clusters),
+        metric.MODEL: status.model or 0,
+        metric.SHAPELETS: status.shapelets,
+        metric.PINNED: status.pinned,
+        metric.LABELS_IN_MODEL: status.labels_in_model,
+        metric.LABELS_WAITING: status.labels_waiting,
+        metric.SAMPLE: status.sample,
+        metric.TRAINER: status.trainer,
+        metric.READY: status.ready,
+    }
+    yield from ((each, (), value) for each, value in plain.items())
+    yield metric.BUILD, (VERSION, platform.python_version(), client), 1
+    if state.serving:
+        yield metric.MODEL_TIME, (), state.serving.version.at
+    for partition, records in lag.items():
+        yield metric.LAG, (str(partition),), records
+    for label, count in Counter(each.label for each in state.labels.values()).items():
+        yield metric.LABELS, (label,), count
+    for cluster in status.clusters:
+        labels = (str(cluster.cluster), cluster.label or "")
+        yield metric.CLUSTER_WINDOWS, labels, cluster.windows
+        if cluster.novelty is not None:
+            yield metric.CLUSTER_NOVELTY, labels, cluster.novelty

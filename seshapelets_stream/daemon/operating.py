@@ -1,0 +1,70 @@
+"""What the operator's commands do from outside a worker."""
+
+import time
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.topics import administering
+from seshapelets_stream.broker.writer import PythonWriter
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.events import Applied, Rejected, decode_event
+from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.messages.window import Window, window_document
+
+CONFIRM_TIMEOUT = 30.0
+_BYTES_AT_ONCE = 2**21
+
+
+def ask(
+    connection: Connection, command: Mapping[str, object], timeout: float
+) -> Applied | Rejected:
+    """Send a command, and wait for the trainer's answer."""
+    topics = connection.topics
+    with administering(connection) as admin:
+        admin.require(topics.control)
+        admin.require(topics.events)
+    with Reader(connection, topics.events) as events, PythonWriter(connection) as writer:
+        events.seek(events.ends())
+        record = Outgoing(None, msgspec.json.encode(command))
+        position = writer.send(topics.control, [record], partition=0).wait(CONFIRM_TIMEOUT)
+        deadline = time.monotonic() + timeout
+        while time.monotonic() < deadline:
+            for event in map(decode_event, (each.value for each in events.poll(0.2))):
+                if isinstance(event, Applied | Rejected) and event.command == position:
+                    return event
+    waits = " or the label waits for its window" if command.get("op") == "label" else ""
+    raise UserError(
+        f"no answer in {timeout:g} s: no worker is running{waits}. The command stays on "
+        f"{topics.control}, and will be answered on {topics.events}"
+    )
+
+
+def publish(
+    writer: PythonWriter, topic: str, records: Iterable[Outgoing], partition: int | None = None
+) -> int:
+    """Send any number of records in bounded memory, and return how many Kafka has confirmed."""
+    total, size = 0, 0
+    chunk: list[Outgoing] = []
+    for record in records:
+        chunk.append(record)
+        size += len(record.value or b"") + 500
+        if size >= _BYTES_AT_ONCE:
+            writer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT)
+            total, size, chunk = total + len(chunk), 0, []
+    if chunk:
+        writer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT)
+    return total + len(chunk)
+
+
+def window_record(window: Window) -> Outgoing:
+    key = None if window.sensor is None else window.sensor.encode()
+    return Outgoing(key, msgspec.json.encode(window_document(window)))
+
+
+def label_record(window: Window, label: str, by: str) -> Outgoing:
+    """With the values, so that it does not matter when or where the window is read."""
+    command = {"op": "label", "label": label, "by": by, **window_document(window)}
+    return Outgoing(None, msgspec.json.encode(command))

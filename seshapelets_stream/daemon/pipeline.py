@@ -1,0 +1,160 @@
+"""The poll loop: windows in, assignments and dead letters out."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.broker.seam import Member
+from seshapelets_stream.broker.settings import Topics
+from seshapelets_stream.daemon.batch import Batch, assigned, held_back, next_offsets
+from seshapelets_stream.daemon.delivery import Delivery, Undelivered
+from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.daemon.store import Store
+from seshapelets_stream.daemon.vitals import Vitals
+from seshapelets_stream.engine.observer import Observer
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.decoding import Decoded
+from seshapelets_stream.messages.record import Record
+from seshapelets_stream.messages.window import Window
+
+log = logging.getLogger(__name__)
+
+_POLL = 0.25
+_POSITIONS_EVERY = 0.5
+
+
+@dataclass(frozen=True)
+class Route:
+    """Where the records come from and go to."""
+
+    member: Member
+    decode: Callable[[Sequence[Record]], Decoded]
+    delivery: Delivery
+    topics: Topics
+    dead_letter_room: int
+    batch_size: int
+
+
+class Pipeline:
+    def __init__(
+        self, route: Route, store: Store, observer: Observer, report: Report, vitals: Vitals
+    ) -> None:
+        self._route, self._member, self._store = route, route.member, store
+        self._observer, self._report, self._vitals = observer, report, vitals
+        self._held: dict[int, int] = {}  # each partition's first window that awaits a model
+        self._observed: dict[int, int] = {}  # how far each has been sampled
+        self._positioned_at = 0.0
+        # For other threads to read.
+        self.positions: dict[int, int] = {}
+        self.delivering_since: float | None = None
+        self.undelivered = False
+        self.joined = False
+
+    def run(self) -> None:
+        self._until_reached(self._route.delivery.recover)
+        while not self._vitals.stopping.is_set():
+            self._vitals.beat()
+            state = self._store.state
+            if state.serving and self._held:
+                self._member.seek(self._held)
+                self._held = {}
+            records = self._poll()
+            if not self._held:
+                state = self._store.state
+            started = time.monotonic()
+            decoded = self._route.decode(records)
+            if state.serving:
+                batch = assigned(records, decoded, state.serving)
+            else:
+                batch = held_back(records, decoded, self._held)
+            if self._deliver(batch) and records:
+                self._observe(state, batch, records)
+                self._report.batch(batch, time.monotonic() - started)
+            self._note_positions()
+        self._deliver(Batch([], {}, []))  # a last try at any commit that is still owed
+
+    def _poll(self) -> Sequence[Record]:
+        records = self._member.poll(0.05 if self._held else _POLL, self._route.batch_size)
+        self._route.delivery.polled()
+        self.joined = self._member.joined
+        news = self._member.news()
+        for partition in news.gone | news.gained:
+            self._held.pop(partition, None)
+        for partition, _, earliest in news.expired:
+            self._observed[partition] = earliest
+            self._held.pop(partition, None)
+        self._report.news(news, self._member.partitions)
+        return records
+
+    def _deliver(self, batch: Batch) -> bool:
+        route = self._route
+        outputs = {
+            route.topics.assignments: batch.assignments,
+            route.topics.dead_letters: batch.dead_letters(
+                route.topics.windows, route.dead_letter_room
+            ),
+        }
+        self.delivering_since, self.undelivered = time.monotonic(), bool(batch.records)
+        try:
+            route.delivery.deliver({k: each for k, each in outputs.items() if each}, batch.offsets)
+        except Undelivered as failure:
+            self._report.retry(str(failure))
+            self._rewind(batch, failure.doubtful)
+            return False
+        finally:
+            self.delivering_since = None
+        self.undelivered = False
+        return True
+
+    def _rewind(self, batch: Batch, doubtful: bool) -> None:
+        starts = _starts(batch.records)
+        self._until_reached(self._route.delivery.recover)
+        if doubtful:
+            self._until_reached(lambda: starts.update(self._member.committed()))
+        self._member.seek(self._held | starts)
+        self._held = {}
+        self._vitals.stopping.wait(0.1)
+
+    def _observe(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
+        """Windows that are read a second time, once there is a model, are not sampled again."""
+        observer, now = self._observer, time.time()
+        windows, verdicts = batch.windows, batch.verdicts
+        if verdicts is not None:
+            observer.count(windows, verdicts)
+            if any(self._observed.get(each, 0) > start for each, start in _starts(records).items()):
+                rows = np.flatnonzero([self._is_new(window) for window in windows])
+                windows, verdicts = [windows[row] for row in rows], verdicts.take(rows)
+        changes = observer.observe(state, windows, verdicts, now)
+        unassigned = [window for window in batch.unassigned if self._is_new(window)]
+        changes |= observer.observe(state, unassigned, None, now)
+        for partition, offset in next_offsets(records).items():
+            self._observed[partition] = max(offset, self._observed.get(partition, 0))
+        if changes:
+            self._store.contribute(changes)
+
+    def _is_new(self, window: Window) -> bool:
+        source = window.source
+        return source is None or source.offset >= self._observed.get(source.partition, 0)
+
+    def _note_positions(self) -> None:
+        now = time.monotonic()
+        moved = self.positions.keys() != self._member.partitions
+        if moved or now - self._positioned_at > _POSITIONS_EVERY:
+            self.positions, self._positioned_at = self._member.positions() | self._held, now
+
+    def _until_reached(self, call: Callable[[], None]) -> None:
+        while True:
+            try:
+                return call()
+            except Unreachable as error:
+                log.debug("Waiting for Kafka: %s", error)
+                self._vitals.waiting()
+                time.sleep(0.25)
+
+
+def _starts(records: Sequence[Record]) -> dict[int, int]:
+    return {record.partition: record.offset for record in reversed(records)}

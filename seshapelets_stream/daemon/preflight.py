@@ -1,0 +1,37 @@
+"""What must be true of the topics before a worker starts."""
+
+from dataclasses import dataclass
+
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.topics import Topic, administering, check_state_topic
+
+RIGHTS = {
+    "windows": ("Read",),
+    "assignments": ("Write",),
+    "control": ("Read",),
+    "events": ("Write",),
+    "dead_letters": ("Write",),
+    "state": ("Read", "Write"),
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    """The topics whose size limits matter."""
+
+    assignments: Topic
+    dead_letters: Topic
+    state: Topic
+
+
+def preflight(connection: Connection) -> Written:
+    topics = connection.topics
+    with administering(connection) as admin:
+        admin.ensure(topics)
+        for role, operations in RIGHTS.items():
+            admin.check_rights(getattr(topics, role), operations)
+        written = Written(
+            *map(admin.describe, (topics.assignments, topics.dead_letters, topics.state))
+        )
+    check_state_topic(written.state)
+    return written

@@ -1,0 +1,34 @@
+"""The process in which refreshes run. It lives as long as its parent holds its standard input."""
+
+import os
+import sys
+import threading
+from multiprocessing.connection import Connection
+
+
+def main() -> None:
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    os.nice(10)  # assignment comes first
+    from seshapelets_stream.engine.job import Failure
+    from seshapelets_stream.engine.refresh import refresh
+
+    pipe = Connection(int(sys.argv[1]))
+    while True:
+        try:
+            job = pipe.recv()
+        except (EOFError, OSError):
+            return
+        try:
+            pipe.send(refresh(job))
+        except Exception as error:
+            pipe.send(Failure(f"{type(error).__name__}: {error}"[:500]))
+        del job
+
+
+def _exit_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

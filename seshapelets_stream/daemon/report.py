@@ -1,0 +1,112 @@
+"""Turns what happens in a worker into log lines and metrics."""
+
+import logging
+import time
+from collections import Counter
+
+import msgspec
+import numpy as np
+
+from seshapelets_stream.broker.seam import News
+from seshapelets_stream.daemon.batch import Batch
+from seshapelets_stream.engine.draft import Draft
+from seshapelets_stream.messages import events
+from seshapelets_stream.messages.commands import OPS
+from seshapelets_stream.messages.narration import narrate
+from seshapelets_stream.web import catalogue as metric
+from seshapelets_stream.web.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+_REPEAT_AFTER = 10.0  # seconds between two warnings of one kind
+_SUMMARY_EVERY = 60.0
+_OUTCOMES = {
+    events.NewModel: "accepted",
+    events.ModelRejected: "rejected",
+    events.RefreshFailed: "failed",
+}
+
+
+class Report:
+    def __init__(self, metrics: Metrics, topic: str) -> None:
+        self._metrics, self._topic = metrics, topic
+        self._warned_at: dict[str, float] = {}
+        self._summed_at = time.monotonic()
+        self._since_summary: Counter[str] = Counter()
+
+    def batch(self, batch: Batch, seconds: float) -> None:
+        metrics = self._metrics
+        metrics.count(metric.RECORDS, by=len(batch.records))
+        metrics.count(metric.TOMBSTONES, by=batch.tombstones)
+        metrics.observe(metric.BATCH, seconds)
+        for record, refusal in batch.refused:
+            metrics.count(metric.DEAD_LETTERS, refusal.fault)
+            place = f"{self._topic} {record.partition}:{record.offset}"
+            self._now_and_then(refusal.fault, f"Dead letter from {place}: {refusal}")
+        if (verdicts := batch.verdicts) is not None:
+            metrics.count(metric.ASSIGNED, by=len(batch.windows))
+            metrics.count(metric.NOVEL, by=int(verdicts.novel.sum()))
+            metrics.observe(metric.NOVELTY, verdicts.novelty)
+            metrics.observe(metric.CONFIDENCE, verdicts.confidence)
+            sent = np.array([record.timestamp for record in batch.records]) / 1000
+            metrics.observe(metric.LATENCY, np.maximum(time.time() - sent[sent > 0], 0))
+        self._summarise(windows=len(batch.windows), dead=len(batch.refused))
+
+    def news(self, news: News, partitions: frozenset[int]) -> None:
+        if news.rebalances:
+            self._metrics.count(metric.REBALANCES, by=news.rebalances)
+            log.info("Owns partitions %s of %s", sorted(partitions), self._topic)
+        for partition, wanted, earliest in news.expired:
+            if earliest > wanted:
+                self._metrics.count(metric.EXPIRED, by=earliest - wanted)
+                log.error(
+                    "Lost %d records of %s partition %d to retention: offsets %d to %d had expired",
+                    *(earliest - wanted, self._topic, partition, wanted, earliest - 1),
+                )
+            else:
+                log.warning(
+                    "Offset %d is past the end of %s partition %d; starting again from %d",
+                    *(wanted, self._topic, partition, earliest),
+                )
+
+    def retry(self, reason: str) -> None:
+        self._metrics.count(metric.RETRIES)
+        self._now_and_then("retry", f"A batch will be read again: {reason}")
+
+    def training(self, draft: Draft) -> None:
+        for event in draft.events:
+            self._count(event, draft)
+            calm = isinstance(event, events.Applied | events.NewModel | events.NewCluster)
+            fields = {"fields": msgspec.to_builtins(event)}
+            log.log(logging.INFO if calm else logging.WARNING, "%s", narrate(event), extra=fields)
+
+    def _count(self, event: events.Event, draft: Draft) -> None:
+        metrics = self._metrics
+        match event:
+            case events.Applied() | events.Rejected():
+                outcome = "applied" if isinstance(event, events.Applied) else "rejected"
+                metrics.count(metric.COMMANDS, event.op if event.op in OPS else "other", outcome)
+                if isinstance(event, events.Applied) and event.agreed is not None:
+                    metrics.count(metric.LABEL_CHECKS, str(event.agreed).lower())
+            case events.NewCluster() if event.model > 1:
+                metrics.count(metric.NEW_CLUSTERS, str(event.label is not None).lower())
+            case events.Drift():
+                metrics.count(metric.DRIFTS)
+            case events.NewModel() | events.ModelRejected() | events.RefreshFailed():
+                metrics.count(metric.REFRESHES, _OUTCOMES[type(event)], event.trigger)
+        if isinstance(event, events.NewModel):
+            for stage, seconds in (draft.stage_seconds | {"total": event.seconds}).items():
+                metrics.observe(metric.REFRESH_TIME, seconds, stage)
+
+    def _now_and_then(self, kind: str, message: str) -> None:
+        now = time.monotonic()
+        if now - self._warned_at.get(kind, -_REPEAT_AFTER) >= _REPEAT_AFTER:
+            self._warned_at[kind] = now
+            log.warning("%s", message)
+
+    def _summarise(self, **counts: int) -> None:
+        self._since_summary.update(counts)
+        if (seconds := time.monotonic() - self._summed_at) >= _SUMMARY_EVERY:
+            windows, dead = self._since_summary["windows"], self._since_summary["dead"]
+            log.info("Assigned %d windows in %.0f s, with %d dead letters", windows, seconds, dead)
+            self._summed_at, self._since_summary = time.monotonic(), Counter()

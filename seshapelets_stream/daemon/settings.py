@@ -1,0 +1,39 @@
+"""What an operator may choose about one worker."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from seshapelets_stream.setting import check_bounds, host_and_port, setting
+
+
+@dataclass(frozen=True)
+class HttpSettings:
+    http: str = setting("127.0.0.1:9464", "The console, metrics and probes.", "HOST:PORT")
+
+    def __post_init__(self) -> None:
+        host_and_port(self.http, "http")
+
+
+@dataclass(frozen=True)
+class WorkerSettings:
+    exactly_once: bool = setting(
+        False, "Put assignments, dead letters and offsets in one Kafka transaction."
+    )
+    session_timeout: float = setting(
+        15.0, "Silence after which a worker counts as dead.", "SECONDS", least=1, most=3600
+    )
+    refresh_timeout: float = setting(
+        180.0, "A refresh that takes longer is killed.", "SECONDS", least=0.01
+    )
+    stall_timeout: float = setting(
+        60.0, "/healthz fails when a loop has been stuck for this long.", "SECONDS", least=1
+    )
+    drain_timeout: float = setting(
+        20.0, "How long a stopping worker waits for Kafka to confirm.", "SECONDS", least=0
+    )
+    batch_size: int = setting(2000, "The most records in a batch.", "N", least=1, most=100_000)
+    log_format: Literal["text", "json"] = setting("text", "For people, or for a log collector.")
+    log_level: Literal["debug", "info", "warning", "error"] = setting("info", "The least logged.")
+
+    def __post_init__(self) -> None:
+        check_bounds(self)

@@ -1,0 +1,113 @@
+"""The trainer's loop, which runs on the worker that owns the first windows partition."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.writer import PythonWriter
+from seshapelets_stream.daemon.refresher import Refresher
+from seshapelets_stream.daemon.store import Deposed, Store
+from seshapelets_stream.daemon.vitals import Vitals
+from seshapelets_stream.engine.draft import Draft
+from seshapelets_stream.engine.trainer import Trainer
+from seshapelets_stream.messages.commands import decode_command
+from seshapelets_stream.messages.entries import Outbox
+from seshapelets_stream.messages.events import encode_event
+from seshapelets_stream.messages.record import Outgoing
+
+log = logging.getLogger(__name__)
+
+RECLAIM_AFTER = 3.0  # seconds left to an import, or for a rival to learn that it has lost
+_COMMANDS_AT_ONCE = 200
+
+
+class Scribe:
+    """Stores a draft, and only then tells of it."""
+
+    def __init__(
+        self, store: Store, writer: PythonWriter, topic: str, waiting: Callable[[], None]
+    ) -> None:
+        self.store, self._writer, self._topic, self._waiting = store, writer, topic, waiting
+
+    def claim(self) -> None:
+        self.store.claim()
+        self._empty_outbox()
+
+    def commit(self, draft: Draft) -> None:
+        # The events are stored with their cause, so a crash can repeat them but not lose them.
+        outbox = Outbox(self.store.state.outbox.events + tuple(draft.events))
+        if draft.changes or draft.events:
+            self.store.write(draft.changes | ({"outbox": outbox} if draft.events else {}))
+        self._empty_outbox()
+        self.store.tidy()
+
+    def _empty_outbox(self) -> None:
+        if events := self.store.state.outbox.events:
+            records = [Outgoing(None, encode_event(event)) for event in events]
+            receipt = self._writer.send(self._topic, records, partition=0)
+            while not receipt.confirmed(0.25):
+                self._waiting()
+            self.store.write({"outbox": None})
+
+
+class Training:
+    def __init__(
+        self,
+        connection: Connection,
+        scribe: Scribe,
+        refresher: Refresher,
+        vitals: Vitals,
+        new_trainer: Callable[[float], Trainer],
+        report: Callable[[Draft], None],
+    ) -> None:
+        self._connection, self._scribe, self._store = connection, scribe, scribe.store
+        self._refresher, self._vitals = refresher, vitals
+        self._new_trainer, self._report = new_trainer, report
+        self.trainer: Trainer | None = None
+
+    def turn(self, elected: Callable[[], bool]) -> None:
+        """Be the trainer for as long as `elected` holds."""
+        if not elected():
+            self._refresher.close()
+            self._vitals.stopping.wait(0.1)
+            return
+        try:
+            self._refresher.warm_up()
+            self._scribe.claim()
+            log.info("This worker is the trainer, in epoch %d", self._store.epoch)
+            self.trainer = self._new_trainer(time.time())
+            with Reader(self._connection, self._connection.topics.control) as control:
+                self._serve(self.trainer, control, elected)
+            log.info("This worker is no longer the trainer")
+        except Deposed:
+            self.trainer = None
+            log.warning("Another trainer has claimed epoch %d", self._store.epoch)
+            self._vitals.stopping.wait(RECLAIM_AFTER)
+        finally:
+            self.trainer = None
+            self._refresher.abandon()
+
+    def _serve(self, trainer: Trainer, control: Reader, elected: Callable[[], bool]) -> None:
+        partitions: list[int] = []
+        while elected() and not self._vitals.stopping.is_set():
+            self._vitals.beat()
+            self._store.check_claim()
+            if partitions != (partitions := control.partitions()):
+                offsets = self._store.state.progress.offsets
+                control.seek({partition: offsets.get(partition, 0) for partition in partitions})
+            busy = trainer.refreshing or self._store.state.waiting
+            records = control.poll(0.05 if busy else 0.25, _COMMANDS_AT_ONCE)
+
+            draft = Draft(self._store.state, time.time())
+            trainer.obey(draft, [decode_command(record) for record in records])
+            if records:
+                reached = {record.partition: record.offset + 1 for record in records}
+                draft.advance(offsets=draft.state.progress.offsets | reached)
+            if outcome := self._refresher.outcome():
+                trainer.conclude(draft, outcome)
+            self._scribe.commit(draft)
+            self._report(draft)
+            if job := trainer.next_job(self._store.state, time.time()):
+                self._refresher.start(job)

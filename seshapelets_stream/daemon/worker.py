@@ -1,0 +1,217 @@
+"""One worker: its parts, wired together, started and stopped."""
+
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+
+from msgspec.structs import replace
+
+from seshapelets_stream.broker.member import PythonMember
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.seam import Member
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.writer import PythonTransactionalWriter, PythonWriter
+from seshapelets_stream.daemon import probe
+from seshapelets_stream.daemon.archive import Archive
+from seshapelets_stream.daemon.delivery import AtLeastOnce, Delivery, ExactlyOnce
+from seshapelets_stream.daemon.gauges import VERSION, readings
+from seshapelets_stream.daemon.lookup import Lookup
+from seshapelets_stream.daemon.pipeline import Pipeline, Route
+from seshapelets_stream.daemon.preflight import Written, preflight
+from seshapelets_stream.daemon.refresher import Refresher
+from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.daemon.settings import HttpSettings, WorkerSettings
+from seshapelets_stream.daemon.store import Store
+from seshapelets_stream.daemon.training import Scribe, Training
+from seshapelets_stream.daemon.vitals import Stopped, Vitals
+from seshapelets_stream.engine.observer import Observer
+from seshapelets_stream.engine.recents import Recents
+from seshapelets_stream.engine.sample import Sampler
+from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.engine.trainer import Trainer
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.decoding import decode_windows
+from seshapelets_stream.messages.status import Status
+from seshapelets_stream.web import catalogue
+from seshapelets_stream.web.app import application
+from seshapelets_stream.web.metrics import Metrics, Reading
+from seshapelets_stream.web.server import Server
+
+log = logging.getLogger(__name__)
+
+_STALLED_OUTPUT = 5.0  # seconds without confirmation, after which the worker is not ready
+
+
+class Worker:
+    def __init__(
+        self,
+        connection: Connection,
+        engine: EngineSettings,
+        settings: WorkerSettings,
+        http: HttpSettings,
+    ) -> None:
+        self._connection, self._engine, self._settings = connection, engine, settings
+        self.server = Server(http.http)
+        self.vitals = Vitals(settings.drain_timeout)
+        self.observer = Observer(Sampler(engine.sample_size, None), Recents(engine.recent_windows))
+        self._metrics = Metrics(connection.name, self._readings)
+        self._report = Report(self._metrics, connection.topics.windows)
+        self._store: Store | None = None
+        self._member: Member | None = None
+        self._pipeline: Pipeline | None = None
+        self._training: Training | None = None
+        self._probe: probe.Probe | None = None
+
+    def run(self) -> None:
+        """Until `vitals.stop`. Raises UserError, or whatever else ended one of its threads."""
+        with ExitStack() as parts:
+            parts.callback(self.server.close)
+            self.server.start(application(self))
+            try:
+                pipeline = self._start(parts)
+                parts.callback(self.vitals.join, 3)
+                parts.callback(self.vitals.stop)
+                self.vitals.spawn("poll", pipeline.run)
+                self.vitals.stopping.wait()
+                self._drain(pipeline)
+            except Stopped:
+                self.vitals.stop()
+        if self.vitals.failure:
+            raise self.vitals.failure
+
+    def interrupt(self) -> None:
+        """For a signal handler. A worker that is still starting has nothing to finish."""
+        starting = self._pipeline is None and not self.vitals.stopping.is_set()
+        # From another thread: the handler may have interrupted the holder of the event's lock.
+        threading.Thread(target=self.vitals.stop).start()
+        if starting:
+            raise SystemExit(0)
+
+    def _drain(self, pipeline: Pipeline) -> None:
+        log.info("Stopping")
+        self.vitals.join(self._settings.drain_timeout + 1, only="poll")
+        if pipeline.undelivered and not self.vitals.failure:
+            raise UserError("stopped before Kafka confirmed the last batch; it will be read again")
+
+    def _start(self, parts: ExitStack) -> Pipeline:
+        connection, vitals, topics = self._connection, self.vitals, self._connection.topics
+        written = preflight(connection)
+        log.info("seshapelets %s reads %s; see %s", VERSION, topics.windows, self.server.url)
+        store = parts.enter_context(closing(Store(connection, written.state, vitals.waiting)))
+        store.restore()
+        self._store = store
+        store.open_for_writing()
+        self._log_restored(store.state)
+
+        member = parts.enter_context(
+            closing(PythonMember(connection, self._settings.session_timeout))
+        )
+        delivery = parts.enter_context(closing(self._delivery(member, written)))
+        room, size = written.dead_letters.room, self._settings.batch_size
+        route = Route(member, decode_windows, delivery, topics, room, size)
+        pipeline = Pipeline(route, store, self.observer, self._report, vitals)
+        self._member, self._pipeline = member, pipeline
+
+        training = self._training = self._new_training(parts, store)
+        archive = Archive(connection, decode_windows, self._engine.recent_windows, vitals.waiting)
+        parts.callback(archive.close)
+        lookup = Lookup(store, self.observer.recents, archive, lambda: bool(training.trainer))
+        self._probe = probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
+
+        vitals.spawn("state", store.follow)
+        vitals.spawn("trainer", lambda: training.turn(lambda: 0 in member.partitions))
+        vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.1)
+        vitals.spawn("probe", self._probe_turn, pause=probe.EVERY)
+        return pipeline
+
+    def _delivery(self, member: Member, written: Written) -> Delivery:
+        connection, settings = self._connection, self._settings
+        limit = min(written.assignments.limit, written.dead_letters.limit)
+        if not settings.exactly_once:
+            return AtLeastOnce(member, PythonWriter(connection, limit), self.vitals.waiting)
+        # A dead worker's open transaction holds up its partitions until it times out.
+        identity = f"{connection.group_id}-{uuid.uuid4().hex}"
+        timeout = min(settings.session_timeout, 60)
+        return ExactlyOnce(
+            member,
+            lambda: PythonTransactionalWriter(connection, limit, identity, timeout),
+            self.vitals.waiting,
+        )
+
+    def _new_training(self, parts: ExitStack, store: Store) -> Training:
+        connection, find = self._connection, self.observer.recents.find
+        writer = parts.enter_context(PythonWriter(connection))
+        return Training(
+            connection,
+            Scribe(store, writer, connection.topics.events, self.vitals.waiting),
+            parts.enter_context(closing(Refresher(self._settings.refresh_timeout))),
+            self.vitals,
+            lambda now: Trainer(self._engine, find, now),
+            self._report.training,
+        )
+
+    def _probe_turn(self) -> None:
+        if self._probe and self._member:
+            self._probe.turn()
+            self.vitals.probed(self._probe.broker_up)
+            self.observer.sampler.share = len(self._member.partitions) / (
+                len(self._probe.ends) or 1
+            )
+
+    def _log_restored(self, state: State) -> None:
+        if state.serving:
+            number, labels = state.serving.version.number, len(state.labels)
+            log.info("Restored model %d and %d labels", number, labels)
+        else:
+            log.info("No model yet: the first is fitted as soon as windows arrive")
+
+    @property
+    def state(self) -> State:
+        return self._store.state if self._store else State()
+
+    def status(self) -> Status:
+        trainer = self._training and self._training.trainer
+        return replace(
+            self.observer.status(self.state),
+            name=self._connection.name,
+            bootstrap_servers=self._connection.bootstrap_servers,
+            ready=self.why_unready() is None,
+            trainer=bool(trainer),
+            refreshing=bool(trainer and trainer.refreshing),
+            epoch=self._store.epoch if self._store else 0,
+            partitions=tuple(sorted(self._member.partitions)) if self._member else (),
+            lag=sum(self._lag().values()),
+        )
+
+    def why_unhealthy(self) -> str | None:
+        if self._probe and not self._probe.broker_up:
+            return None
+        stuck = self.vitals.stuck(self._settings.stall_timeout)
+        return stuck and f"the {stuck} loop is stuck"
+
+    def why_unready(self) -> str | None:
+        if self.vitals.stopping.is_set():
+            return "stopping"
+        if not (self._member and self._pipeline and self._probe):
+            return "restoring the state"
+        if not self._probe.broker_up:
+            return "Kafka is unreachable"
+        since = self._pipeline.delivering_since
+        if since and time.monotonic() - since > _STALLED_OUTPUT:
+            return "Kafka does not confirm the outputs"
+        return None if self._pipeline.joined else "joining the consumer group"
+
+    def metrics_text(self) -> bytes:
+        return self._metrics.text()
+
+    def _lag(self) -> dict[int, int]:
+        return self._probe.lag(self._pipeline.positions) if self._probe and self._pipeline else {}
+
+    def _readings(self) -> Iterator[Reading]:
+        yield from readings(self.status(), self.state, self._lag(), "kafka-python")
+        yield catalogue.BROKER_UP, (), bool(self._probe and self._probe.broker_up)
+        yield catalogue.DAMAGED, (), self._store.damaged if self._store else 0

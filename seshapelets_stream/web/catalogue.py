@@ -1,0 +1,112 @@
+"""Every metric, once. Each series also has the label `name`, which is the daemon's NAME."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from seshapelets_stream.engine.policy import TRIGGERS
+from seshapelets_stream.messages.commands import OPS
+from seshapelets_stream.messages.refusal import Fault
+
+CATALOGUE: list["Metric"] = []
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_LONG_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30, 60, 120)
+
+STAGES = ("total",)
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    kind: Literal["counter", "gauge", "histogram"]
+    name: str
+    help: str
+    labels: dict[str, tuple[str, ...]]  # each label's values, if they are known beforehand
+    buckets: tuple[float, ...] = ()
+
+
+def _listed(metric: Metric) -> Metric:
+    CATALOGUE.append(metric)
+    return metric
+
+
+def _counter(name: str, help: str, **labels: tuple[str, ...]) -> Metric:
+    return _listed(Metric("counter", f"seshapelets_{name}_total", help, labels))
+
+
+def _gauge(name: str, help: str, **labels: tuple[str, ...]) -> Metric:
+    return _listed(Metric("gauge", f"seshapelets_{name}", help, labels))
+
+
+def _histogram(
+    name: str, help: str, buckets: tuple[float, ...], **labels: tuple[str, ...]
+) -> Metric:
+    return _listed(Metric("histogram", f"seshapelets_{name}", help, labels, buckets))
+
+
+# The stream. Each worker counts its own share, so these are summed over workers.
+RECORDS = _counter("records_consumed", "Records of the windows topic that have been dealt with.")
+ASSIGNED = _counter("windows_assigned", "Windows whose assignment Kafka has confirmed.")
+DEAD_LETTERS = _counter("dead_letters", "Records that could not be used.", reason=tuple(Fault))
+TOMBSTONES = _counter("tombstones", "Records with no value, which are skipped.")
+EXPIRED = _counter("records_expired", "Records that retention deleted before they were read.")
+LAG = _gauge("consumer_lag_records", "Records not yet assigned, by owned partition.", partition=())
+PARTITIONS = _gauge("owned_partitions", "Partitions of the windows topic that this worker owns.")
+BATCH = _histogram("batch_duration_seconds", "Time from a poll to its commit.", _SECONDS)
+LATENCY = _histogram(
+    "window_latency_seconds", "Time from a record's timestamp to its confirmed output.", _SECONDS
+)
+REBALANCES = _counter("rebalances", "Times that this worker has joined or rejoined its group.")
+RETRIES = _counter("batch_retries", "Batches that could not be delivered, and were read again.")
+BROKER_UP = _gauge("broker_up", "1 if Kafka answered the last probe.")
+
+# The clusters. A series goes away with its cluster.
+CLUSTER_WINDOWS = _counter(
+    "cluster_windows", "Windows assigned, by cluster and its name.", cluster=(), label=()
+)
+CLUSTER_NOVELTY = _gauge(
+    "cluster_novelty", "A cluster's mean novelty under the serving model.", cluster=(), label=()
+)
+CLUSTERS = _gauge("clusters", "Clusters of the serving model.")
+UNNAMED = _gauge("unnamed_clusters", "Clusters of the serving model that have no label.")
+NEW_CLUSTERS = _counter(
+    "new_clusters", "Clusters that a refresh has added after the first.", named=("true", "false")
+)
+NOVEL = _counter("novel_windows", "Windows flagged as novel.")
+NOVELTY = _histogram("novelty", "Novelty of windows.", (0.2, 0.4, 0.6, 0.8, 1, 1.5, 2, 3, 5, 10))
+CONFIDENCE = _histogram(
+    "confidence", "Confidence of assignments.", (0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+)
+DRIFTS = _counter("drifts", "Drift events.")
+
+# The model. Only the trainer counts; every worker reports the same gauges.
+MODEL = _gauge("model_version", "The serving model's number; 0 before the first.")
+MODEL_TIME = _gauge("model_created_timestamp_seconds", "When the serving model was fitted.")
+SHAPELETS = _gauge("model_shapelets", "Shapelets of the serving model.")
+PINNED = _gauge("model_pinned", "1 while a model is pinned, and refreshes are held.")
+REFRESHES = _counter(
+    "refreshes",
+    "Refreshes that have ended.",
+    outcome=("accepted", "rejected", "failed"),
+    trigger=TRIGGERS,
+)
+REFRESH_TIME = _histogram(
+    "refresh_duration_seconds", "Time of accepted refreshes, by stage.", _LONG_SECONDS, stage=STAGES
+)
+LABEL_CHECKS = _counter(
+    "label_checks",
+    "New labels of a known class, by whether the serving model already agreed.",
+    agreed=("true", "false"),
+)
+LABELS = _gauge("labels", "Labels in the buffer, by class.", label=())
+LABELS_IN_MODEL = _gauge("labels_in_model", "Labels in the buffer that the serving model knows.")
+LABELS_WAITING = _gauge("labels_waiting", "Labels that wait for their window.")
+SAMPLE = _gauge("sample_windows", "Unlabelled windows kept for the next refresh.")
+COMMANDS = _counter(
+    "commands", "Commands answered.", op=(*OPS, "other"), outcome=("applied", "rejected")
+)
+DAMAGED = _counter("damaged_state_records", "Records of the state topic that were skipped.")
+
+# The process.
+TRAINER = _gauge("trainer", "1 on the worker that is the trainer.")
+READY = _gauge("ready", "1 while /readyz passes.")
+BUILD = _gauge("build_info", "Always 1.", version=(), python=(), client=())

@@ -1,0 +1,53 @@
+"""Serves an application from a thread of its own."""
+
+import socket
+import threading
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.setting import host_and_port
+
+
+class Server:
+    """Binds at once, so that a port in use is an error before anything else starts."""
+
+    def __init__(self, address: str) -> None:
+        self.host, port = host_and_port(address, "http")
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        try:
+            self._socket = socket.create_server((self.host, port), family=family)
+        except (OSError, UnicodeError) as error:
+            why = str(getattr(error, "strerror", error)).partition(" (")[0].lower()
+            raise UserError(f"cannot listen on {address}: {why}; choose another --http") from None
+        self.bound_host, self.port = self._socket.getsockname()[:2]
+        self._server: uvicorn.Server | None = None
+        self._thread: threading.Thread | None = None
+
+    @property
+    def url(self) -> str:
+        return f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}/"
+
+    def start(self, app: ASGIApp) -> None:
+        config = uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            server_header=False,
+            proxy_headers=False,
+            ws="none",
+            timeout_graceful_shutdown=1,
+        )
+        self._server = uvicorn.Server(config)
+        self._thread = threading.Thread(
+            target=self._server.run, args=([self._socket],), name="http", daemon=True
+        )
+        self._thread.start()
+
+    def close(self) -> None:
+        if self._server and self._thread:
+            self._server.should_exit = True
+            self._thread.join(2)
+        self._socket.close()
