@@ -1,0 +1,3 @@
+from seshapelets_stream.cli.app import main
+
+main()

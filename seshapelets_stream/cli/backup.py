@@ -1,0 +1,50 @@
+"""`seshapelets export` and `seshapelets import`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.cli.options import with_settings
+
+
+@with_settings(connection="Kafka")
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Or - for standard output.")],
+    connection: Connection,
+) -> None:
+    """Write the labels, the kept models and the sample to a file."""
+    from seshapelets_stream.daemon.backup import read_state
+    from seshapelets_stream.engine.transfer import back_up
+    from seshapelets_stream.files.saving import saving
+    from seshapelets_stream.messages.backup import encode_backup
+
+    backup = back_up(read_state(connection), connection.name)
+    with saving(file) as output:
+        output.write(encode_backup(backup))
+    told = f"Exported {len(backup.labels):,} labels and {len(backup.models)} models to {file}"
+    print(told, file=sys.stderr if str(file) == "-" else sys.stdout)
+
+
+@with_settings(connection="Kafka")
+def import_(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="From `export`, or from SEShapelets.save.")
+    ],
+    connection: Connection,
+    channels: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y,Z", help="The names of a Python model's channels, in order."),
+    ] = None,
+) -> None:
+    """Bring in an exported file, or a model fitted in Python. The daemon may be running."""
+    from seshapelets_stream.daemon.backup import amend_state
+    from seshapelets_stream.files.importing import read_import
+
+    state = amend_state(connection, read_import(file, channels))
+    model = f"model {state.serving.version.number}" if state.serving else "no model"
+    print(f"Imported {file}: {connection.name} now has {len(state.labels):,} labels and {model}")
+    if state.registry.pinned is not None:
+        print("That model is pinned, so no refresh replaces it until `seshapelets unpin`.")

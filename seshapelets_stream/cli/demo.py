@@ -1,0 +1,99 @@
+"""`seshapelets demo`."""
+
+import signal
+import socket
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from seshapelets_stream.cli.files import LabelShare
+from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.daemon.settings import HttpSettings
+from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.setting import host_and_port
+from seshapelets_stream.text import printable
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from seshapelets_stream.demo.scripts import Cue
+    from seshapelets_stream.demo.show import Show
+
+_FAULT_AT = 20.0  # seconds, when the demo has no set end
+
+
+@with_settings(http="Options", engine="Learning")
+def demo(
+    http: HttpSettings,
+    engine: EngineSettings,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play this file, not simulated pumps.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=1, metavar="N", help="Stop the stream after this long.")
+    ] = None,
+    label_share: LabelShare = 0.05,
+) -> None:
+    """Try it with nothing else installed: a broker, a worker, a stream and a few labels."""
+    from seshapelets_stream.demo.embedded import broker_program
+
+    broker_program()
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+
+    from seshapelets_stream.demo import scripts
+    from seshapelets_stream.demo.show import staged
+    from seshapelets_stream.files.reading import read_examples
+
+    cues: Iterable[Cue] = scripts.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
+    if data:
+        cues = scripts.from_file(read_examples(data), label_share, seconds)
+    print("Starting an embedded broker and a worker ...", flush=True)
+    with staged(engine, _free(http)) as show:
+        _watch(show, cues, seconds, until_end=data is not None)
+
+
+def _watch(show: "Show", cues: "Iterable[Cue]", seconds: float | None, until_end: bool) -> None:
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from seshapelets_stream.cli.tables import status_view
+
+    console, score, started = Console(highlight=False), show.score, time.monotonic()
+    console.print(f"Console: {show.worker.server.url}")
+    console.print(f"Kafka:   --bootstrap-servers {show.connection.bootstrap_servers} --name demo")
+    console.print("Ctrl-C stops everything.\n")
+    try:
+        with Live(console=console, transient=True, auto_refresh=False) as live:
+            for lines in show.play(cues, seconds):
+                for line in lines:
+                    told = f"{time.monotonic() - started:3.0f} s  {printable(line)}"
+                    console.print(Text(told), soft_wrap=True)
+                view = status_view(show.worker.status(), truths=score.agreement.by_cluster)
+                live.update(view, refresh=True)
+                if until_end and show.ended and show.caught_up:
+                    break
+    except KeyboardInterrupt:
+        pass
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the clean-up short
+    console.print(status_view(show.worker.status(), truths=score.agreement.by_cluster))
+    console.print(
+        f"\nAssigned {score.assigned:,} of {score.sent:,} windows; {score.labels} labels."
+    )
+    if score.agreement:
+        console.print(str(score.agreement), soft_wrap=True)
+
+
+def _free(http: HttpSettings) -> HttpSettings:
+    """Any port will do if the usual one is taken, perhaps by a real worker."""
+    if http.http == HttpSettings().http:
+        try:
+            socket.create_server(host_and_port(http.http, "http")).close()
+        except OSError:
+            return replace(http, http="127.0.0.1:0")
+    return http

@@ -1,0 +1,139 @@
+"""The commands that ask things of a running daemon."""
+
+import getpass
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.daemon.settings import HttpSettings
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.setting import check_bounds, setting
+from seshapelets_stream.text import printable
+
+WindowId = Annotated[str, typer.Argument(metavar="ID", help="The window's id.")]
+LabelText = Annotated[str, typer.Argument(metavar="LABEL")]
+
+
+@dataclass(frozen=True)
+class Asking:
+    by: str | None = setting(None, "Who asks, for the record. By default your user name.", "NAME")
+    timeout: float = setting(30.0, "How long to wait for the answer.", "SECONDS", least=0.1)
+
+    def __post_init__(self) -> None:
+        check_bounds(self)
+
+
+asking_kafka = with_settings(asking="Options", connection="Kafka")
+
+
+@asking_kafka
+def label(
+    id: WindowId,
+    label: LabelText,
+    asking: Asking,
+    connection: Connection,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="PARTITION:OFFSET", help="From its assignment, for an old window."),
+    ] = None,
+) -> None:
+    """Label a window, and wait for the outcome."""
+    place = None
+    if source is not None:
+        numbers = source.split(":")
+        if len(numbers) != 2 or not all(each.isdecimal() for each in numbers):
+            raise UserError(f"--source must be PARTITION:OFFSET, not {source!r}")
+        place = {"partition": int(numbers[0]), "offset": int(numbers[1])}
+    _ask(connection, asking, op="label", id=id, label=label, source=place)
+
+
+@asking_kafka
+def unlabel(id: WindowId, asking: Asking, connection: Connection) -> None:
+    """Take a window's label back."""
+    _ask(connection, asking, op="unlabel", id=id)
+
+
+@asking_kafka
+def name(
+    cluster: Annotated[int, typer.Argument(metavar="CLUSTER")],
+    label: LabelText,
+    asking: Asking,
+    connection: Connection,
+) -> None:
+    """Name a cluster, by labelling its most typical windows."""
+    _ask(connection, asking, op="name", cluster=cluster, label=label)
+
+
+@asking_kafka
+def rename(
+    label: LabelText,
+    to: Annotated[str, typer.Argument(metavar="TO")],
+    asking: Asking,
+    connection: Connection,
+) -> None:
+    """Rename a label; onto an existing name, merge the two."""
+    _ask(connection, asking, op="rename", label=label, to=to)
+
+
+@asking_kafka
+def refresh(asking: Asking, connection: Connection) -> None:
+    """Fit a new model now."""
+    _ask(connection, asking, op="refresh")
+
+
+@asking_kafka
+def pin(
+    model: Annotated[int, typer.Argument(metavar="MODEL")], asking: Asking, connection: Connection
+) -> None:
+    """Roll back to a kept model, and stay there."""
+    _ask(connection, asking, op="pin", model=model)
+
+
+@asking_kafka
+def unpin(asking: Asking, connection: Connection) -> None:
+    """Serve the newest model again, and resume refreshing."""
+    _ask(connection, asking, op="unpin")
+
+
+@with_settings(http="Options", connection="Kafka")
+def status(
+    context: typer.Context,
+    http: HttpSettings,
+    connection: Connection,
+    json: Annotated[bool, typer.Option("--json", help="Print what /api/status gives.")] = False,
+) -> None:
+    """Show the clusters and the model: from the worker at --http, or else from Kafka."""
+    import msgspec
+    from rich.console import Console
+
+    from seshapelets_stream.cli.tables import status_view
+    from seshapelets_stream.daemon.inquiry import inquire
+
+    sources = {name: context.get_parameter_source(name) for name in context.params}
+    given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+    found, counted = inquire(http, connection, given)
+    if json:
+        print(msgspec.json.encode(found).decode())
+    else:
+        Console().print(status_view(found, counted))
+
+
+def _ask(connection: Connection, asking: Asking, **command: object) -> None:
+    from seshapelets_stream.daemon.operating import ask
+    from seshapelets_stream.messages.events import Rejected
+    from seshapelets_stream.messages.narration import narrate
+
+    command["by"] = asking.by
+    with suppress(KeyError, OSError):
+        command["by"] = asking.by or getpass.getuser()
+    answer = ask(connection, {k: v for k, v in command.items() if v is not None}, asking.timeout)
+    if isinstance(answer, Rejected):
+        raise UserError(f"rejected: {answer.reason}")
+    print(printable(narrate(answer)))
+
+
+COMMANDS = (status, label, unlabel, name, rename, refresh, pin, unpin)

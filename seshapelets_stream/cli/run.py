@@ -1,0 +1,29 @@
+"""`seshapelets run`."""
+
+import signal
+import sys
+
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.daemon.logs import configure_logs
+from seshapelets_stream.daemon.settings import HttpSettings, WorkerSettings
+from seshapelets_stream.engine.settings import EngineSettings
+
+
+@with_settings(connection="Kafka", http="Worker", settings="Worker", engine="Learning")
+def run(
+    connection: Connection, http: HttpSettings, settings: WorkerSettings, engine: EngineSettings
+) -> None:
+    """Run a worker: assign each window of NAME.windows to a cluster."""
+    secrets = (connection.secret("sasl_password"), connection.secret("ssl_password"))
+    configure_logs(settings.log_format, settings.log_level, secrets)
+    stop_signals = (signal.SIGTERM, signal.SIGINT)
+    for number in stop_signals:
+        signal.signal(number, lambda *_: sys.exit(0))  # nothing is under way yet
+
+    from seshapelets_stream.daemon.worker import Worker
+
+    worker = Worker(connection, engine, settings, http)
+    for number in stop_signals:
+        signal.signal(number, lambda *_: worker.interrupt())
+    worker.run()

@@ -1,0 +1,49 @@
+"""A status on the terminal. Users' text goes in as Text, so that it is never read as markup."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from seshapelets_stream.messages.status import Status
+from seshapelets_stream.text import printable
+
+
+def status_view(
+    status: Status, counted: str = "Windows", truths: Mapping[int, Counter[str]] | None = None
+) -> Group:
+    """`counted` says which windows the status counts; `truths` what they really were."""
+    labels = f"{status.labels} labels"
+    if status.labels_waiting:
+        labels += f", and {status.labels_waiting} waiting for their window"
+    if status.model is None:
+        return Group(Text(f"No model yet; {labels}. The first is fitted once windows arrive."))
+    pinned = " (pinned)" if status.pinned else ""
+    heading = f"Model {status.model}{pinned}: {status.shapelets} shapelets, "
+    heading += f"fitted with {status.labels_in_model} of {labels}"
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column in ("Cluster", "Label", "Labels", counted, "Share"):
+        table.add_column(column, justify="left" if column == "Label" else "right")
+    if truths is not None:
+        table.add_column("What they really were")
+    total = sum(cluster.windows for cluster in status.clusters) or 1
+    for cluster in status.clusters:
+        name = Text("(unnamed)", "yellow") if cluster.label is None else _text(cluster.label)
+        counts = (f"{cluster.labels:,}", f"{cluster.windows:,}", f"{cluster.windows / total:.0%}")
+        truth = [] if truths is None else [_mostly(truths.get(cluster.cluster))]
+        table.add_row(str(cluster.cluster), name, *counts, *truth)
+    return Group(Text(heading), table)
+
+
+def _mostly(truths: Counter[str] | None) -> Text:
+    if not truths:
+        return Text("")
+    [(label, count)] = truths.most_common(1)
+    return _text(f"{count / truths.total():4.0%} {label}")
+
+
+def _text(text: str) -> Text:
+    return Text(printable(text))

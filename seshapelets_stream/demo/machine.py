@@ -1,0 +1,26 @@
+"""Simulated vibration of a few pumps."""
+
+import numpy as np
+
+from seshapelets_stream.method.arrays import Floats
+
+POINTS = 256
+HEALTHY, IMBALANCE, MISALIGNMENT = "healthy", "imbalance", "misalignment"
+BEARING_WEAR = "bearing wear"
+
+
+def vibration(condition: str, rng: np.random.Generator, n_points: int = POINTS) -> Floats:
+    """Four turns of the shaft, from a random angle."""
+    turns = np.linspace(0, 4, n_points) * rng.normal(1, 0.01) + rng.random()
+    angle = 2 * np.pi * turns
+    signal = np.sin(angle) + 0.25 * np.sin(5 * angle)  # the shaft, and its five vanes
+    if condition == IMBALANCE:
+        signal += 1.1 * np.sin(angle)
+    elif condition == MISALIGNMENT:
+        signal += 0.8 * np.sin(2 * angle + 1)
+    elif condition == BEARING_WEAR:
+        # Each ball that passes the flaw sets the housing ringing.
+        since_impact = (turns * 0.9 + rng.random()) % 1
+        signal += 3 * np.exp(-9 * since_impact) * np.sin(2 * np.pi * 13 * since_impact)
+    noisy: Floats = signal * rng.normal(1, 0.04) + rng.normal(0, 0.08, n_points)
+    return noisy.round(4)

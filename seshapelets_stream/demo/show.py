@@ -1,0 +1,126 @@
+"""Runs the demo: a broker, a worker and a stream, and keeps score."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.writer import PythonWriter
+from seshapelets_stream.daemon.operating import CONFIRM_TIMEOUT, label_record, window_record
+from seshapelets_stream.daemon.settings import HttpSettings, WorkerSettings
+from seshapelets_stream.daemon.worker import Worker
+from seshapelets_stream.demo.embedded import SESSION_TIMEOUT, embedded_broker
+from seshapelets_stream.demo.scripts import Cue
+from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.files.agreement import Agreement
+from seshapelets_stream.messages.assignment import decode_assignment
+from seshapelets_stream.messages.events import Applied, decode_event
+from seshapelets_stream.messages.narration import narrate
+
+_STEP = 0.1
+
+
+@dataclass
+class Score:
+    sent: int = 0
+    labels: int = 0
+    assigned: int = 0
+    agreement: Agreement = field(default_factory=Agreement)
+
+
+class Show:
+    def __init__(self, worker: Worker, connection: Connection, parts: ExitStack) -> None:
+        self.worker, self.connection, self.score = worker, connection, Score()
+        self._writer = parts.enter_context(PythonWriter(connection))
+        self._assignments = parts.enter_context(Reader(connection, connection.topics.assignments))
+        self._events = parts.enter_context(Reader(connection, connection.topics.events))
+        for reader in (self._assignments, self._events):
+            reader.seek(dict.fromkeys(reader.partitions(), 0))
+        self._held_back: dict[str, str] = {}
+        self.ended = False
+
+    def play(self, cues: Iterable[Cue], seconds: float | None) -> Iterator[list[str]]:
+        """Yields what there is to tell, several times a second, until the time is up."""
+        remaining, started = iter(cues), time.monotonic()
+        cue = next(remaining, None)
+        while not self.worker.vitals.stopping.wait(_STEP):
+            elapsed, due = time.monotonic() - started, []
+            # The first model may be slow on a new machine, where the kernels are yet to compile.
+            if seconds is not None and elapsed >= seconds:
+                cue = None
+                if self.caught_up or elapsed > seconds + 60:
+                    return
+            while cue and cue.at <= elapsed:
+                due.append(cue)
+                cue = next(remaining, None)
+            self._send(due)
+            self.ended = cue is None
+            yield [each.remark for each in due if each.remark] + self._listen()
+
+    @property
+    def caught_up(self) -> bool:
+        return self.score.assigned >= self.score.sent
+
+    def _send(self, cues: list[Cue]) -> None:
+        topics, now = self.connection.topics, round(time.time() * 1000)
+        windows = [replace(cue.example.window, ts=now) for cue in cues]
+        labels = []
+        for cue, window in zip(cues, windows, strict=True):
+            if cue.example.label is not None and cue.revealed:
+                labels.append(label_record(window, cue.example.label, "demo"))
+            elif cue.example.label is not None:
+                self._held_back[window.id] = cue.example.label
+        for topic, records in (
+            (topics.control, labels),
+            (topics.windows, map(window_record, windows)),
+        ):
+            if batch := list(records):
+                self._writer.send(topic, batch).wait(CONFIRM_TIMEOUT)
+        self.score.sent += len(windows)
+        self.score.labels += len(labels)
+
+    def _listen(self) -> list[str]:
+        for record in self._assignments.poll(0.01, 5000):
+            assignment = decode_assignment(record.value or b"")
+            self.score.assigned += 1
+            self.score.agreement.add(self._held_back.pop(assignment.id, None), assignment.cluster)
+        events = (decode_event(record.value) for record in self._events.poll(0.01))
+        return [
+            narrate(event)
+            for event in events
+            if event and not (isinstance(event, Applied) and event.by == "demo")
+        ]
+
+
+@contextmanager
+def staged(engine: EngineSettings, http: HttpSettings) -> Iterator[Show]:
+    """A show whose worker is ready. On leaving, every process that it started has ended."""
+    logging.getLogger("seshapelets_stream").setLevel(logging.CRITICAL)
+    with ExitStack() as parts:
+        connection = Connection(parts.enter_context(embedded_broker()), "demo", partitions=1)
+        settings = WorkerSettings(session_timeout=SESSION_TIMEOUT, drain_timeout=2)
+        worker = Worker(connection, engine, settings, http)
+        thread = threading.Thread(target=_run, args=(worker,), name="worker", daemon=True)
+        thread.start()
+        parts.callback(thread.join, 15)
+        parts.callback(worker.vitals.stop)
+        while worker.why_unready() and not worker.vitals.stopping.wait(0.05):
+            pass
+        if not worker.vitals.failure:
+            yield Show(worker, connection, parts)
+        if worker.vitals.failure:
+            raise worker.vitals.failure
+
+
+def _run(worker: Worker) -> None:
+    try:
+        worker.run()
+    except BaseException as error:
+        worker.vitals.failure = error
+        worker.vitals.stop()

@@ -1,0 +1,66 @@
+"""Clusters a file with the daemon's engine, in two passes: learn, then assign."""
+
+from collections.abc import Iterable, Iterator
+
+from seshapelets_stream.engine.local import LocalEngine
+from seshapelets_stream.engine.sample import BURST, TURNOVER
+from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.example import Example, revealing
+from seshapelets_stream.messages.assignment import Assignment
+from seshapelets_stream.messages.commands import Label
+from seshapelets_stream.messages.events import RefreshFailed, Rejected
+from seshapelets_stream.messages.window import describe
+
+_VALUES_AT_ONCE = 2**17
+_WINDOWS_AT_ONCE = 500
+
+
+def learn_examples(
+    settings: EngineSettings, examples: Iterable[Example], share: float
+) -> LocalEngine:
+    # A file has no present to favour, so every window has the same chance to be sampled.
+    engine = LocalEngine(settings, least_chance=0.0)
+    for batch in _batches(examples, share):
+        engine.now += BURST * TURNOVER  # and no rate to be held to
+        engine.learn([example.window for example, _ in batch])
+        for example, revealed in batch:
+            if revealed and example.label is not None:
+                window = example.window
+                answer = engine.command(Label(example.label, window.id, window=window))
+                if isinstance(answer, Rejected):
+                    raise UserError(f"cannot label window {window.id}: {answer.reason}")
+    engine.tick(insist=True)
+    if engine.state.serving is None:
+        failures = [event.reason for event in engine.events if isinstance(event, RefreshFailed)]
+        raise UserError(failures[-1] if failures else "the file holds no windows")
+    return engine
+
+
+def assign_examples(
+    engine: LocalEngine, examples: Iterable[Example], share: float
+) -> Iterator[tuple[Assignment, str | None]]:
+    """Each assignment, with the window's label if that was held back."""
+    serving = engine.state.serving
+    for batch in _batches(examples, share):
+        windows = [example.window for example, _ in batch]
+        for window in windows:
+            if serving and not serving.reads(window):
+                raise UserError(
+                    f"window {window.id} has {describe(window.channels)}, but the others have "
+                    f"{describe(serving.version.channels)}"
+                )
+        held_back = (None if revealed else example.label for example, revealed in batch)
+        yield from zip(engine.assign(windows), held_back, strict=True)
+
+
+def _batches(examples: Iterable[Example], share: float) -> Iterator[list[tuple[Example, bool]]]:
+    batch, values = [], 0
+    for example, revealed in revealing(examples, share):
+        batch.append((example, revealed))
+        values += example.window.values.size
+        if values >= _VALUES_AT_ONCE or len(batch) >= _WINDOWS_AT_ONCE:
+            yield batch
+            batch, values = [], 0
+    if batch:
+        yield batch
