@@ -10,6 +10,7 @@ Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 UNLABELLED = -1
+LARGEST_VALUE = 1e100  # in a window; squares of it, summed, still fit float64
 
 
 def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:
@@ -20,3 +21,39 @@ def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} contains NaN or infinity")
     return np.ascontiguousarray(array)
+
+
+def one_hot(groups: Ints, n_groups: int | None = None) -> Floats:
+    """A row for each entry, with 1 in its group's column."""
+    table = np.zeros((len(groups), n_groups or int(groups.max()) + 1), np.float32)
+    table[np.arange(len(groups)), groups] = 1
+    return table
+
+
+def group_means(points: Floats, groups: Ints) -> Floats:
+    """A row for each group; zeros for one without members."""
+    members = one_hot(groups)
+    means: Floats = members.T @ points / np.maximum(members.sum(axis=0), 1)[:, None]
+    return means
+
+
+def rank_in_group(groups: Ints) -> Ints:
+    """How many earlier entries share each entry's group."""
+    order = np.argsort(groups, kind="stable")
+    ranks = np.empty(len(groups), np.int64)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """Between each row of `a` and each of `b`. Fast, but rounding depends on the batch."""
+    squared: Floats = a @ (-2 * b).T
+    squared += np.square(a).sum(axis=1)[:, None]
+    squared += np.square(b).sum(axis=1)
+    return np.maximum(squared, 0, out=squared)
+
+
+def softmax(scores: Floats) -> Floats:
+    shares: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    return shares

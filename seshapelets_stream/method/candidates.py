@@ -8,6 +8,7 @@ from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.chain import best_chains
 from seshapelets_stream.method.kmeans import kmeans
 from seshapelets_stream.method.shapelet import Shapelet
+from seshapelets_stream.method.views import View
 
 CENTRES_PER_LINK = 2  # the paper's beta
 
@@ -25,5 +26,5 @@ def candidates_by_chain_size(
         for channel, series in enumerate(by_channel):
             pieces = series[rows, chains[channel, :, k - 1, :k, None] + np.arange(length)]
             centres, _ = kmeans(pieces.reshape(-1, length), CENTRES_PER_LINK * k, seed)
-            found += [Shapelet(channel, centre) for centre in centres]
+            found += [Shapelet(centre, View(channel)) for centre in centres]
         yield k, found

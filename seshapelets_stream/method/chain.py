@@ -2,11 +2,11 @@
 
 import operator
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from seshapelets_stream.method.arrays import Floats, Ints, finite_array
+from seshapelets_stream.method.compiled import kernel, step
 
 
 def find_chain(x: ArrayLike, length: int, k: int) -> Ints:
@@ -27,7 +27,7 @@ def find_chain(x: ArrayLike, length: int, k: int) -> Ints:
     return chain
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def best_chains(x: Floats, length: int, longest: int) -> Ints:
     """Row `k - 1` starts with the best chain of `k`, for each `k` up to `longest`.
 
@@ -57,7 +57,7 @@ def best_chains(x: Floats, length: int, longest: int) -> Ints:
     return chains
 
 
-@numba.njit(cache=True, nogil=True)
+@step
 def _advance_gaps(x: Floats, length: int, start: int, squared: Floats, gaps: Floats) -> None:
     """Fill `gaps` with the distance from the subsequence at `start` to each that ends before it.
 

@@ -1,21 +1,34 @@
 """The one way to fit a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
+from seshapelets_stream.method.arrays import LARGEST_VALUE, UNLABELLED, Floats, Ints, rank_in_group
+from seshapelets_stream.method.default import fit_default
+from seshapelets_stream.method.discovery import MOST_UNNAMED
+from seshapelets_stream.method.doubt import Doubts
 from seshapelets_stream.method.model import Model
+from seshapelets_stream.method.normalise import moments
 from seshapelets_stream.method.options import MIN_POINTS, FitOptions
 from seshapelets_stream.method.paper import fit_paper
+from seshapelets_stream.method.stopwatch import Stopwatch
 
-MOST_FITTED = 2500  # windows; the affinity matrix grows with the square of this
+MOST_FITTED = 3000  # windows; the search for neighbours grows with the square of this
+MOST_LABELS = 2000  # where that leaves room for unlabelled windows
+COMMON_REPEAT = 10  # times as many copies as is usual: a stuck sensor, not a replayed recording
+MOST_COPIES = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """The arrays have an entry for every window given."""
+
     model: Model
-    groups: Ints  # of every window given
+    groups: Ints
+    doubt: Floats  # how strongly the other labels speak against a window's own: 0 to 1
+    rival: Ints  # the class that they would pick instead; -1, with no doubt, if it is not judged
+    stage_seconds: dict[str, float]  # always the keys in `stopwatch.STAGES`
 
 
 def fit_model(windows: Floats, labels: Ints, options: FitOptions) -> Fit:
@@ -25,23 +38,52 @@ def fit_model(windows: Floats, labels: Ints, options: FitOptions) -> Fit:
     Group g < c of the model is class g, and any later group is unnamed. One window is enough.
     The same arguments give the same model. Raises ValueError, with a message for users.
     """
-    n_classes = int(labels.max()) + 1
+    windows = np.require(windows, np.float64, "CAW")
+    _check(windows, labels, options)
+    rows = _fitting_order(labels, options.seed)
+    if options.method == "default":
+        rows = _without_repeats(windows, labels, rows)
+    rows, stopwatch = rows[: max(MOST_FITTED, labels.max() + 1)], Stopwatch()
+    method = fit_default if options.method == "default" else fit_paper
+    groups, doubts = labels.astype(np.int64), Doubts.none(len(labels))
+    model, groups[rows], judged = method(windows[rows], labels[rows], options, stopwatch)
+    doubts.doubt[rows], doubts.rival[rows] = judged.doubt, judged.rival
+    model = replace(model, loudest=moments(windows).deviation.max(axis=0))
+    if len(rest := np.flatnonzero(groups == UNLABELLED)):
+        groups[rest] = model.assess(windows[rest]).group
+    return Fit(model, groups, doubts.doubt, doubts.rival, stopwatch.seconds)
+
+
+def _check(windows: Floats, labels: Ints, options: FitOptions) -> None:
+    if windows.ndim != 3 or 0 in windows.shape[:2] or labels.shape != windows.shape[:1]:
+        raise ValueError(f"cannot fit windows of shape {windows.shape} to labels of {labels.shape}")
     if windows.shape[2] < MIN_POINTS:
         raise ValueError(f"windows need at least {MIN_POINTS} points, not {windows.shape[2]}")
+    if not -LARGEST_VALUE <= windows.min() <= windows.max() <= LARGEST_VALUE:
+        raise ValueError(f"windows must be finite, and within ±{LARGEST_VALUE:g}")
+    n_classes = int(labels.max()) + 1
+    if labels.min() < UNLABELLED or len(np.unique(labels[labels != UNLABELLED])) != n_classes:
+        raise ValueError("labels must be -1, or classes numbered from 0 without a gap")
     if options.n_clusters is not None and options.n_clusters < n_classes:
         raise ValueError(f"n_clusters is {options.n_clusters}, but {n_classes} classes have labels")
-    rows, rest = np.split(_fitting_order(labels, options.seed), [max(MOST_FITTED, n_classes)])
-    groups = np.empty(len(windows), np.int64)
-    model, groups[rows] = fit_paper(windows[rows], labels[rows], options)
-    if len(rest):
-        groups[rest] = model.assess(windows[rest]).group
-    return Fit(model, groups)
 
 
 def _fitting_order(labels: Ints, seed: int) -> Ints:
     """A shuffle that starts with one window of each class, and then the other labelled ones."""
     order = np.random.default_rng(seed).permutation(len(labels))
-    priority = np.ones(len(labels), np.int64)
-    priority[np.unique(labels[order], return_index=True)[1]] = 0
+    priority = np.minimum(rank_in_group(labels[order]), 1)
     priority[labels[order] == UNLABELLED] = 2
-    return order[np.argsort(priority, kind="stable")]
+    order = order[np.argsort(priority, kind="stable")]
+    n_labels = int((labels != UNLABELLED).sum())
+    first = min(n_labels, max(MOST_LABELS, labels.max() + 1))
+    return np.concatenate([order[:first], order[n_labels:], order[first:n_labels]])
+
+
+def _without_repeats(windows: Floats, labels: Ints, rows: Ints) -> Ints:
+    """Copies of a window would be each other's neighbours, and pass for a pattern of their own."""
+    names: dict[int, int] = {}
+    kinds = np.array([names.setdefault(hash(windows[row].tobytes()), len(names)) for row in rows])
+    copies = np.bincount(kinds)
+    common = (copies >= COMMON_REPEAT * np.median(copies)) | (len(copies) <= MOST_UNNAMED)
+    allowed = np.where(common, MOST_COPIES, 1)[kinds]
+    return rows[(rank_in_group(kinds) < allowed) | (labels[rows] != UNLABELLED)]

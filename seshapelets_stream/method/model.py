@@ -1,14 +1,20 @@
 """The served model: shapelets and centroids. An immutable value."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import softmax
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.normalise import z_normalise
-from seshapelets_stream.method.shapelet import Shapelet, match_all
+from seshapelets_stream.method.compiled import kernel, step
+from seshapelets_stream.method.matching import Matcher
+from seshapelets_stream.method.normalise import FLAT, TINY, Scale, moments
+from seshapelets_stream.method.shapelet import Description, Shapelet
+from seshapelets_stream.method.softening import Softening
+
+NOVEL_AMPLITUDE = 3.0  # times the loudest window fitted; novel whatever the shapelets say
+MOST_NOVELTY = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +28,8 @@ class Assessment:
     match_shapelet: Ints
     match_start: Ints  # in points of the window
     match_length: Ints
+    scores: Floats  # (n_windows, n_groups): the probability of each group
+    embedding: Floats  # (n_windows, n_shapelets): where the window lies among the centroids
 
     @property
     def novel(self) -> Bools:
@@ -29,40 +37,163 @@ class Assessment:
 
 
 @dataclass(frozen=True, eq=False)
+class Centroids:
+    metric: Floats  # (n_shapelets, n_shapelets): from softened distances to the embedding
+    centres: Floats  # (n_centroids, n_shapelets), in the embedding
+    owners: Ints  # the group of each centre; every group has at least one
+    sharpness: float  # a group's probability goes as (1 + squared distance) ** -sharpness
+    radius: float  # a window further than this from every centre is novel
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """Assigns windows to groups, numbered from 0: first the classes, then the unnamed groups."""
 
-    n_channels: int
     n_points: int
+    scale: Scale
+    loudest: Floats  # each channel's largest deviation within one fitted window
     shapelets: tuple[Shapelet, ...]
-    centroids: Floats  # (n_groups, n_shapelets)
-    spread: float  # the variance of a distance around its centroid
-    radius: float  # a window further than this from every centroid is novel
+    softening: Softening
+    centroids: Centroids
+    markers: Ints  # for each group, the shapelet that speaks most for it
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.loudest)
 
     @property
     def n_groups(self) -> int:
-        return len(self.centroids)
+        return len(self.markers)
 
     @property
     def n_shapelets(self) -> int:
         return len(self.shapelets)
 
+    @property
+    def scaling(self) -> Literal["raw", "normalised", "both"]:
+        """How the shapelets see a window: with its level and amplitude, without, or some of each."""
+        raw = [shapelet.view.raw for shapelet in self.shapelets]
+        return "raw" if all(raw) else "both" if any(raw) else "normalised"
+
     def assess(self, windows: Floats) -> Assessment:
-        """`windows` is finite float64, (n_windows, n_channels, n_points), not normalised.
+        """`windows` is finite, (n_windows, n_channels, n_points), and not normalised.
 
         A window's result does not depend on the rest of its batch.
         """
-        distances, starts = match_all(z_normalise(windows), self.shapelets)
-        squared = cdist(distances, self.centroids, "sqeuclidean")
-        group, rows = squared.argmin(axis=1), np.arange(len(windows))
-        # The shapelet that this group comes nearest to, compared with the other groups.
-        marker = (self.centroids - self.centroids.mean(axis=0)).argmin(axis=1)[group]
+        windows = self._checked(windows)
+        own, plan, centroids = moments(windows), self._plan, self.centroids
+        distances, starts = plan.matcher.match(self.scale.apply(windows, own))
+        rows = np.arange(len(windows))
+        embedding = np.zeros(distances.shape)
+        scores, nearest = np.empty((len(rows), self.n_groups)), np.empty(len(rows))
+        geometry = plan.metric, plan.centres, centroids.owners, centroids.sharpness
+        _score(self.softening(distances), *geometry, embedding, scores, nearest)
+        group = scores.argmax(axis=1)
+        marker = self.markers[group]
+        excess = (own.deviation / plan.loudest).max(axis=1) - 1
+        novelty = np.fmax(nearest / centroids.radius, excess / (NOVEL_AMPLITUDE - 1))
         return Assessment(
-            distances=distances,
+            distances=distances.astype(np.float64),
             group=group,
-            confidence=softmax(-squared / (2 * self.spread), axis=1)[rows, group],
-            novelty=np.sqrt(squared[rows, group]) / self.radius,
+            confidence=scores[rows, group],
+            novelty=np.minimum(novelty, MOST_NOVELTY),
             match_shapelet=marker,
-            match_start=starts[rows, marker],
-            match_length=np.array([len(shapelet.values) for shapelet in self.shapelets])[marker],
+            match_start=starts[rows, marker].astype(np.int64) * plan.steps[marker],
+            match_length=plan.spans[marker],
+            scores=scores,
+            embedding=embedding,
         )
+
+    def embed(self, windows: Floats) -> Floats:
+        """Coordinates in which each group's scatter is about round, with a variance up to 1."""
+        return self.assess(windows).embedding
+
+    def locate(self, windows: Floats) -> Ints:
+        """Where each shapelet matches best, in points of the window: (n_windows, n_shapelets)."""
+        windows = self._checked(windows)
+        matcher = Matcher.of(self.shapelets, self.n_points, located=range(self.n_shapelets))
+        starts = matcher.match(self.scale.apply(windows, moments(windows))).starts
+        return starts.astype(np.int64) * self._plan.steps
+
+    def marker(self, group: int) -> int:
+        """The shapelet that this group comes nearest to, compared with the other groups."""
+        return int(self.markers[group])
+
+    def describe_shapelet(self, index: int) -> Description:
+        return self.shapelets[index].describe(self.n_points, self.scale)
+
+    def _checked(self, windows: Floats) -> Floats:
+        if windows.shape[1:] != (self.n_channels, self.n_points):
+            raise ValueError(
+                f"the model takes windows of {self.n_channels} channel(s) by {self.n_points} "
+                f"points, but the batch has shape {windows.shape}"
+            )
+        return np.require(windows, np.float64, "CAW")
+
+    @cached_property
+    def _plan(self) -> "_Plan":
+        return _Plan(
+            matcher=Matcher.of(self.shapelets, self.n_points, set(self.markers.tolist())),
+            metric=np.ascontiguousarray(self.centroids.metric, np.float64),
+            centres=np.ascontiguousarray(self.centroids.centres.T, np.float64),
+            loudest=self.loudest + FLAT * np.abs(self.scale.level) + TINY,
+            steps=np.array([shapelet.step for shapelet in self.shapelets]),
+            spans=np.array([shapelet.span(self.n_points) for shapelet in self.shapelets]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """What `assess` would otherwise work out for every batch."""
+
+    matcher: Matcher
+    metric: Floats
+    centres: Floats
+    loudest: Floats
+    steps: Ints
+    spans: Ints
+
+
+@kernel
+def _score(
+    features: Floats,
+    metric: Floats,
+    centres: Floats,
+    owners: Ints,
+    sharpness: float,
+    embedding: Floats,
+    scores: Floats,
+    nearest: Floats,
+) -> None:
+    """Loops, not BLAS, whose rounding depends on the size of the batch."""
+    n_axes, n_centres = centres.shape
+    squared = np.empty(n_centres)
+    for row in range(len(features)):
+        for column in range(n_axes):
+            feature = features[row, column]
+            for axis in range(n_axes):
+                embedding[row, axis] += feature * metric[column, axis]
+        for centre in range(n_centres):
+            squared[centre] = 0.0
+        for axis in range(n_axes):
+            place = embedding[row, axis]
+            for centre in range(n_centres):
+                squared[centre] += (place - centres[axis, centre]) ** 2
+        nearest[row] = np.sqrt(_fill_probabilities(squared, owners, sharpness, scores[row]))
+
+
+@step
+def _fill_probabilities(squared: Floats, owners: Ints, sharpness: float, scores: Floats) -> float:
+    """Returns the least of `squared`. Heavy tails leave a window far from all groups unsure."""
+    best, total = np.inf, 0.0
+    for group in range(len(scores)):
+        scores[group] = np.inf
+    for centre in range(len(squared)):
+        scores[owners[centre]] = min(scores[owners[centre]], squared[centre])
+        best = min(best, squared[centre])
+    for group in range(len(scores)):
+        scores[group] = ((1 + best) / (1 + scores[group])) ** sharpness
+        total += scores[group]
+    for group in range(len(scores)):
+        scores[group] /= total
+    return best

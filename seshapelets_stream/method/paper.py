@@ -1,20 +1,30 @@
 """SE-Shapelets as published, with its parameters searched on the labels alone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import rand_score
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 from seshapelets_stream.method.candidates import candidates_by_chain_size
-from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.normalise import z_normalise
+from seshapelets_stream.method.distances import shapelet_distances
+from seshapelets_stream.method.doubt import Doubts, doubt_labels
+from seshapelets_stream.method.model import Centroids, Model
+from seshapelets_stream.method.normalise import Scale, moments, z_normalise
 from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.propagation import propagate
 from seshapelets_stream.method.selection import select
-from seshapelets_stream.method.shapelet import Shapelet, match_all
-from seshapelets_stream.method.spectral import local_affinity, rbf_affinity, spectral_clusters
+from seshapelets_stream.method.shapelet import Shapelet
+from seshapelets_stream.method.softening import Softening
+from seshapelets_stream.method.spectral import (
+    local_affinity,
+    number_by_class,
+    rbf_affinity,
+    spectral_clusters,
+)
+from seshapelets_stream.method.stopwatch import Stopwatch
+from seshapelets_stream.method.views import View
 
 CHAIN_SIZES = range(2, 10)
 LENGTH_DIVISORS = (30, 25, 20, 15, 10)
@@ -23,23 +33,36 @@ MOST_SEARCHED = 400  # windows; the search clusters them up to 120 times
 UNSUPERVISED_SOURCES = 64
 UNSUPERVISED_CHAIN = 4
 NOVEL_QUANTILE = 0.995
+LONGEST_WINDOW = 1024  # points; FindChain is quadratic, so longer windows are block-averaged
+MOST_SHAPELETS = 64  # without labels, many channels would each bring their own
+LEAST_SPREAD = 1e-3
+UNSOFTENED = 1e4  # a width so far beyond any distance that softening is linear
 
 
-def fit_paper(windows: Floats, labels: Ints, options: FitOptions) -> tuple[Model, Ints]:
+def fit_paper(
+    given: Floats, labels: Ints, options: FitOptions, stopwatch: Stopwatch
+) -> tuple[Model, Ints, Doubts]:
     """The model, and the group of each window. The labelled windows come first."""
-    windows = z_normalise(windows)
-    n_classes = int(labels.max()) + 1
-    if n_classes >= 2:
-        shapelets = _search(windows, labels, options.seed)
-        distances, _ = match_all(windows, shapelets)
-        count = options.n_clusters or n_classes
-        clusters = spectral_clusters(rbf_affinity(distances), count, options.seed)
-    else:
-        shapelets = _unsupervised_shapelets(windows, options.seed)
-        distances, _ = match_all(windows, shapelets)
-        clusters = spectral_clusters(local_affinity(distances), options.n_clusters, options.seed)
-    groups = _number_by_class(clusters, labels)
-    return _with_centroids(windows, shapelets, distances, groups, labels), groups
+    view, n_classes = View(block=_block(given.shape[2])), int(labels.max()) + 1
+    windows = view.of(z_normalise(given).reshape(-1, given.shape[2])).reshape(*given.shape[:2], -1)
+    with stopwatch("selection"):
+        if n_classes >= 2:
+            shapelets = _search(windows, labels, options.seed)
+        else:
+            shapelets = _unsupervised_shapelets(windows, options.seed)
+    with stopwatch("distances"):
+        distances = _distances(windows, shapelets)
+    with stopwatch("clustering"):
+        if n_classes >= 2:
+            affinity, count = rbf_affinity(distances), options.n_clusters or n_classes
+            clusters = spectral_clusters(affinity, count, options.seed)
+        else:
+            affinity = local_affinity(distances)
+            clusters = spectral_clusters(affinity, options.n_clusters, options.seed)
+        groups = number_by_class(clusters, labels)
+    with stopwatch("centroids"):
+        model = _with_centroids(given, shapelets, distances, groups, labels)
+        return model, groups, doubt_labels(distances, labels)
 
 
 def _search(windows: Floats, labels: Ints, seed: int) -> list[Shapelet]:
@@ -64,7 +87,7 @@ def _trials(windows: Floats, labels: Ints, seed: int) -> Iterator[tuple[list[Sha
     known = slice(len(labels))
     for length in sorted({max(2, windows.shape[2] // divisor) for divisor in LENGTH_DIVISORS}):
         for k, candidates in candidates_by_chain_size(windows[known], length, CHAIN_SIZES, seed):
-            distances, _ = match_all(windows, candidates)
+            distances = _distances(windows, candidates)
             picks = {tuple(np.sort(select(distances[known], labels, k, w))) for w in LDS_WEIGHTS}
             for pick in sorted(picks):
                 yield [candidates[column] for column in pick], distances[:, pick]
@@ -77,20 +100,17 @@ def _unsupervised_shapelets(windows: Floats, seed: int) -> list[Shapelet]:
     for length in sorted({max(2, n_points // 10), max(2, n_points // 5)}):
         k = min(UNSUPERVISED_CHAIN, n_points // length)
         shapelets += dict(candidates_by_chain_size(sources, length, [k], seed))[k]
-    return shapelets
+    return shapelets[:: -(-len(shapelets) // MOST_SHAPELETS)]
 
 
-def _number_by_class(clusters: Ints, labels: Ints) -> Ints:
-    """Pair each class with the cluster that holds its labels; the other clusters follow them."""
-    n_classes, n_found = int(labels.max()) + 1, int(clusters.max()) + 1
-    votes = np.zeros((n_classes, n_found))
-    known = labels != UNLABELLED
-    np.add.at(votes, (labels[known], clusters[known]), 1)
-    classes, paired = linear_sum_assignment(votes, maximize=True)
-    number = np.full(n_found, -1)
-    number[paired] = classes
-    number[number < 0] = n_classes + np.arange(n_found - len(paired))
-    return number[clusters]
+def _distances(windows: Floats, shapelets: list[Shapelet]) -> Floats:
+    distances = np.empty((len(windows), len(shapelets)))
+    channels = np.array([shapelet.view.channel for shapelet in shapelets])
+    for channel in np.unique(channels):
+        columns = np.flatnonzero(channels == channel)
+        values = [shapelets[column].values for column in columns]
+        distances[:, columns] = shapelet_distances(windows[:, channel], values)
+    return distances
 
 
 def _with_centroids(
@@ -99,13 +119,35 @@ def _with_centroids(
     members = [groups == group for group in range(max(groups.max(), labels.max()) + 1)]
     # Repeated windows can leave a class without a cluster. Its labels then stand in.
     members = [rows if rows.any() else labels == group for group, rows in enumerate(members)]
-    centroids = np.array([distances[rows].mean(axis=0) for rows in members])
-    squared = np.square(distances - centroids[groups])
+    centres = np.array([distances[rows].mean(axis=0) for rows in members])
+    squared = np.square(distances - centres[groups])
+    spread = max(float(np.sqrt(squared.mean())), LEAST_SPREAD)
+    radius = np.sqrt(np.quantile(squared.sum(axis=1), NOVEL_QUANTILE)) / spread
+    # A model measures the root mean square; the metric turns that back into the paper's distance.
+    sizes = np.sqrt([len(shapelet.values) for shapelet in shapelets])
+    own = moments(windows)
     return Model(
-        n_channels=windows.shape[1],
         n_points=windows.shape[2],
-        shapelets=tuple(shapelets),
-        centroids=centroids,
-        spread=max(float(squared.mean()), 1e-12),
-        radius=max(float(np.sqrt(np.quantile(squared.sum(axis=1), NOVEL_QUANTILE))), 1e-6),
+        scale=Scale.of(own),
+        loudest=own.deviation.max(axis=0),
+        shapelets=tuple(_at_full_length(shapelet, windows.shape[2]) for shapelet in shapelets),
+        softening=Softening(*np.float32([[0], [UNSOFTENED]]).repeat(len(shapelets), axis=1)),
+        centroids=Centroids(
+            metric=np.diag(sizes * UNSOFTENED / spread),
+            centres=centres / spread,
+            owners=np.arange(len(centres)),
+            sharpness=len(shapelets) / 2,
+            radius=max(float(radius), 1.0),
+        ),
+        markers=(centres - centres.mean(axis=0)).argmin(axis=1),
+    )
+
+
+def _block(n_points: int) -> int:
+    return -(-n_points // LONGEST_WINDOW)
+
+
+def _at_full_length(shapelet: Shapelet, n_points: int) -> Shapelet:
+    return Shapelet(
+        shapelet.values.astype(np.float32), replace(shapelet.view, block=_block(n_points))
     )

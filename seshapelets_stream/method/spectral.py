@@ -2,17 +2,21 @@
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.preprocessing import normalize
 
-from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 from seshapelets_stream.method.kmeans import kmeans
+from seshapelets_stream.method.neighbours import MOST_NEIGHBOURS, Neighbours
 
 # A faint link between all pairs, so that a graph whose affinities underflow stays connected.
 FAINT_LINK = 1e-10
 NEIGHBOUR_FOR_BANDWIDTH = 7
 MOST_CLUSTERS = 12
 FEWEST_MEMBERS = 5
+DIFFUSION_STEPS = 30
+DIFFUSED_DIMENSIONS = 64
 
 
 def rbf_affinity(points: Floats) -> Floats:
@@ -40,6 +44,31 @@ def spectral_clusters(affinity: Floats, count: int | None, seed: int) -> Ints:
     count = count or int(np.argmax(-np.diff(values))) + 1
     # On the unit sphere, so that a few outliers cannot claim a centre by distance alone.
     return kmeans(normalize(vectors[:, :count]), count, seed, tries=3)[1]
+
+
+def diffusion_clusters(points: Floats, neighbours: Neighbours, count: int, seed: int) -> Ints:
+    """At most `count` clusters. Diffusing on the graph leaves mostly its leading eigenvectors.
+
+    So this is spectral clustering with no eigensolver to stall, and it keeps the points' layout.
+    """
+    graph = neighbours.smoother(int(np.clip(len(points) // count // 3, 3, MOST_NEIGHBOURS)))
+    points = points @ np.linalg.eigh(points.T @ points)[1][:, -DIFFUSED_DIMENSIONS:]
+    for _ in range(DIFFUSION_STEPS if len(points) > 3 * count else 0):
+        points = (graph @ points + points) / 2
+    return kmeans(normalize(points), count, seed, tries=5)[1]
+
+
+def number_by_class(clusters: Ints, labels: Ints) -> Ints:
+    """Pair each class with the cluster that holds its labels; the other clusters follow them."""
+    n_classes, n_found = int(labels.max()) + 1, int(clusters.max()) + 1
+    votes = np.zeros((n_classes, n_found))
+    known = labels != UNLABELLED
+    np.add.at(votes, (labels[known], clusters[known]), 1)
+    classes, paired = linear_sum_assignment(votes, maximize=True)
+    number = np.full(n_found, -1)
+    number[paired] = classes
+    number[number < 0] = n_classes + np.arange(n_found - len(paired))
+    return number[clusters]
 
 
 def _leading_eigenpairs(affinity: Floats, count: int) -> tuple[Floats, Floats]:

@@ -1,0 +1,124 @@
+"""Unnamed groups: patterns that no label covers.
+
+Two things count as one. An *island* is cut off from all other windows. A *void* merely stands
+a little apart, but would hold labels by now if it belonged to a known class.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.spatial.distance import cdist
+
+from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, group_means, one_hot
+from seshapelets_stream.method.hierarchy import Hierarchy
+from seshapelets_stream.method.neighbours import Neighbours
+
+FEWEST_MEMBERS = 12
+MOST_UNNAMED = 16
+# Anywhere along a continuum, the links out of a stretch weigh about as much as those across it.
+ISLAND_LINKS = 0.01
+FEWEST_EXTRA_ISLANDS = 2
+CLASS_REACH = 1.0
+# Sparser labels than this tell what an operator happened to look at, not where the classes end.
+LEAST_LABEL_RATE = 0.03
+FEWEST_MISSING_LABELS = 2.0
+VOID_EVIDENCE = 3.5  # in labels expected but missing
+STRAY_LABEL_COST = 3.0
+APARTNESS_WORTH = 0.7  # in missing labels, for each factor of e by which few links leave
+MOST_APARTNESS = 3.0
+DRIFT_ELONGATION = 2.5  # the variance along a branch's first axis, over that along its second
+DRIFT_LINKS = 0.02  # the share of its links that cross its strongest split
+SEEDS_FOR_EACH_LABEL = 1.0
+
+
+def find_unnamed(points: Floats, neighbours: Neighbours, labels: Ints) -> list[Ints]:
+    """The unlabelled rows at the core of each group that no label covers."""
+    if len(points) < 2 * FEWEST_MEMBERS or (labels != UNLABELLED).all():
+        return []
+    tree = Hierarchy.of(points, neighbours)
+    islands, free, cores = _new_islands(tree, labels), labels == UNLABELLED, []
+    for rows in sorted([*islands, *_voids(tree, points, labels)], key=len):
+        if free[rows].sum() >= FEWEST_MEMBERS:
+            cores.append(rows[free[rows]])
+            free[rows] = False
+    return cores[::-1][:MOST_UNNAMED]
+
+
+def with_seeds(labels: Ints, cores: list[Ints], rng: Generator) -> Ints:
+    """`labels`, and a new one for a few windows of each core, to spread like any other."""
+    seeded, rate = labels.copy(), (labels != UNLABELLED).mean()
+    for group, rows in enumerate(cores, int(labels.max()) + 1):
+        count = max(round(SEEDS_FOR_EACH_LABEL * rate * len(rows)), 3)
+        seeded[rng.permutation(rows)[:count]] = group
+    return seeded
+
+
+def _new_islands(tree: Hierarchy, labels: Ints) -> list[Ints]:
+    """Islands without a label, and further from every label than a class's own islands are."""
+    island = _islands(tree, labels)
+    known = np.flatnonzero(labels != UNLABELLED)
+    found = [np.flatnonzero(island == name) for name in np.setdiff1d(island, island[known])]
+    if not len(known):
+        return found
+    reach = _class_reach(tree.points[known], labels[known], island[known])
+    centres = [tree.points[rows].mean(axis=0, keepdims=True) for rows in found]
+    gaps = [cdist(centre, tree.points[known]).min() for centre in centres]
+    return [rows for rows, gap in zip(found, gaps, strict=True) if gap > reach]
+
+
+def _islands(tree: Hierarchy, labels: Ints) -> Ints:
+    """For each window, the smallest branch round it that is cut off, or else the root."""
+    cut_off = (tree.outward < ISLAND_LINKS * tree.inward) & (tree.size >= FEWEST_MEMBERS)
+    branches, island = np.flatnonzero(cut_off)[::-1], np.full(len(labels), -1)
+    for branch in branches:
+        island[tree.rows(branch)] = branch
+        # With no labels to hold them together, the coarsest islands are the ones to show.
+        if labels.max() < 0 and (np.bincount(island + 1) >= FEWEST_MEMBERS).sum() >= MOST_UNNAMED:
+            break
+    return island
+
+
+def _class_reach(points: Floats, classes: Ints, island: Ints) -> float:
+    """How far apart the islands of one class lie; 0 unless classes plainly own several.
+
+    A machine has many operating points, so one more island need not be a new fault.
+    """
+    island = np.unique(island, return_inverse=True)[1]
+    votes = one_hot(island).T @ one_hot(classes)
+    homes, owners = np.nonzero(votes == votes.max(axis=1, keepdims=True))  # not wrong labels
+    if len(owners) - len(set(owners)) < FEWEST_EXTRA_ISLANDS:
+        return 0.0
+    centres = group_means(points, island)[homes]
+    siblings = (owners[:, None] == owners) & ~np.eye(len(owners), dtype=bool)
+    return CLASS_REACH * float(cdist(centres, centres)[siblings].max())
+
+
+def _voids(tree: Hierarchy, points: Floats, labels: Ints) -> list[Ints]:
+    """The disjoint branches that together give the most evidence of missing labels."""
+    known = labels != UNLABELLED
+    if labels.max() < 1 or known.mean() < LEAST_LABEL_RATE:
+        return []
+    expected, held = known.mean() * tree.size, tree.count(known)
+    apartness = np.clip(-np.log(tree.outward / tree.links + 1e-9) - 1, 0, MOST_APARTNESS)
+    own = expected - VOID_EVIDENCE - STRAY_LABEL_COST * held
+    own += APARTNESS_WORTH * apartness * (held == 0)
+    own[(tree.size < FEWEST_MEMBERS) | (expected < FEWEST_MISSING_LABELS)] = 0
+    best = np.maximum(own, 0)
+    for branch in np.flatnonzero(tree.size >= FEWEST_MEMBERS):
+        best[branch] = max(best[branch], best[tree.children[branch]].sum())
+    voids, waiting = [], [len(best) - 1]
+    while waiting:
+        branch = waiting.pop()
+        if best[branch] > max(own[branch], 0):
+            waiting += tree.children[branch].tolist()
+        elif best[branch] > 0 and not _is_drift(tree, branch, points):
+            voids.append(tree.rows(branch))
+    return voids
+
+
+def _is_drift(tree: Hierarchy, branch: int, points: Floats) -> bool:
+    """A pattern that drifts away from its labels leaves a void too, but a long and thin one."""
+    members = points[tree.rows(branch)]
+    centred = members - members.mean(axis=0)
+    second, first = np.linalg.eigvalsh(centred.T @ centred)[-2:]
+    thin = tree.inward[branch] < DRIFT_LINKS * tree.links[branch]
+    return bool(thin or first > DRIFT_ELONGATION * second)

@@ -1,0 +1,55 @@
+"""What the other labels say of each label."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, one_hot, softmax
+
+PENALTY = 0.1  # of the points' total variance
+SHARPNESSES = (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 12.0)
+WRONG_SHARE = 0.05  # allowed for when choosing a sharpness, so that wrong labels do not blunt it
+
+
+@dataclass(frozen=True, eq=False)
+class Doubts:
+    """An entry for each window."""
+
+    doubt: Floats  # 0 to 1; above a half, the others prefer another class
+    rival: Ints  # the likeliest class besides its label; -1 where that cannot be judged
+
+    @classmethod
+    def none(cls, n_windows: int) -> "Doubts":
+        return cls(np.zeros(n_windows), np.full(n_windows, UNLABELLED))
+
+
+def doubt_labels(points: Floats, labels: Ints) -> Doubts:
+    """Judge each label by a ridge fit that leaves it out. A class's only label is not judged."""
+    doubts, rows = Doubts.none(len(labels)), np.flatnonzero(labels != UNLABELLED)
+    peers = np.bincount(labels[rows])[labels[rows]]
+    if labels.max() < 1 or peers.max() < 2:
+        return doubts
+    scores = _left_out_scores(points[rows].astype(np.float64), labels[rows])[peers > 1]
+    rows, peers = rows[peers > 1], peers[peers > 1]
+    own = np.arange(len(rows)), labels[rows]
+
+    def likelihood(shares: Floats) -> float:
+        return float(np.log(shares[own] + WRONG_SHARE / shares.shape[1]).sum())
+
+    shares = max((softmax(sharpness * scores) for sharpness in SHARPNESSES), key=likelihood)
+    given, shares[own] = shares[own], -1
+    against = shares.max(axis=1)
+    # With few peers, a label may differ from them only because its class is varied.
+    doubts.doubt[rows] = against / (against + given + 1e-300) * (1 - 1 / peers**2)
+    doubts.rival[rows] = shares.argmax(axis=1)
+    return doubts
+
+
+def _left_out_scores(points: Floats, classes: Ints) -> Floats:
+    centred, targets = points - points.mean(axis=0), one_hot(classes)
+    penalty = PENALTY * centred.var(axis=0).sum() + 1e-9
+    solved = np.linalg.solve(centred.T @ centred + penalty * np.eye(points.shape[1]), centred.T)
+    leverage = np.einsum("ij,ji->i", centred, solved) + 1 / len(points)
+    residuals = targets - targets.mean(axis=0) - centred @ (solved @ targets)
+    scores: Floats = targets - residuals / np.maximum(1 - leverage, 1e-9)[:, None]
+    return scores

@@ -1,0 +1,156 @@
+"""Explicit float32 vectors for numba, which LLVM lowers to whatever the processor has.
+
+Kernels lay `LANES` windows side by side: point p of lane w is at `p * LANES + w` of a flat array.
+A *row* is one point of every lane, and a *tile* is `TILE` rows on end. Lanes never mix, so a
+window's result does not depend on its neighbours. No index is checked.
+
+numba's cache does not watch this file: after a change here, delete `__pycache__`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, config, types
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, models, overload, register_model
+
+from seshapelets_stream.method.arrays import Floats
+
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+LANES = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
+TILE = 6  # two tiles of sums and their operands fill the sixteen registers of AVX2
+
+_ROW = ir.VectorType(ir.FloatType(), LANES)
+_Emit = Callable[..., Any]
+
+
+class _Vector(types.Type):
+    """Some rows. Not one long LLVM vector: unless that is a power of two, it turns scalar."""
+
+    def __init__(self, n_rows: int) -> None:
+        self.n_rows = n_rows
+        super().__init__(name=f"Rows{n_rows}")
+
+
+@register_model(_Vector)  # type: ignore[untyped-decorator]
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, ir.ArrayType(_ROW, vector.n_rows))
+
+
+def _addresses(context: Any, builder: Any, signature: Any, args: Any, n_rows: int) -> list[Any]:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    row = context.cast(builder, args[1], signature.args[1], types.intp)
+    first = builder.gep(data, [builder.mul(row, row.type(LANES))])
+    places = [builder.gep(first, [row.type(i * LANES)]) for i in range(n_rows)]
+    return [builder.bitcast(place, _ROW.as_pointer()) for place in places]
+
+
+def _loader(n_rows: int) -> Any:
+    def load(_: Any, array: Any, row: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            places = _addresses(context, builder, signature, args, n_rows)
+            return cgutils.pack_array(builder, [builder.load(at, align=4) for at in places])
+
+        return _Vector(n_rows)(array, row), build
+
+    return intrinsic(load)
+
+
+def _store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for i, place in enumerate(_addresses(context, builder, signature, args, vector.n_rows)):
+            builder.store(builder.extract_value(args[2], i), place, align=4)
+
+    return types.void(array, row, vector), build
+
+
+def _rows(context: Any, builder: Any, value: Any, kind: Any, n_rows: int) -> list[Any]:
+    """A number stands for rows that are full of it."""
+    if isinstance(kind, _Vector):
+        return [builder.extract_value(value, i) for i in range(n_rows)]
+    number, index = context.cast(builder, value, kind, types.float32), ir.IntType(32)
+    first = builder.insert_element(_ROW(None), number, index(0))
+    return [builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))] * n_rows
+
+
+def _typed(emit: _Emit, *kinds: Any, n_rows: int = 0) -> Any:
+    """The signature and code of an operation that `emit` applies row by row."""
+    n_rows = n_rows or max(kind.n_rows for kind in kinds if isinstance(kind, _Vector))
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        operands = [_rows(context, builder, *arg, n_rows) for arg in zip(args, kinds, strict=True)]
+        results = [emit(builder, *rows) for rows in zip(*operands, strict=True)]
+        return cgutils.pack_array(builder, results)
+
+    return _Vector(n_rows)(*kinds), build
+
+
+def _call(name: str) -> _Emit:
+    def emit(builder: Any, *rows: Any) -> Any:
+        signature, symbol = ir.FunctionType(_ROW, [_ROW] * len(rows)), f"llvm.{name}.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, symbol), rows)
+
+    return emit
+
+
+def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+def _least(builder: Any, a: Any, b: Any) -> Any:
+    return _if_less(builder, a, b, a, b)
+
+
+def _folder(emit: _Emit) -> Any:
+    def fold(_: Any, tile: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            rows = _rows(context, builder, args[0], tile, tile.n_rows)
+            while len(rows) > 1:
+                rows = [*rows[2:], emit(builder, rows[0], rows[1])]
+            return cgutils.pack_array(builder, rows)
+
+        return _Vector(1)(tile), build
+
+    return intrinsic(fold)
+
+
+def _define_operator(symbol: Any, emit: _Emit) -> None:
+    apply = intrinsic(lambda _, a, b: _typed(emit, a, b))
+
+    def for_vectors(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        if isinstance(a, _Vector) or isinstance(b, _Vector):
+            return lambda a, b: apply(a, b)
+        return None
+
+    overload(symbol)(for_vectors)
+
+
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
+
+load_row: Any = _loader(1)
+load_tile: Any = _loader(TILE)
+store: Any = intrinsic(_store)
+row_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=1))
+tile_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=TILE))
+multiply_add: Any = intrinsic(lambda _, a, b, c: _typed(_call("fmuladd"), a, b, c))
+root: Any = intrinsic(lambda _, a: _typed(_call("sqrt"), a))
+magnitude: Any = intrinsic(lambda _, a: _typed(_call("fabs"), a))
+least: Any = intrinsic(lambda _, a, b: _typed(_least, a, b))
+if_less: Any = intrinsic(lambda _, a, b, then, other: _typed(_if_less, a, b, then, other))
+least_row: Any = _folder(_least)
+sum_of_rows: Any = _folder(ir.IRBuilder.fadd)
+
+
+def new_rows(count: int) -> Floats:
+    """Zeroed rows, aligned so that none straddles two cache lines, and a tile to spare."""
+    size = (count + 2 * TILE) * LANES
+    memory = np.zeros(size + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + size]

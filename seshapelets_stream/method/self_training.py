@@ -1,0 +1,87 @@
+"""The default method's pseudo-labels: a ridge fit, smoothed on the graph and refitted in rounds."""
+
+from typing import Any
+
+import numpy as np
+
+from seshapelets_stream.method.arrays import (
+    UNLABELLED,
+    Floats,
+    Ints,
+    one_hot,
+    rank_in_group,
+    softmax,
+)
+from seshapelets_stream.method.neighbours import Neighbours
+
+LABEL_PENALTY = 0.02
+ROUND_PENALTY = 0.0003  # for each window fitted
+SURE_SHARES = (0.3, 0.6, 0.85)  # of each group, round by round
+LABEL_WEIGHT = 4.0  # against a pseudo-label's 1
+FIRST_FIT_SHARE = 0.3  # keeps the rounds from drifting away from the labels
+GRAPH_NEIGHBOURS = (3, 6)
+SMOOTHING_STEPS = 8
+TEMPERATURE = 0.15
+# Operators label rare faults far more often than their share, so proportions only break near ties.
+STRONGEST_PULL = 1.0
+
+
+def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> Ints:
+    """A group for every window. The labelled ones keep theirs."""
+    known, n_groups = labels != UNLABELLED, int(labels.max()) + 1
+    if known.all() or n_groups < 2:
+        return np.maximum(labels, 0)
+    count = int(np.clip(len(points) // n_groups // 3, *GRAPH_NEIGHBOURS))
+    graph = neighbours.smoother(count)
+    first = label_scores(points, labels)
+    first[known] = one_hot(labels[known])
+    groups, margins = _decide(first, graph, labels)
+    for share in SURE_SHARES:
+        order = np.argsort(-margins, kind="stable")
+        sure = order[rank_in_group(groups[order]) < share * np.bincount(groups)[groups[order]]]
+        sure = np.union1d(sure, np.flatnonzero(known))
+        balance = np.sqrt(len(sure) / n_groups / np.bincount(groups[sure]))[groups[sure]]
+        weights = np.where(known[sure], LABEL_WEIGHT, 1.0) * balance
+        refit = _ridge(points, sure, groups[sure], weights, ROUND_PENALTY * len(sure))
+        groups, margins = _decide(refit + FIRST_FIT_SHARE * (first - refit), graph, labels)
+    return groups
+
+
+def label_scores(points: Floats, labels: Ints) -> Floats:
+    """Each window's score for each class, from the labels alone."""
+    rows = np.flatnonzero(labels != UNLABELLED)
+    return _ridge(points, rows, labels[rows], np.ones(len(rows)), LABEL_PENALTY)
+
+
+def _ridge(points: Floats, rows: Ints, groups: Ints, weights: Floats, penalty: float) -> Floats:
+    targets, weights = one_hot(groups), weights.astype(np.float32)
+    centre, base = weights @ points[rows] / weights.sum(), weights @ targets / weights.sum()
+    roots = np.sqrt(weights)[:, None]
+    inputs = (points[rows] - centre) * roots
+    gram = inputs.T @ inputs + penalty * np.eye(points.shape[1])
+    slopes = np.linalg.solve(gram, inputs.T @ ((targets - base) * roots)).astype(np.float32)
+    scores: Floats = points @ slopes + (base - centre @ slopes)
+    return scores
+
+
+def _decide(scores: Floats, graph: Any, labels: Ints) -> tuple[Ints, Floats]:
+    """Each window's best group once its neighbours have had their say, and by what margin."""
+    known = labels != UNLABELLED
+    smooth = centred = scores - scores.mean(axis=1, keepdims=True)
+    for _ in range(SMOOTHING_STEPS):
+        smooth = (graph @ smooth + centred) / 2
+    logits = smooth / (TEMPERATURE * smooth.std() * np.sqrt(scores.shape[1]) + 1e-9)
+    logits += _pull(softmax(logits) + 1e-12, np.bincount(labels[known]) / known.sum())
+    second, best = np.partition(logits, -2, axis=1)[:, -2:].T
+    return np.where(known, labels, logits.argmax(axis=1)), np.where(known, np.inf, best - second)
+
+
+def _pull(shares: Floats, proportions: Floats) -> Floats:
+    """The bias for each group that takes its size halfway to its share of the labels."""
+    wanted = np.sqrt(proportions * shares.mean(axis=0))
+    factors = np.ones(len(wanted))
+    for _ in range(20):
+        factors = wanted / ((1 / (shares @ factors)) @ shares / len(shares))
+    bias = np.log(factors)
+    bounded: Floats = np.clip(bias - np.median(bias), -STRONGEST_PULL, STRONGEST_PULL)
+    return bounded
