@@ -1,5 +1,62 @@
+import os
+
+import pytest
 from hypothesis import settings
+
+from seshapelets_stream.demo.embedded import embedded_broker
+from tests.kafka_server import KafkaServer, NoKafka
+from tests.plant import Broker, Plant
 
 # Seeded and untimed, so that a run cannot flake.
 settings.register_profile("steady", derandomize=True, deadline=None, database=None)
 settings.load_profile("steady")
+
+
+def lacking(reason):
+    """Skip what this machine cannot show. CI must be able to show everything."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """The broker in KAFKA_BOOTSTRAP, or else Apache Kafka, or else the embedded one."""
+    if address := os.environ.get("KAFKA_BOOTSTRAP"):
+        yield Broker(address)
+        return
+    try:
+        server = KafkaServer(tmp_path_factory.mktemp("kafka"))
+    except NoKafka as why:
+        if os.environ.get("CI"):
+            raise
+        with embedded_broker() as address:
+            yield Broker(address, stand_in_because=str(why))
+    else:
+        with server:
+            yield Broker(server.address)
+
+
+@pytest.fixture
+def apache_kafka(broker):
+    if broker.stand_in_because:
+        lacking(f"the embedded broker cannot show this, and {broker.stand_in_because}")
+
+
+@pytest.fixture(scope="session")
+def new_kafka(tmp_path_factory):
+    """Makes a broker that a test may configure, stop and start."""
+
+    def make(**options):
+        try:
+            return KafkaServer(tmp_path_factory.mktemp("kafka"), **options)
+        except NoKafka as why:
+            lacking(f"this needs a broker of its own, and {why}")
+
+    return make
+
+
+@pytest.fixture
+def plant(broker, tmp_path):
+    with Plant(broker.address, tmp_path) as plant:
+        yield plant

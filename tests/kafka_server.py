@@ -49,7 +49,15 @@ def jars():
 class KafkaServer:
     """`listeners` maps further listeners' names to their protocols; `ports` then has each port."""
 
-    def __init__(self, folder, config=None, listeners=None, format_options=(), quick_start=True):
+    def __init__(
+        self,
+        folder,
+        config=None,
+        listeners=None,
+        advertised=None,
+        format_options=(),
+        quick_start=True,
+    ):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         protocols = {"PLAINTEXT": "PLAINTEXT", **(listeners or {}), "CONTROLLER": "PLAINTEXT"}
@@ -69,7 +77,10 @@ class KafkaServer:
             "node.id": 1,
             "log.dirs": self.folder / "data",
             "listeners": urls,
-            "advertised.listeners": urls,
+            "advertised.listeners": ",".join(
+                f"{name}://127.0.0.1:{port}"
+                for name, port in (self.ports | (advertised or {})).items()
+            ),
             "listener.security.protocol.map": ",".join(f"{k}:{v}" for k, v in protocols.items()),
             "inter.broker.listener.name": "PLAINTEXT",
             "controller.listener.names": "CONTROLLER",

@@ -10,8 +10,9 @@ def main() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     os.nice(10)  # assignment comes first
     from seshapelets_stream.engine.job import Failure
-    from seshapelets_stream.engine.refresh import refresh
+    from seshapelets_stream.engine.refresh import refresh, warm_up
 
+    warm_up()
     pipe = Connection(int(sys.argv[1]))
     while True:
         try:

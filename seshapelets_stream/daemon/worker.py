@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from importlib import import_module
 
 from msgspec.structs import replace
 
@@ -122,6 +123,8 @@ class Worker:
         lookup = Lookup(store, self.observer.recents, archive, lambda: bool(training.trainer))
         self._probe = probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
 
+        # Slow to import, and first needed by the first batch.
+        threading.Thread(target=import_module, args=("river.drift",), daemon=True).start()
         vitals.spawn("state", store.follow)
         vitals.spawn("trainer", lambda: training.turn(lambda: 0 in member.partitions))
         vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.1)

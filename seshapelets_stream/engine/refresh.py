@@ -10,10 +10,14 @@ from seshapelets_stream.engine.gate import objection
 from seshapelets_stream.engine.identity import inherit
 from seshapelets_stream.engine.job import Candidate, Job
 from seshapelets_stream.engine.serving import stack
+from seshapelets_stream.messages.entries import Doubt
 from seshapelets_stream.messages.window import Channels, fits
 from seshapelets_stream.method.arrays import UNLABELLED
 from seshapelets_stream.method.fitting import fit_model
+from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.storage import dump_model
+
+DOUBTED = 0.5  # above this, the other labels prefer another class
 
 
 def refresh(job: Job) -> Candidate:
@@ -48,6 +52,12 @@ def refresh(job: Job) -> Candidate:
         inherited=inherited,
         sizes=tuple(np.bincount(groups, minlength=fit.model.n_groups).tolist()),
         objection=objection(job.ancestors[0], labels, said) if job.ancestors else None,
+        doubts=tuple(
+            Doubt(each.serial, classes[fit.rival[row]], round(float(fit.doubt[row]), 3))
+            for row, each in enumerate(labels)
+            if fit.doubt[row] > DOUBTED and fit.rival[row] != UNLABELLED
+        ),
+        stage_seconds=fit.stage_seconds,
     )
 
 
@@ -55,3 +65,9 @@ def _layout(job: Job) -> Channels:
     """The labels decide which channels count; without any, most of the sample does."""
     windows = [each.window for each in job.labels] or [each.window for each in job.sample]
     return Counter(window.channels for window in windows).most_common(1)[0][0]
+
+
+def warm_up() -> None:
+    """Load the kernels, or on a new machine compile them, before a refresh has to wait for it."""
+    values = np.random.default_rng(0).normal(size=(8, 1, 32))
+    fit_model(values, np.array([0, 1, *[UNLABELLED] * 6]), FitOptions()).model.assess(values)

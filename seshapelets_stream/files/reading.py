@@ -6,6 +6,7 @@ from pathlib import Path
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.messages.points import read_values
+from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.messages.window import Window
 
@@ -27,4 +28,4 @@ def _example(cells: list[str], stem: str, row: int) -> Example:
     while cells[-1].lower() == "nan" and len(cells) > 1:
         cells.pop()
     values, channels = read_values(cells[1:])
-    return Example(Window(f"{stem}-{row}", stem, 0, values, channels), cells[0])
+    return Example(Window(f"{stem}-{row}", stem, 0, values, channels, Source(0, row)), cells[0])

@@ -6,13 +6,12 @@ from typing import Literal
 from seshapelets_stream.engine.policy import TRIGGERS
 from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.refusal import Fault
+from seshapelets_stream.method.stopwatch import STAGES
 
 CATALOGUE: list["Metric"] = []
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _LONG_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30, 60, 120)
-
-STAGES = ("total",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +89,10 @@ REFRESHES = _counter(
     trigger=TRIGGERS,
 )
 REFRESH_TIME = _histogram(
-    "refresh_duration_seconds", "Time of accepted refreshes, by stage.", _LONG_SECONDS, stage=STAGES
+    "refresh_duration_seconds",
+    "Time of accepted refreshes, by stage.",
+    _LONG_SECONDS,
+    stage=(*STAGES, "total"),
 )
 LABEL_CHECKS = _counter(
     "label_checks",

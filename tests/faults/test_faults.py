@@ -1,0 +1,25 @@
+"""Nothing is lost, whatever is killed. `benchmarks/faults.py` is the long form."""
+
+import pytest
+
+from tests.faults.injector import FAULTS, Injector, relayed_kafka
+from tests.faults.ledger import Ledger
+
+
+@pytest.fixture(scope="module")
+def relayed(new_kafka):
+    with relayed_kafka(new_kafka) as pair:
+        yield pair
+
+
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize("mode", ["--no-exactly-once", "--exactly-once"])
+def test_every_window_and_label_survives(relayed, tmp_path, mode):
+    injector = Injector(*relayed, tmp_path, [mode, "--sample-size", 300])
+    with injector.plant as plant:
+        injector.add_worker()
+        with Ledger(plant, rate=200, most=100_000, label_every=200) as ledger:
+            for fault in FAULTS[:6]:
+                injector.inject(fault)
+            injector.settle()
+        print(ledger.audit(exactly_once=mode == "--exactly-once"))
