@@ -1,51 +1,32 @@
-"""Centroids for the groups, the metric to measure them in, and how far is too far."""
+"""Centroids for the groups, and how sure to be of the nearest."""
 
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats, Ints, group_means, squared_distances
 from seshapelets_stream.method.kmeans import kmeans
 from seshapelets_stream.method.model import Centroids
+from seshapelets_stream.method.softening import Softening
+from seshapelets_stream.method.whitening import whitening
 
 MEMBERS_FOR_EACH_CENTROID = 20
 MOST_CENTROIDS = 4  # of one group
-SHRINKAGE = 0.05  # of the scatter toward a round one, beside...
-PRIOR_WINDOWS = 5  # ...this many imagined windows, which matter in a small sample
-FOLDS = 5
-FAMILIAR_QUANTILE = 0.995
-SMALL_SAMPLE_MARGIN = 6.0  # a sample of n has missed the rarest 1 / n of the stream
-FEWEST_FOR_NOVELTY = 8  # windows; fewer say nothing of how windows vary
-BOUNDLESS = 1e6
 SHARPNESSES = np.geomspace(0.25, 64, 33)
 
 
-def place_centroids(
-    features: Floats, spread: Floats, groups: Ints, error_rate: float, seed: int
-) -> Centroids:
+def place_centroids(distances: Floats, groups: Ints, error_rate: float, seed: int) -> Centroids:
     """`error_rate` is the share of windows thought to be in the wrong group."""
-    features = features.astype(np.float64) / spread
-    modes = _modes(features @ _whitening(features, groups), groups, seed)
-    metric = _whitening(features, modes)
+    softening = Softening.of(distances)
+    features = softening(distances)
+    modes = _modes(features @ whitening(features, groups), groups, seed)
+    metric = whitening(features, modes)
     points, owners = features @ metric, groups[np.unique(modes, return_index=True)[1]]
     centres = group_means(points, modes)
     kept = _faithful(squared_distances(points, centres), owners, groups)
     centres, owners = centres[kept], owners[kept]
     firsts = np.unique(owners, return_index=True)[1]
     nearest = np.minimum.reduceat(squared_distances(points, centres), firsts, axis=1)
-    sharpness = _sharpness(
-        nearest, error_rate + float((nearest.argmin(axis=1) != groups).mean()) / 2
-    )
-    radius = _radius(features, modes, kept)
-    return Centroids(metric / spread[:, None], centres, owners, sharpness, radius)
-
-
-def _whitening(features: Floats, groups: Ints) -> Floats:
-    """The map under which the scatter within groups is round."""
-    residuals = features - group_means(features, groups)[groups]
-    prior = SHRINKAGE * len(features) + PRIOR_WINDOWS
-    scatter = residuals.T @ residuals + prior * np.eye(features.shape[1])
-    variances, axes = np.linalg.eigh(scatter / (len(features) + prior))
-    whitening: Floats = axes / np.sqrt(variances)
-    return whitening
+    error_rate += float((nearest.argmin(axis=1) != groups).mean()) / 2
+    return Centroids(softening, metric, centres, owners, _sharpness(nearest, error_rate))
 
 
 def _modes(points: Floats, groups: Ints, seed: int) -> Ints:
@@ -76,22 +57,3 @@ def _sharpness(nearest: Floats, error_rate: float) -> float:
         if (1 / np.exp(np.float32(sharpness) * ratios).sum(axis=1)).mean() >= 1 - error_rate:
             break
     return float(sharpness)
-
-
-def _radius(features: Floats, modes: Ints, kept: Ints) -> float:
-    """A distance that few fresh windows exceed, judged on windows held out of the fit."""
-    if len(features) < FEWEST_FOR_NOVELTY:
-        return BOUNDLESS
-    folds, gaps = np.arange(len(features)) % FOLDS, np.empty(len(features))
-    whole = group_means(features, modes)
-    for fold in range(FOLDS):
-        rest, centres = folds != fold, whole.copy()
-        # A centroid whose members are all held out stays, or a rare class would set the radius.
-        present = np.unique(modes[rest])
-        centres[present] = group_means(features[rest], modes[rest])[present]
-        metric = _whitening(features[rest], modes[rest])
-        gaps[~rest] = squared_distances(features[~rest] @ metric, centres[kept] @ metric).min(
-            axis=1
-        )
-    margin = 1.05 + SMALL_SAMPLE_MARGIN / len(features) ** 0.75
-    return max(float(np.sqrt(np.quantile(gaps, FAMILIAR_QUANTILE)) * margin), 1.0)

@@ -1,31 +1,32 @@
 """The default method: the paper's stages, each made stronger."""
 
 import numpy as np
-from numpy.random import Generator
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 from seshapelets_stream.method.centroids import place_centroids
-from seshapelets_stream.method.discovery import find_unnamed, with_seeds
+from seshapelets_stream.method.discovery import Unnamed, find_unnamed
 from seshapelets_stream.method.doubt import Doubts, doubt_labels
 from seshapelets_stream.method.matching import Matcher
 from seshapelets_stream.method.model import Model
 from seshapelets_stream.method.neighbours import Neighbours, damp_noise, principal_components
 from seshapelets_stream.method.normalise import Scale, moments
+from seshapelets_stream.method.novelty import GENTLENESS, Familiar
 from seshapelets_stream.method.options import FitOptions
-from seshapelets_stream.method.pool import Pool, draw_pool, families_for
+from seshapelets_stream.method.pool import draw_pool, families_for
 from seshapelets_stream.method.selection import contrasts, select_greedily, selection_targets
-from seshapelets_stream.method.self_training import label_scores, pseudo_label
 from seshapelets_stream.method.shapelet import Shapelet
 from seshapelets_stream.method.softening import Softening
 from seshapelets_stream.method.spectral import diffusion_clusters, number_by_class
 from seshapelets_stream.method.stopwatch import Stopwatch
 from seshapelets_stream.method.weighting import weigh
+from seshapelets_stream.method.whitening import LEAST_SPREAD
 
 N_SHAPELETS = 32
 MOST_MARKERS = 10  # shapelets chosen to show a group, before those chosen to tell groups apart
 LABELLED_SOURCES = 48  # windows to cut candidates from
 OTHER_SOURCES = 48
-LEAST_SPREAD = 0.1  # of a softened distance; one that varies less is not blown up to match
+LISTED_SHARE = 0.25
+FEWEST_LISTED = 96
 LEAST_WEIGHT = 0.05  # a candidate that the labels weigh less is not selected
 PRIOR_LABELS = 6  # the labels' error rate is worth as much as the prior when there are this many
 LEAST_ERROR_RATE = 0.002
@@ -43,30 +44,28 @@ def fit_default(
         pool = draw_pool(scale.apply(sources, moments(sources)), families, rng)
     with stopwatch("distances"):
         distances = Matcher.of(pool.shapelets, n_points).match(scale.apply(windows, own)).distances
-        softening = Softening.of(distances)
-        features = softening(distances)
-        spread = _standardise(features)
+        features = _standardised(distances)
     with stopwatch("propagation"):
         weights = weigh(features, labels, pool.family, pool.channel).astype(np.float32)
         components = principal_components(features * np.sqrt(weights), rng)
         points = damp_noise(components)
         neighbours = Neighbours.of(points)
     with stopwatch("clustering"):
-        seeded = _seed_unnamed(points, neighbours, labels, options, rng)
+        unnamed = _unnamed(points, neighbours, labels, options)
     with stopwatch("propagation"):
-        groups = pseudo_label(points, neighbours, seeded)
+        groups, changed = unnamed.spread(points, neighbours, labels, rng)
         doubts = doubt_labels(points, labels)
     with stopwatch("selection"):
-        allowed = np.flatnonzero(weights >= min(LEAST_WEIGHT, np.sort(weights)[-N_SHAPELETS]))
-        chosen, markers = _choose(features, pool, allowed, groups, components, n_points)
+        columns, unfitness = _shortlist(features, weights, groups)
+        unfitness += [_handicap(pool.shapelets[column], n_points) for column in columns]
+        picks = _choose(distances.take(columns, axis=1), unfitness, groups, components)
+        shapelets = tuple(pool.shapelets[column] for column in columns[picks])
+        served, markers = distances.take(columns[picks], axis=1), unfitness[:, picks].argmin(axis=1)
     with stopwatch("centroids"):
-        softening = Softening(softening.middle[chosen], softening.width[chosen])
-        error_rate = _error_rate(points, seeded, groups, doubts)
-        served = softening(distances[:, chosen])
-        centroids = place_centroids(served, spread[chosen], groups, error_rate, options.seed)
-    shapelets = tuple(pool.shapelets[column] for column in chosen)
+        centroids = place_centroids(served, groups, _error_rate(changed, doubts), options.seed)
+        familiar = Familiar.of(served, groups)
     loudest = own.deviation.max(axis=0)
-    model = Model(n_points, scale, loudest, shapelets, softening, centroids, markers)
+    model = Model(n_points, scale, loudest, shapelets, centroids, familiar, markers)
     return model, np.where(labels == UNLABELLED, model.assess(windows).group, labels), doubts
 
 
@@ -75,43 +74,49 @@ def _source_rows(labels: Ints) -> Ints:
     return np.concatenate([known[:LABELLED_SOURCES], unknown[:OTHER_SOURCES]])
 
 
-def _standardise(features: Floats) -> Floats:
-    """In place, since the pool is large. Returns what each column was divided by."""
+def _standardised(distances: Floats, gentleness: float = 1.0) -> Floats:
+    features = Softening.of(distances, gentleness)(distances)
     features -= features.mean(axis=0)
     deviation = np.sqrt(np.einsum("ij,ij->j", features, features) / len(features))
-    spread: Floats = np.maximum(deviation, LEAST_SPREAD)
-    features /= spread
-    return spread
+    features /= np.maximum(deviation, LEAST_SPREAD)
+    return features
 
 
-def _seed_unnamed(
-    points: Floats, neighbours: Neighbours, labels: Ints, options: FitOptions, rng: Generator
-) -> Ints:
-    """`labels`, with further ones for the unnamed groups: as many as asked for, or as are found."""
+def _unnamed(points: Floats, neighbours: Neighbours, labels: Ints, options: FitOptions) -> Unnamed:
+    """As many groups beyond the classes as were asked for, or else as many as are found."""
     n_classes = int(labels.max()) + 1
     if options.n_clusters is None:
-        return with_seeds(labels, find_unnamed(points, neighbours, labels), rng)
+        return find_unnamed(points, neighbours, labels)
     if options.n_clusters == n_classes:
-        return labels
+        return Unnamed()
     clusters = diffusion_clusters(points, neighbours, options.n_clusters, options.seed)
-    if n_classes == 0:
-        return clusters
     spare = np.where(labels == UNLABELLED, number_by_class(clusters, labels), UNLABELLED)
-    cores = [np.flatnonzero(spare == group) for group in np.unique(spare[spare >= n_classes])]
-    return with_seeds(labels, cores, rng)
+    found = [np.flatnonzero(spare == group) for group in np.unique(spare[spare >= n_classes])]
+    return Unnamed(voids=found) if n_classes else Unnamed(islands=found)
 
 
-def _choose(
-    features: Floats, pool: Pool, allowed: Ints, groups: Ints, components: Floats, n_points: int
-) -> tuple[Ints, Ints]:
-    """The columns of the shapelets to serve, and which of those marks each group."""
-    features = features if len(allowed) == features.shape[1] else features.take(allowed, axis=1)
-    handicaps = np.array([_handicap(pool.shapelets[column], n_points) for column in allowed])
-    unfitness = contrasts(features, groups) + handicaps
+def _shortlist(features: Floats, weights: Floats, groups: Ints) -> tuple[Ints, Floats]:
+    """The columns that the labels trust and that are typical of some group, with their contrasts.
+
+    A stranger then matches them badly, which shows more surely than an odd mix of distances.
+    """
+    trusted = np.flatnonzero(weights >= min(LEAST_WEIGHT, np.sort(weights)[-FEWEST_LISTED:][0]))
+    contrast = contrasts(features.take(trusted, axis=1), groups)
+    if not groups.any():
+        return trusted, contrast
+    best_rank = contrast.argsort(axis=1).argsort(axis=1).min(axis=0)
+    listed = best_rank.argsort(kind="stable")[
+        : max(int(LISTED_SHARE * len(trusted)), FEWEST_LISTED)
+    ]
+    return trusted[listed], contrast[:, listed]
+
+
+def _choose(distances: Floats, unfitness: Floats, groups: Ints, components: Floats) -> Ints:
+    """A marker for each of the largest groups, and then whatever tells the groups apart."""
     largest = np.argsort(-np.bincount(groups), kind="stable")[:MOST_MARKERS]
     first = list(dict.fromkeys(unfitness[largest].argmin(axis=1).tolist()))
-    chosen = select_greedily(features, selection_targets(groups, components), N_SHAPELETS, first)
-    return allowed[chosen], unfitness[:, chosen].argmin(axis=1)
+    features, targets = _standardised(distances, GENTLENESS), selection_targets(groups, components)
+    return select_greedily(features, targets, N_SHAPELETS, first)
 
 
 def _handicap(shapelet: Shapelet, n_points: int) -> float:
@@ -119,11 +124,8 @@ def _handicap(shapelet: Shapelet, n_points: int) -> float:
     return shapelet.span(n_points) / n_points + (shapelet.cap > 0) + (shapelet.step == 0)
 
 
-def _error_rate(points: Floats, seeded: Ints, groups: Ints, doubts: Doubts) -> float:
-    """From the labels left out in turn, and from how much self-training changed its mind."""
-    if seeded.max() < 1:
-        return LEAST_ERROR_RATE
-    changed = (label_scores(points, seeded).argmax(axis=1) != groups).mean()
-    prior = min(2 * float(changed), 0.5) + LEAST_ERROR_RATE
+def _error_rate(changed: float, doubts: Doubts) -> float:
+    """From the labels left out in turn, and from how often self-training changed its mind."""
+    prior = min(2 * changed, 0.5) + LEAST_ERROR_RATE
     errors, judged = (doubts.doubt > 0.45).sum(), (doubts.rival != UNLABELLED).sum()
     return float((errors + PRIOR_LABELS * prior) / (judged + PRIOR_LABELS))

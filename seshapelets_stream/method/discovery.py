@@ -4,6 +4,9 @@ Two things count as one. An *island* is cut off from all other windows. A *void*
 a little apart, but would hold labels by now if it belonged to a known class.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.random import Generator
 from scipy.spatial.distance import cdist
@@ -11,6 +14,7 @@ from scipy.spatial.distance import cdist
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, group_means, one_hot
 from seshapelets_stream.method.hierarchy import Hierarchy
 from seshapelets_stream.method.neighbours import Neighbours
+from seshapelets_stream.method.self_training import PseudoLabels, pseudo_label
 
 FEWEST_MEMBERS = 12
 MOST_UNNAMED = 16
@@ -27,29 +31,53 @@ APARTNESS_WORTH = 0.7  # in missing labels, for each factor of e by which few li
 MOST_APARTNESS = 3.0
 DRIFT_ELONGATION = 2.5  # the variance along a branch's first axis, over that along its second
 DRIFT_LINKS = 0.02  # the share of its links that cross its strongest split
-SEEDS_FOR_EACH_LABEL = 1.0
+CLUMP_LINKS = 0.05  # the share of its links that may leave a clump
+CLUMP_COST = 1.0
+FEWEST_SEEDS = 3
 
 
-def find_unnamed(points: Floats, neighbours: Neighbours, labels: Ints) -> list[Ints]:
-    """The unlabelled rows at the core of each group that no label covers."""
+@dataclass(frozen=True, eq=False)
+class Unnamed:
+    """The unlabelled rows of each group that no label covers."""
+
+    islands: Sequence[Ints] = ()
+    voids: Sequence[Ints] = ()  # only their cores: self-training finds their edges
+
+    def spread(
+        self, points: Floats, neighbours: Neighbours, labels: Ints, rng: Generator
+    ) -> PseudoLabels:
+        """A group for every window: the classes, then the voids, then the islands."""
+        if labels.max() < 0:
+            return pseudo_label(points, neighbours, _with_groups(labels, self.islands))
+        rate = (labels != UNLABELLED).mean()
+        counts = [max(round(rate * len(rows)), FEWEST_SEEDS) for rows in self.voids]
+        seeds = [rng.permutation(rows)[:n] for rows, n in zip(self.voids, counts, strict=True)]
+        groups, changed = pseudo_label(points, neighbours, _with_groups(labels, seeds))
+        # An island is whole already, and seeds in it would claim windows beyond its shore.
+        return PseudoLabels(_with_groups(groups, self.islands), changed)
+
+
+def _with_groups(groups: Ints, further: Sequence[Ints]) -> Ints:
+    groups = groups.copy()
+    for group, rows in enumerate(further, int(groups.max()) + 1):
+        groups[rows] = group
+    return groups
+
+
+def find_unnamed(points: Floats, neighbours: Neighbours, labels: Ints) -> Unnamed:
     if len(points) < 2 * FEWEST_MEMBERS or (labels != UNLABELLED).all():
-        return []
-    tree = Hierarchy.of(points, neighbours)
-    islands, free, cores = _new_islands(tree, labels), labels == UNLABELLED, []
-    for rows in sorted([*islands, *_voids(tree, points, labels)], key=len):
-        if free[rows].sum() >= FEWEST_MEMBERS:
-            cores.append(rows[free[rows]])
-            free[rows] = False
-    return cores[::-1][:MOST_UNNAMED]
+        return Unnamed()
+    tree, free = Hierarchy.of(points, neighbours), labels == UNLABELLED
+    islands = _largest(_new_islands(tree, labels), MOST_UNNAMED)
+    for rows in islands:
+        free[rows] = False
+    voids = [rows[free[rows]] for rows in _voids(tree, points, labels)]
+    return Unnamed(islands, _largest(voids, MOST_UNNAMED - len(islands)))
 
 
-def with_seeds(labels: Ints, cores: list[Ints], rng: Generator) -> Ints:
-    """`labels`, and a new one for a few windows of each core, to spread like any other."""
-    seeded, rate = labels.copy(), (labels != UNLABELLED).mean()
-    for group, rows in enumerate(cores, int(labels.max()) + 1):
-        count = max(round(SEEDS_FOR_EACH_LABEL * rate * len(rows)), 3)
-        seeded[rng.permutation(rows)[:count]] = group
-    return seeded
+def _largest(groups: list[Ints], count: int) -> list[Ints]:
+    ample = [rows for rows in groups if len(rows) >= FEWEST_MEMBERS]
+    return sorted(ample, key=len, reverse=True)[:count]
 
 
 def _new_islands(tree: Hierarchy, labels: Ints) -> list[Ints]:
@@ -101,6 +129,7 @@ def _voids(tree: Hierarchy, points: Floats, labels: Ints) -> list[Ints]:
     apartness = np.clip(-np.log(tree.outward / tree.links + 1e-9) - 1, 0, MOST_APARTNESS)
     own = expected - VOID_EVIDENCE - STRAY_LABEL_COST * held
     own += APARTNESS_WORTH * apartness * (held == 0)
+    own -= CLUMP_COST * np.log(_clumps_for_each_class(tree, labels))
     own[(tree.size < FEWEST_MEMBERS) | (expected < FEWEST_MISSING_LABELS)] = 0
     best = np.maximum(own, 0)
     for branch in np.flatnonzero(tree.size >= FEWEST_MEMBERS):
@@ -113,6 +142,15 @@ def _voids(tree: Hierarchy, points: Floats, labels: Ints) -> list[Ints]:
         elif best[branch] > 0 and not _is_drift(tree, branch, points):
             voids.append(tree.rows(branch))
     return voids
+
+
+def _clumps_for_each_class(tree: Hierarchy, labels: Ints) -> float:
+    """Where classes come in many clumps, some clump is bound to have been missed by the labels."""
+    apart = (tree.outward < CLUMP_LINKS * tree.links) & (tree.size >= FEWEST_MEMBERS)
+    clump = np.full(len(labels), -1)
+    for branch in np.flatnonzero(apart)[::-1]:
+        clump[tree.rows(branch)] = branch
+    return max(len(np.unique(clump[labels != UNLABELLED])) / int(labels.max() + 1), 1.0)
 
 
 def _is_drift(tree: Hierarchy, branch: int, points: Floats) -> bool:

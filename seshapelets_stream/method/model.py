@@ -10,8 +10,10 @@ from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.compiled import kernel, step
 from seshapelets_stream.method.matching import Matcher
 from seshapelets_stream.method.normalise import FLAT, TINY, Scale, moments
+from seshapelets_stream.method.novelty import Familiar
 from seshapelets_stream.method.shapelet import Description, Shapelet
 from seshapelets_stream.method.softening import Softening
+from seshapelets_stream.method.whitening import fill_gaps
 
 NOVEL_AMPLITUDE = 3.0  # times the loudest window fitted; novel whatever the shapelets say
 MOST_NOVELTY = 1e6
@@ -38,11 +40,11 @@ class Assessment:
 
 @dataclass(frozen=True, eq=False)
 class Centroids:
+    softening: Softening
     metric: Floats  # (n_shapelets, n_shapelets): from softened distances to the embedding
     centres: Floats  # (n_centroids, n_shapelets), in the embedding
     owners: Ints  # the group of each centre; every group has at least one
     sharpness: float  # a group's probability goes as (1 + squared distance) ** -sharpness
-    radius: float  # a window further than this from every centre is novel
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,8 @@ class Model:
     scale: Scale
     loudest: Floats  # each channel's largest deviation within one fitted window
     shapelets: tuple[Shapelet, ...]
-    softening: Softening
     centroids: Centroids
+    familiar: Familiar
     markers: Ints  # for each group, the shapelet that speaks most for it
 
     @property
@@ -71,7 +73,7 @@ class Model:
 
     @property
     def scaling(self) -> Literal["raw", "normalised", "both"]:
-        """How the shapelets see a window: with its level and amplitude, without, or some of each."""
+        """Whether the shapelets see a window with its level and amplitude, or without."""
         raw = [shapelet.view.raw for shapelet in self.shapelets]
         return "raw" if all(raw) else "both" if any(raw) else "normalised"
 
@@ -80,23 +82,22 @@ class Model:
 
         A window's result does not depend on the rest of its batch.
         """
-        windows = self._checked(windows)
+        windows = self.checked(windows)
         own, plan, centroids = moments(windows), self._plan, self.centroids
         distances, starts = plan.matcher.match(self.scale.apply(windows, own))
         rows = np.arange(len(windows))
-        embedding = np.zeros(distances.shape)
-        scores, nearest = np.empty((len(rows), self.n_groups)), np.empty(len(rows))
+        embedding, scores = np.empty(distances.shape), np.empty((len(rows), self.n_groups))
         geometry = plan.metric, plan.centres, centroids.owners, centroids.sharpness
-        _score(self.softening(distances), *geometry, embedding, scores, nearest)
+        _score(centroids.softening(distances), *geometry, embedding, scores)
         group = scores.argmax(axis=1)
         marker = self.markers[group]
         excess = (own.deviation / plan.loudest).max(axis=1) - 1
-        novelty = np.fmax(nearest / centroids.radius, excess / (NOVEL_AMPLITUDE - 1))
+        novelty = np.fmax(self.familiar.novelty(distances), excess / (NOVEL_AMPLITUDE - 1))
         return Assessment(
             distances=distances.astype(np.float64),
             group=group,
             confidence=scores[rows, group],
-            novelty=np.minimum(novelty, MOST_NOVELTY),
+            novelty=np.fmin(novelty, MOST_NOVELTY),
             match_shapelet=marker,
             match_start=starts[rows, marker].astype(np.int64) * plan.steps[marker],
             match_length=plan.spans[marker],
@@ -108,13 +109,6 @@ class Model:
         """Coordinates in which each group's scatter is about round, with a variance up to 1."""
         return self.assess(windows).embedding
 
-    def locate(self, windows: Floats) -> Ints:
-        """Where each shapelet matches best, in points of the window: (n_windows, n_shapelets)."""
-        windows = self._checked(windows)
-        matcher = Matcher.of(self.shapelets, self.n_points, located=range(self.n_shapelets))
-        starts = matcher.match(self.scale.apply(windows, moments(windows))).starts
-        return starts.astype(np.int64) * self._plan.steps
-
     def marker(self, group: int) -> int:
         """The shapelet that this group comes nearest to, compared with the other groups."""
         return int(self.markers[group])
@@ -122,7 +116,8 @@ class Model:
     def describe_shapelet(self, index: int) -> Description:
         return self.shapelets[index].describe(self.n_points, self.scale)
 
-    def _checked(self, windows: Floats) -> Floats:
+    def checked(self, windows: Floats) -> Floats:
+        """`windows` as the kernels need them. Raises ValueError if their shape is wrong."""
         if windows.shape[1:] != (self.n_channels, self.n_points):
             raise ValueError(
                 f"the model takes windows of {self.n_channels} channel(s) by {self.n_points} "
@@ -132,10 +127,11 @@ class Model:
 
     @cached_property
     def _plan(self) -> "_Plan":
+        # float32, as stored, so that a model gives the same results after loading.
         return _Plan(
             matcher=Matcher.of(self.shapelets, self.n_points, set(self.markers.tolist())),
-            metric=np.ascontiguousarray(self.centroids.metric, np.float64),
-            centres=np.ascontiguousarray(self.centroids.centres.T, np.float64),
+            metric=np.ascontiguousarray(self.centroids.metric, np.float32),
+            centres=np.ascontiguousarray(self.centroids.centres.T, np.float32),
             loudest=self.loudest + FLAT * np.abs(self.scale.level) + TINY,
             steps=np.array([shapelet.step for shapelet in self.shapelets]),
             spans=np.array([shapelet.span(self.n_points) for shapelet in self.shapelets]),
@@ -163,28 +159,16 @@ def _score(
     sharpness: float,
     embedding: Floats,
     scores: Floats,
-    nearest: Floats,
 ) -> None:
-    """Loops, not BLAS, whose rounding depends on the size of the batch."""
-    n_axes, n_centres = centres.shape
-    squared = np.empty(n_centres)
+    squared = np.empty(len(owners))
     for row in range(len(features)):
-        for column in range(n_axes):
-            feature = features[row, column]
-            for axis in range(n_axes):
-                embedding[row, axis] += feature * metric[column, axis]
-        for centre in range(n_centres):
-            squared[centre] = 0.0
-        for axis in range(n_axes):
-            place = embedding[row, axis]
-            for centre in range(n_centres):
-                squared[centre] += (place - centres[axis, centre]) ** 2
-        nearest[row] = np.sqrt(_fill_probabilities(squared, owners, sharpness, scores[row]))
+        fill_gaps(features[row], metric, centres, embedding[row], squared)
+        _fill_probabilities(squared, owners, sharpness, scores[row])
 
 
 @step
-def _fill_probabilities(squared: Floats, owners: Ints, sharpness: float, scores: Floats) -> float:
-    """Returns the least of `squared`. Heavy tails leave a window far from all groups unsure."""
+def _fill_probabilities(squared: Floats, owners: Ints, sharpness: float, scores: Floats) -> None:
+    """Heavy tails leave a window far from all groups unsure."""
     best, total = np.inf, 0.0
     for group in range(len(scores)):
         scores[group] = np.inf
@@ -196,4 +180,3 @@ def _fill_probabilities(squared: Floats, owners: Ints, sharpness: float, scores:
         total += scores[group]
     for group in range(len(scores)):
         scores[group] /= total
-    return best

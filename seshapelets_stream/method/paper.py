@@ -12,6 +12,7 @@ from seshapelets_stream.method.distances import shapelet_distances
 from seshapelets_stream.method.doubt import Doubts, doubt_labels
 from seshapelets_stream.method.model import Centroids, Model
 from seshapelets_stream.method.normalise import Scale, moments, z_normalise
+from seshapelets_stream.method.novelty import Familiar
 from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.propagation import propagate
 from seshapelets_stream.method.selection import select
@@ -32,7 +33,6 @@ LDS_WEIGHTS = (0.1, 1.0, 10.0)
 MOST_SEARCHED = 400  # windows; the search clusters them up to 120 times
 UNSUPERVISED_SOURCES = 64
 UNSUPERVISED_CHAIN = 4
-NOVEL_QUANTILE = 0.995
 LONGEST_WINDOW = 1024  # points; FindChain is quadratic, so longer windows are block-averaged
 MOST_SHAPELETS = 64  # without labels, many channels would each bring their own
 LEAST_SPREAD = 1e-3
@@ -122,23 +122,22 @@ def _with_centroids(
     centres = np.array([distances[rows].mean(axis=0) for rows in members])
     squared = np.square(distances - centres[groups])
     spread = max(float(np.sqrt(squared.mean())), LEAST_SPREAD)
-    radius = np.sqrt(np.quantile(squared.sum(axis=1), NOVEL_QUANTILE)) / spread
     # A model measures the root mean square; the metric turns that back into the paper's distance.
     sizes = np.sqrt([len(shapelet.values) for shapelet in shapelets])
-    own = moments(windows)
+    own, widths = moments(windows), np.full(len(shapelets), UNSOFTENED, np.float32)
     return Model(
         n_points=windows.shape[2],
         scale=Scale.of(own),
         loudest=own.deviation.max(axis=0),
         shapelets=tuple(_at_full_length(shapelet, windows.shape[2]) for shapelet in shapelets),
-        softening=Softening(*np.float32([[0], [UNSOFTENED]]).repeat(len(shapelets), axis=1)),
         centroids=Centroids(
+            softening=Softening(0 * widths, widths),
             metric=np.diag(sizes * UNSOFTENED / spread),
             centres=centres / spread,
             owners=np.arange(len(centres)),
             sharpness=len(shapelets) / 2,
-            radius=max(float(radius), 1.0),
         ),
+        familiar=Familiar.of((distances / sizes).astype(np.float32), groups),
         markers=(centres - centres.mean(axis=0)).argmin(axis=1),
     )
 

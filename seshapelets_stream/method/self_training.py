@@ -1,6 +1,6 @@
 """The default method's pseudo-labels: a ridge fit, smoothed on the graph and refitted in rounds."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from seshapelets_stream.method.arrays import (
 )
 from seshapelets_stream.method.neighbours import Neighbours
 
-LABEL_PENALTY = 0.02
-ROUND_PENALTY = 0.0003  # for each window fitted
+LABEL_PENALTY = 0.005
+ROUND_PENALTY = 0.0002  # for each window fitted
 SURE_SHARES = (0.3, 0.6, 0.85)  # of each group, round by round
-LABEL_WEIGHT = 4.0  # against a pseudo-label's 1
+LABEL_WEIGHT = 6.0  # against a pseudo-label's 1
 FIRST_FIT_SHARE = 0.3  # keeps the rounds from drifting away from the labels
 GRAPH_NEIGHBOURS = (3, 6)
 SMOOTHING_STEPS = 8
@@ -26,14 +26,21 @@ TEMPERATURE = 0.15
 STRONGEST_PULL = 1.0
 
 
-def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> Ints:
+class PseudoLabels(NamedTuple):
+    groups: Ints
+    changed: float  # the share of windows that the labels alone would have put elsewhere
+
+
+def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> PseudoLabels:
     """A group for every window. The labelled ones keep theirs."""
     known, n_groups = labels != UNLABELLED, int(labels.max()) + 1
     if known.all() or n_groups < 2:
-        return np.maximum(labels, 0)
+        return PseudoLabels(np.maximum(labels, 0), 0.0)
     count = int(np.clip(len(points) // n_groups // 3, *GRAPH_NEIGHBOURS))
     graph = neighbours.smoother(count)
-    first = label_scores(points, labels)
+    first = _ridge(
+        points, np.flatnonzero(known), labels[known], np.ones(known.sum()), LABEL_PENALTY
+    )
     first[known] = one_hot(labels[known])
     groups, margins = _decide(first, graph, labels)
     for share in SURE_SHARES:
@@ -44,13 +51,7 @@ def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> Ints:
         weights = np.where(known[sure], LABEL_WEIGHT, 1.0) * balance
         refit = _ridge(points, sure, groups[sure], weights, ROUND_PENALTY * len(sure))
         groups, margins = _decide(refit + FIRST_FIT_SHARE * (first - refit), graph, labels)
-    return groups
-
-
-def label_scores(points: Floats, labels: Ints) -> Floats:
-    """Each window's score for each class, from the labels alone."""
-    rows = np.flatnonzero(labels != UNLABELLED)
-    return _ridge(points, rows, labels[rows], np.ones(len(rows)), LABEL_PENALTY)
+    return PseudoLabels(groups, float((first.argmax(axis=1) != groups).mean()))
 
 
 def _ridge(points: Floats, rows: Ints, groups: Ints, weights: Floats, penalty: float) -> Floats:

@@ -19,15 +19,15 @@ class Softening:
     width: Floats
 
     @classmethod
-    def of(cls, distances: Floats) -> "Softening":
+    def of(cls, distances: Floats, gentleness: float = 1.0) -> "Softening":
         ordered = np.sort(distances[:: -(-len(distances) // MOST_SORTED)].T, axis=1)
         low, middle, high = ordered[:, np.arange(1, 4) * ordered.shape[1] // 4].T
         width = (high - low + WIDTH_FROM_TAILS * distances.std(axis=0)) / 1.5
-        return cls(middle, width + NARROWEST * (1 + middle))
+        return cls(middle.copy(), gentleness * (width + NARROWEST * (1 + middle)))
 
     def __call__(self, distances: Floats) -> Floats:
         # Square roots alone: they are fast, and round alike wherever a window is in its batch.
-        scaled: Floats = distances - self.middle
+        scaled: Floats = np.subtract(distances, self.middle, order="C")
         scaled /= self.width
         shrink = np.square(scaled)
         shrink += 1

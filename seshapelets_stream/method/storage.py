@@ -5,25 +5,27 @@ arithmetic can overflow.
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
 import numpy as np
 
-from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.model import Centroids, Model
 from seshapelets_stream.method.normalise import Scale
+from seshapelets_stream.method.novelty import Familiar
 from seshapelets_stream.method.options import MIN_POINTS, MOST_POINTS
 from seshapelets_stream.method.shapelet import Shapelet
 from seshapelets_stream.method.softening import Softening
 from seshapelets_stream.method.views import Source, View
 
 FORMAT = 1
-LARGEST = 1e12  # of a number in a shapelet, the softening or the centroids
+LARGEST = 1e12  # of any number that does not carry the signal's own units
+SMALLEST = 1e-5  # of any that is divided by
 
 _Index = Annotated[int, msgspec.Meta(ge=0, le=MOST_POINTS)]
 _Count = Annotated[int, msgspec.Meta(ge=1, le=MOST_POINTS)]
-_Positive = Annotated[float, msgspec.Meta(ge=1e-5, le=LARGEST)]
+_Positive = Annotated[float, msgspec.Meta(ge=SMALLEST, le=LARGEST)]
 _Filled = msgspec.Meta(min_length=1)
 
 ClassName = str | int | float | bool
@@ -57,19 +59,31 @@ class _Shapelet(msgspec.Struct):
     shape_only: bool
     starts: tuple[_Index, _Count] | None
     cap: Annotated[float, msgspec.Meta(ge=0, le=LARGEST)]
-    middle: Annotated[float, msgspec.Meta(ge=0, le=LARGEST)]
-    width: _Positive
+
+
+class _Centroids(msgspec.Struct):
+    softening: bytes
+    metric: bytes
+    centres: bytes
+    owners: Annotated[list[_Index], _Filled]
+    sharpness: _Positive
+
+
+class _Familiar(msgspec.Struct):
+    softening: bytes
+    metric: bytes
+    means: bytes
+    tolerance: bytes
+    landmarks: bytes
+    limit: _Positive
 
 
 class _Stored(_Header):
     n_points: Annotated[int, msgspec.Meta(ge=MIN_POINTS, le=MOST_POINTS)]
     channels: Annotated[list[_Channel], _Filled]
     shapelets: Annotated[list[_Shapelet], _Filled]
-    metric: bytes
-    centres: bytes
-    owners: Annotated[list[_Index], _Filled]
-    sharpness: _Positive
-    radius: _Positive
+    centroids: _Centroids
+    familiar: _Familiar
     markers: Annotated[list[_Index], _Filled]
 
 
@@ -82,19 +96,14 @@ _Struct = TypeVar("_Struct", bound=_Header)
 
 
 def dump_model(model: Model) -> bytes:
-    centroids = model.centroids
     channels = np.column_stack([model.scale.level, model.scale.unit, model.loudest]).tolist()
-    softened = zip(model.shapelets, model.softening.middle, model.softening.width, strict=True)
     stored = _Stored(
         format=FORMAT,
         n_points=model.n_points,
         channels=[_Channel(*channel) for channel in channels],
-        shapelets=[_dump_shapelet(*entry) for entry in softened],
-        metric=centroids.metric.astype("<f8").tobytes(),
-        centres=centroids.centres.astype("<f8").tobytes(),
-        owners=centroids.owners.tolist(),
-        sharpness=centroids.sharpness,
-        radius=centroids.radius,
+        shapelets=[_dump_shapelet(shapelet) for shapelet in model.shapelets],
+        centroids=_dump_centroids(model.centroids),
+        familiar=_dump_familiar(model.familiar),
         markers=model.markers.tolist(),
     )
     return msgspec.msgpack.encode(stored)
@@ -103,13 +112,19 @@ def dump_model(model: Model) -> bytes:
 def load_model(data: bytes) -> Model:
     """The model that `dump_model` wrote. Raises only ModelFormatError, whatever the bytes."""
     stored = _decode(data, _Stored)
-    shapelets = tuple(_load_shapelet(shapelet, stored) for shapelet in stored.shapelets)
-    _require(max(stored.markers) < len(shapelets), "a marker is not one of the shapelets")
+    size, n_groups = len(stored.shapelets), len(stored.markers)
+    _require(max(stored.markers) < size, "a marker is not one of the shapelets")
+    _require(set(stored.centroids.owners) == set(range(n_groups)), "groups and centroids differ")
     level, unit, loudest = np.array([msgspec.structs.astuple(c) for c in stored.channels]).T.copy()
-    middle, width = np.array([(s.middle, s.width) for s in stored.shapelets], np.float32).T.copy()
-    markers: Ints = np.array(stored.markers)
-    scale, softening, centroids = Scale(level, unit), Softening(middle, width), _centroids(stored)
-    return Model(stored.n_points, scale, loudest, shapelets, softening, centroids, markers)
+    return Model(
+        n_points=stored.n_points,
+        scale=Scale(level, unit),
+        loudest=loudest,
+        shapelets=tuple(_load_shapelet(shapelet, stored) for shapelet in stored.shapelets),
+        centroids=_load_centroids(stored.centroids, size),
+        familiar=_load_familiar(stored.familiar, size),
+        markers=np.array(stored.markers),
+    )
 
 
 def dump_model_file(model: Model, classes: Sequence[ClassName]) -> bytes:
@@ -136,10 +151,10 @@ def _decode(data: bytes, kind: type[_Struct]) -> _Struct:
         raise ModelFormatError(f"not a model: {error}") from None
 
 
-def _dump_shapelet(shapelet: Shapelet, middle: float, width: float) -> _Shapelet:
+def _dump_shapelet(shapelet: Shapelet) -> _Shapelet:
     view, starts = shapelet.view, shapelet.starts
     return _Shapelet(
-        values=shapelet.values.astype("<f4").tobytes(),
+        values=_pack(shapelet.values),
         channel=int(view.channel),
         raw=view.raw,
         source=view.source,
@@ -148,15 +163,13 @@ def _dump_shapelet(shapelet: Shapelet, middle: float, width: float) -> _Shapelet
         shape_only=shapelet.shape_only,
         starts=(starts.start, starts.stop) if starts else None,
         cap=float(shapelet.cap),
-        middle=float(middle),
-        width=float(width),
     )
 
 
 def _load_shapelet(entry: _Shapelet, stored: _Stored) -> Shapelet:
     view = View(entry.channel, entry.raw, entry.source, entry.block)
     starts = range(*entry.starts) if entry.starts else None
-    values = _numbers(entry.values, "<f4", len(entry.values) // 4, "a shapelet")
+    values = _unpack(entry.values, 1).ravel()
     shapelet = Shapelet(values, view, entry.dilation, entry.shape_only, starts, entry.cap)
     allowed = shapelet.allowed_starts(stored.n_points) if starts is None else starts
     fits = len(allowed) > 0 and allowed[-1] + shapelet.reach <= view.size(stored.n_points)
@@ -164,18 +177,67 @@ def _load_shapelet(entry: _Shapelet, stored: _Stored) -> Shapelet:
     return shapelet
 
 
-def _centroids(stored: _Stored) -> Centroids:
-    size, owners = len(stored.shapelets), stored.owners
-    _require(set(owners) == set(range(len(stored.markers))), "centroids and groups do not pair up")
-    metric = _numbers(stored.metric, "<f8", size * size, "the metric").reshape(-1, size)
-    centres = _numbers(stored.centres, "<f8", len(owners) * size, "a centroid").reshape(-1, size)
-    return Centroids(metric, centres, np.array(owners), stored.sharpness, stored.radius)
+def _dump_centroids(centroids: Centroids) -> _Centroids:
+    return _Centroids(
+        softening=_pack(centroids.softening.middle, centroids.softening.width),
+        metric=_pack(centroids.metric),
+        centres=_pack(centroids.centres),
+        owners=centroids.owners.tolist(),
+        sharpness=centroids.sharpness,
+    )
 
 
-def _numbers(data: bytes, dtype: Any, count: int, name: str) -> Floats:
-    _require(0 < len(data) == count * np.dtype(dtype).itemsize, f"{name} has the wrong size")
-    numbers: Floats = np.frombuffer(data, dtype).copy()
-    _require(bool((np.abs(numbers) <= LARGEST).all()), f"{name} holds a number out of range")
+def _load_centroids(stored: _Centroids, size: int) -> Centroids:
+    return Centroids(
+        softening=_load_softening(stored.softening, size),
+        metric=_unpack(stored.metric, size, n_rows=size),
+        centres=_unpack(stored.centres, size, n_rows=len(stored.owners)),
+        owners=np.array(stored.owners),
+        sharpness=stored.sharpness,
+    )
+
+
+def _dump_familiar(familiar: Familiar) -> _Familiar:
+    return _Familiar(
+        softening=_pack(familiar.softening.middle, familiar.softening.width),
+        metric=_pack(familiar.metric),
+        means=_pack(familiar.means),
+        tolerance=_pack(familiar.tolerance),
+        landmarks=_pack(familiar.landmarks),
+        limit=familiar.limit,
+    )
+
+
+def _load_familiar(stored: _Familiar, size: int) -> Familiar:
+    return Familiar(
+        softening=_load_softening(stored.softening, size),
+        metric=_unpack(stored.metric, size, n_rows=size),
+        means=_unpack(stored.means, size),
+        tolerance=_divisors(_unpack(stored.tolerance, size, n_rows=1)[0]),
+        landmarks=_unpack(stored.landmarks, size),
+        limit=stored.limit,
+    )
+
+
+def _load_softening(data: bytes, size: int) -> Softening:
+    middle, width = _unpack(data, size, n_rows=2)
+    return Softening(middle, _divisors(width))
+
+
+def _pack(*arrays: Floats) -> bytes:
+    return np.array(arrays, "<f4").tobytes()
+
+
+def _unpack(data: bytes, n_columns: int, n_rows: int | None = None) -> Floats:
+    n_rows = n_rows or len(data) // (4 * n_columns)
+    _require(0 < len(data) == 4 * n_columns * n_rows, "an array has the wrong size")
+    numbers = np.frombuffer(data, "<f4").astype(np.float32).reshape(n_rows, n_columns)
+    _require(bool((np.abs(numbers) <= LARGEST).all()), "an array holds a number out of range")
+    return numbers
+
+
+def _divisors(numbers: Floats) -> Floats:
+    _require(bool((numbers >= SMALLEST).all()), "a width or tolerance is too small")
     return numbers
 
 

@@ -7,7 +7,7 @@ from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, one_hot
 
 MOST_JUDGES = 200  # labelled windows
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
-SHARPNESS = 20.0  # how fast a weight grows with the evidence for each label
+SHARPNESS = 30.0  # how fast a weight grows with the evidence for each label
 
 
 def weigh(features: Floats, labels: Ints, *partitions: Ints) -> Floats:
