@@ -1,5 +1,7 @@
 """SEShapelets: the method as a scikit-learn estimator."""
 
+import warnings
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -58,6 +60,12 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         options = FitOptions(self.method, self.scaling, self.n_clusters, seed)
         windows = _as_windows(validate_data(self, X, dtype=np.float64, allow_nd=True))
         classes, labels = _as_labels(y, len(windows))
+        if self.n_clusters is not None and self.n_clusters < len(classes):
+            message = (
+                f"n_clusters is {self.n_clusters}, but each of {len(classes)} classes gets one"
+            )
+            warnings.warn(message, stacklevel=2)
+            options = replace(options, n_clusters=len(classes))
         fit = fit_model(resample(windows, max(windows.shape[2], MIN_POINTS)), labels, options)
         self.classes_, self.model_, self.labels_ = classes, fit.model, fit.groups
         self.label_doubt_ = fit.doubt

@@ -8,6 +8,7 @@ from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, one_hot, 
 
 PENALTY = 0.1  # of the points' total variance
 SHARPNESSES = (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 12.0)
+PLAIN_MARGIN = 0.6  # of scores that run from about 0 to 1
 WRONG_SHARE = 0.05  # allowed for when choosing a sharpness, so that wrong labels do not blunt it
 
 
@@ -29,7 +30,14 @@ def doubt_labels(points: Floats, labels: Ints) -> Doubts:
     peers = np.bincount(labels[rows])[labels[rows]]
     if labels.max() < 1 or peers.max() < 2:
         return doubts
-    scores = _left_out_scores(points[rows].astype(np.float64), labels[rows])[peers > 1]
+    labelled, classes = points[rows].astype(np.float64), labels[rows]
+    scores = _left_out_scores(labelled, one_hot(classes))
+    # Again without the plainly wrong labels, which cast doubt on their sound neighbours.
+    wrong = (scores.max(axis=1) - scores[np.arange(len(rows)), classes] > PLAIN_MARGIN) & (
+        peers > 3
+    )
+    targets = one_hot(np.where(wrong, scores.argmax(axis=1), classes), scores.shape[1])
+    scores = _left_out_scores(labelled, targets)[peers > 1]
     rows, peers = rows[peers > 1], peers[peers > 1]
     own = np.arange(len(rows)), labels[rows]
 
@@ -45,8 +53,8 @@ def doubt_labels(points: Floats, labels: Ints) -> Doubts:
     return doubts
 
 
-def _left_out_scores(points: Floats, classes: Ints) -> Floats:
-    centred, targets = points - points.mean(axis=0), one_hot(classes)
+def _left_out_scores(points: Floats, targets: Floats) -> Floats:
+    centred = points - points.mean(axis=0)
     penalty = PENALTY * centred.var(axis=0).sum() + 1e-9
     solved = np.linalg.solve(centred.T @ centred + penalty * np.eye(points.shape[1]), centred.T)
     leverage = np.einsum("ij,ji->i", centred, solved) + 1 / len(points)

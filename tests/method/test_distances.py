@@ -44,3 +44,13 @@ def test_equals_the_definition(problem):
 def test_refuses_what_has_no_answer(windows, shapelets, message):
     with pytest.raises(ValueError, match=message):
         shapelet_distances(windows, shapelets)
+
+
+@pytest.mark.parametrize("gain", [1e-30, 1, 1e30])
+def test_near_ties_and_wild_values_are_measured_exactly(gain):
+    rng = np.random.default_rng(0)
+    windows = np.tile(rng.normal(size=10), (19, 8)) + rng.normal(0, 1e-7, (19, 80))
+    windows[3, 40], windows[4], windows[5, :9] = 1e60, 1e25, -1e18
+    windows, shapelets = gain * windows, gain * np.array([windows[0, 31:56], windows[1, 2:27]])
+    expected = [[by_definition(window, shapelet) for shapelet in shapelets] for window in windows]
+    np.testing.assert_allclose(shapelet_distances(windows, shapelets), expected, rtol=1e-12)
