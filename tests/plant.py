@@ -1,4 +1,4 @@
-"""Drives the product from outside: real processes, and a Kafka client that shares no code with it."""
+"""Drives the product from outside: real processes, and Kafka clients of its own."""
 
 import json
 import os

@@ -11,10 +11,10 @@ import typer
 
 from seshapelets_stream.cli.files import LabelShare
 from seshapelets_stream.cli.options import with_settings
-from seshapelets_stream.daemon.settings import HttpSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.setting import host_and_port
 from seshapelets_stream.text import printable
+from seshapelets_stream.web.settings import HttpSettings
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

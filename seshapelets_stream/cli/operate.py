@@ -9,10 +9,10 @@ import typer
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
-from seshapelets_stream.daemon.settings import HttpSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.setting import check_bounds, setting
 from seshapelets_stream.text import printable
+from seshapelets_stream.web.settings import HttpSettings
 
 WindowId = Annotated[str, typer.Argument(metavar="ID", help="The window's id.")]
 LabelText = Annotated[str, typer.Argument(metavar="LABEL")]

@@ -6,8 +6,9 @@ import sys
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.daemon.logs import configure_logs
-from seshapelets_stream.daemon.settings import HttpSettings, WorkerSettings
+from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.web.settings import HttpSettings
 
 
 @with_settings(connection="Kafka", http="Worker", settings="Worker", engine="Learning")

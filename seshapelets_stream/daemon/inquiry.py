@@ -8,9 +8,9 @@ from http.client import HTTPException
 import msgspec
 
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.settings import HttpSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.status import Status
+from seshapelets_stream.web.settings import HttpSettings
 
 
 def inquire(

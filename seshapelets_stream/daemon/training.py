@@ -107,6 +107,7 @@ class Training:
                 draft.advance(offsets=draft.state.progress.offsets | reached)
             if outcome := self._refresher.outcome():
                 trainer.conclude(draft, outcome)
+                self._refresher.warm_up()  # if it died, the retry need not wait for imports
             self._scribe.commit(draft)
             self._report(draft)
             if job := trainer.next_job(self._store.state, time.time()):

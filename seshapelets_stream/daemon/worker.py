@@ -24,7 +24,8 @@ from seshapelets_stream.daemon.pipeline import Pipeline, Route
 from seshapelets_stream.daemon.preflight import Written, preflight
 from seshapelets_stream.daemon.refresher import Refresher
 from seshapelets_stream.daemon.report import Report
-from seshapelets_stream.daemon.settings import HttpSettings, WorkerSettings
+from seshapelets_stream.daemon.settings import WorkerSettings
+from seshapelets_stream.daemon.site import site
 from seshapelets_stream.daemon.store import Store
 from seshapelets_stream.daemon.training import Scribe, Training
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
@@ -38,9 +39,9 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.decoding import decode_windows
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web import catalogue
-from seshapelets_stream.web.app import application
 from seshapelets_stream.web.metrics import Metrics, Reading
 from seshapelets_stream.web.server import Server
+from seshapelets_stream.web.settings import HttpSettings
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,8 @@ class Worker:
         settings: WorkerSettings,
         http: HttpSettings,
     ) -> None:
-        self._connection, self._engine, self._settings = connection, engine, settings
+        self.connection, self._engine, self._settings = connection, engine, settings
+        self._http = http
         self.server = Server(http.http)
         self.vitals = Vitals(settings.drain_timeout)
         self.observer = Observer(Sampler(engine.sample_size, None), Recents(engine.recent_windows))
@@ -71,7 +73,7 @@ class Worker:
         """Until `vitals.stop`. Raises UserError, or whatever else ended one of its threads."""
         with ExitStack() as parts:
             parts.callback(self.server.close)
-            self.server.start(application(self))
+            self.server.start(parts.enter_context(site(self, self._http)))
             try:
                 pipeline = self._start(parts)
                 parts.callback(self.vitals.join, 3)
@@ -99,7 +101,7 @@ class Worker:
             raise UserError("stopped before Kafka confirmed the last batch; it will be read again")
 
     def _start(self, parts: ExitStack) -> Pipeline:
-        connection, vitals, topics = self._connection, self.vitals, self._connection.topics
+        connection, vitals, topics = self.connection, self.vitals, self.connection.topics
         written = preflight(connection)
         log.info("seshapelets %s reads %s; see %s", VERSION, topics.windows, self.server.url)
         store = parts.enter_context(closing(Store(connection, written.state, vitals.waiting)))
@@ -132,7 +134,7 @@ class Worker:
         return pipeline
 
     def _delivery(self, member: Member, written: Written) -> Delivery:
-        connection, settings = self._connection, self._settings
+        connection, settings = self.connection, self._settings
         limit = min(written.assignments.limit, written.dead_letters.limit)
         if not settings.exactly_once:
             return AtLeastOnce(member, PythonWriter(connection, limit), self.vitals.waiting)
@@ -146,7 +148,7 @@ class Worker:
         )
 
     def _new_training(self, parts: ExitStack, store: Store) -> Training:
-        connection, find = self._connection, self.observer.recents.find
+        connection, find = self.connection, self.observer.recents.find
         writer = parts.enter_context(PythonWriter(connection))
         return Training(
             connection,
@@ -180,8 +182,8 @@ class Worker:
         trainer = self._training and self._training.trainer
         return replace(
             self.observer.status(self.state),
-            name=self._connection.name,
-            bootstrap_servers=self._connection.bootstrap_servers,
+            name=self.connection.name,
+            bootstrap_servers=self.connection.bootstrap_servers,
             ready=self.why_unready() is None,
             trainer=bool(trainer),
             refreshing=bool(trainer and trainer.refreshing),

@@ -13,7 +13,7 @@ from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.operating import CONFIRM_TIMEOUT, label_record, window_record
-from seshapelets_stream.daemon.settings import HttpSettings, WorkerSettings
+from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.demo.embedded import SESSION_TIMEOUT, embedded_broker
 from seshapelets_stream.demo.scripts import Cue
@@ -22,6 +22,7 @@ from seshapelets_stream.files.agreement import Agreement
 from seshapelets_stream.messages.assignment import decode_assignment
 from seshapelets_stream.messages.events import Applied, decode_event
 from seshapelets_stream.messages.narration import narrate
+from seshapelets_stream.web.settings import HttpSettings
 
 _STEP = 0.1
 
