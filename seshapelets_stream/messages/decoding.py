@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from seshapelets_stream.messages.documents import read_json
+import numpy as np
+
 from seshapelets_stream.messages.fields import read_key, read_text, read_time
+from seshapelets_stream.messages.paths import Document, Paths, absent, find
 from seshapelets_stream.messages.points import read_values
 from seshapelets_stream.messages.record import Record, Source
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.settings import FieldSettings, Format
+from seshapelets_stream.messages.unpacking import Schemas, unpack
+from seshapelets_stream.messages.usual import UsualWindows
 from seshapelets_stream.messages.window import Window
 
 
@@ -18,28 +23,53 @@ class Decoded:
     tombstones: int = 0
 
 
-def decode_windows(records: Sequence[Record]) -> Decoded:
-    """Sort a batch into windows and refusals, keeping its order."""
-    decoded = Decoded()
-    for record in records:
-        if record.value is None:
-            decoded.tombstones += 1
-            continue
-        try:
-            decoded.windows.append(_window(read_json(record.value), record))
-        except Refusal as refusal:
-            decoded.refused.append((record, refusal))
-    return decoded
+class WindowDecoder:
+    """Thread-safe."""
+
+    def __init__(
+        self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
+    ) -> None:
+        self._paths, self._format, self._schemas = Paths(fields), format, schemas
+        self._usual = UsualWindows(self._paths) if format in ("auto", "json") else None
+
+    def __call__(self, records: Sequence[Record]) -> Decoded:
+        """Sort a batch into windows and refusals, keeping its order."""
+        decoded = Decoded()
+        usual = self._usual.read(records) if self._usual else [None] * len(records)
+        for record, window in zip(records, usual, strict=True):
+            if window is not None:
+                decoded.windows.append(window)
+            elif record.value is None:
+                decoded.tombstones += 1
+            else:
+                try:
+                    decoded.windows.append(self.carefully(record))
+                except Refusal as refusal:
+                    # Its traceback would keep the parsed message alive.
+                    decoded.refused.append((record, refusal.with_traceback(None)))
+        return decoded
+
+    def carefully(self, record: Record) -> Window:
+        return read_window(
+            unpack(record, self._format, self._schemas).document, record, self._paths
+        )
 
 
-def _window(document: object, record: Record) -> Window:
+decode_windows = WindowDecoder(FieldSettings())
+
+
+def read_window(document: object, record: Record, paths: Paths) -> Window:
+    if is_reading(document):
+        raise _single_readings()
+    if isinstance(document, list) and not paths.channels:
+        document = {"values": document}
     if not isinstance(document, dict):
         raise Refusal(Fault.WRONG_TYPE, f"a window must be an object, not {shown(document)}")
-    if document.get("values") is None:
-        raise Refusal(Fault.NO_VALUES, "the message has no 'values'")
-    values, channels = read_values(document["values"])
+    values, channels = read_values(_values(document, paths))
     source = Source(record.partition, record.offset)
-    given_id, sensor, ts = document.get("id"), document.get("sensor"), document.get("ts")
+    given_id, sensor, ts = (paths.find_given(document, name) for name in ("id", "sensor", "ts"))
+    if isinstance(ts, list) and ts:  # a time for each point
+        ts = ts[0]
     return Window(
         id=str(source) if given_id is None else read_text(given_id, "id"),
         sensor=read_key(record.key) if sensor is None else read_text(sensor, "sensor"),
@@ -47,4 +77,41 @@ def _window(document: object, record: Record) -> Window:
         values=values,
         channels=channels,
         source=source,
+    )
+
+
+def is_reading(document: object) -> bool:
+    """Whether it has a shape that only single readings have."""
+    if isinstance(document, list):
+        return bool(document) and isinstance(document[0], dict)
+    return isinstance(document, int | float) and not isinstance(document, bool)
+
+
+def is_series(values: object) -> bool:
+    """Whether it is an array, or an object of arrays."""
+    if isinstance(values, dict):
+        values = next(iter(values.values()), None)
+    return isinstance(values, list | np.ndarray)
+
+
+def _values(document: Document, paths: Paths) -> object:
+    if len(paths.channels) > 1:
+        values: object = {name: find(document, [name]) for name in paths.channels}
+        for name in paths.channels:
+            if find(document, [name]) is None:
+                raise absent(document, name, "--values-field")
+    elif (values := find(document, paths.values)) is None:
+        if "metrics" in document or "fields" in document:
+            raise _single_readings()
+        raise absent(document, paths.values[0], "--values-field")
+    if is_reading(values) and not isinstance(values, list):
+        raise _single_readings()
+    return values
+
+
+def _single_readings() -> Refusal:
+    return Refusal(
+        Fault.WRONG_TYPE,
+        "the message has single readings, not an array of 'values'; "
+        "pass --window-size to cut readings into windows",
     )

@@ -34,6 +34,20 @@ def read_json(data: bytes) -> object:
     return document
 
 
+def read_msgpack(data: bytes) -> object:
+    check_size(data)
+    try:
+        # Skipping allocates nothing, so a false length is found out before memory is taken for it.
+        msgspec.msgpack.decode(data, type=msgspec.Raw)
+        document = msgspec.msgpack.decode(data)
+    except RecursionError:
+        raise too_deep() from None
+    except (ValueError, TypeError, OverflowError) as error:
+        raise Refusal(Fault.UNREADABLE, f"the message is not MessagePack: {error}"[:200]) from None
+    check_nesting(document)
+    return document
+
+
 def check_nesting(document: object) -> None:
     level = [document]
     for _ in range(MAX_NESTING):
@@ -42,7 +56,7 @@ def check_nesting(document: object) -> None:
             for outer in level
             if isinstance(outer, list | dict)
             for inner in (outer.values() if isinstance(outer, dict) else outer)
-            if isinstance(inner, list | dict)
+            if type(inner) is not float and isinstance(inner, (list, dict))
         ]
         if not level:
             return

@@ -1,19 +1,23 @@
 """Text and times, as senders write them."""
 
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from uuid import UUID
 
 from seshapelets_stream.messages.limits import MAX_TEXT
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
-# Each unit is recognised for times from 1973 to 5138; smaller numbers are left as they are.
-_MILLISECONDS_PER_UNIT = ((10**8, 1, 1), (10**11, 1000, 1), (10**14, 1, 1), (10**17, 1, 1000))
+# Each unit is recognised for times from 1973 to 5138; smaller numbers count as milliseconds.
+_UNITS = ((10**8, 1000), (10**11, 10**6), (10**14, 1000), (10**17, 1))  # bound, microseconds
 _LATEST = 10**20  # in nanoseconds
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 def read_text(value: object, field: str, limit: int = MAX_TEXT) -> str:
     """A string as it is, or a whole number as its digits."""
-    if isinstance(value, int) and not isinstance(value, bool) and abs(value) < 10**40:
+    if type(value) is str and len(value) <= limit and value.isascii():
+        return value
+    if isinstance(value, UUID) or (type(value) is int and abs(value) < 10**40):
         return str(value)
     if not isinstance(value, str):
         raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be text, not {shown(value)}")
@@ -36,16 +40,23 @@ def read_key(key: bytes | None) -> str | None:
 
 def read_time(value: object, field: str = "ts") -> int:
     """Milliseconds since 1970, from a number in s, ms, µs or ns, or from ISO 8601."""
+    if type(value) is int and 10**11 <= value < 10**14:
+        return value
+    return read_microseconds(value, field) // 1000
+
+
+def read_microseconds(value: object, field: str = "ts") -> int:
+    """The same, finely enough to keep the readings of a fast sensor apart."""
     if isinstance(value, str):
         value = _parse_time(value.strip(), field)
     if isinstance(value, datetime):
-        return round((value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp() * 1000)
+        return ((value if value.tzinfo else value.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LATEST:
         raise _not_a_time(value, field)
-    for bound, times, per in _MILLISECONDS_PER_UNIT:
+    for bound, microseconds in _UNITS:
         if abs(value) < bound:
-            return round(value * times) // per
-    return math.floor(value) // 10**6
+            return round(value * microseconds)
+    return math.floor(value) // 1000
 
 
 def _parse_time(text: str, field: str) -> datetime | int | float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ def read_values(values: object) -> tuple[Floats, Channels]:
     """An array of numbers, an object of such arrays by channel, or an array of such arrays."""
     if isinstance(values, list) and values and isinstance(values[0], list):
         values = {str(index): row for index, row in enumerate(values)}
-    if isinstance(values, list):
+    if isinstance(values, list | np.ndarray):
         return checked(_numbers(values, "values")[None, :]), UNNAMED
     if not isinstance(values, Mapping):
         raise Refusal(
@@ -60,7 +61,9 @@ def read_number(value: object, field: str) -> float:
     """NaN stands for a gap."""
     if value is None:
         return math.nan
-    if isinstance(value, int | float | str) and not isinstance(value, bool):
+    # Python would read 1_2 as twelve.
+    plain = not isinstance(value, bool) and not (isinstance(value, str) and "_" in value)
+    if plain and isinstance(value, int | float | str | Decimal):
         try:
             return float(value)
         except OverflowError:
@@ -71,6 +74,8 @@ def read_number(value: object, field: str) -> float:
 
 
 def _numbers(row: object, field: str) -> Floats:
+    if isinstance(row, np.ndarray):
+        return row
     if not isinstance(row, list):
         raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be an array, not {shown(row)}")
     _check_size(len(row))

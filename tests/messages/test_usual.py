@@ -1,0 +1,103 @@
+"""The fast path must be indistinguishable from the careful one."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from seshapelets_stream.messages.decoding import WindowDecoder, decode_windows
+from seshapelets_stream.messages.paths import Paths
+from seshapelets_stream.messages.record import PlainRecord
+from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.messages.settings import FieldSettings
+from seshapelets_stream.messages.usual import UsualWindows
+
+EIGHT = "[1,2,3,4,5,6,7,8]"
+
+numbers = st.one_of(st.floats(-1e6, 1e6), st.integers(-(2**63), 2**64 - 1))
+odd = st.one_of(
+    st.none(), st.booleans(), st.floats(), st.integers(), st.text('a1[{"\\\0é\ud800', max_size=3)
+)
+plain_rows = st.lists(numbers, min_size=8, max_size=9)
+rows = st.one_of(
+    plain_rows, plain_rows, st.lists(st.one_of(numbers, odd, plain_rows), min_size=6, max_size=9)
+)
+values = st.one_of(rows, rows, st.dictionaries(st.sampled_from(["x", "y", "x\0", ""]), rows))
+other_keys = ["id", "ID", "id\0", "sensor", "Sensor", "ts", "time", "unit", "values", "payload"]
+others = st.lists(
+    st.tuples(st.sampled_from(other_keys), st.one_of(odd, st.integers(0, 10**19))), max_size=3
+)
+
+
+@st.composite
+def messages(draw):
+    """Written pair by pair, so that a key can come twice."""
+    pairs = [(draw(st.sampled_from(["values", "Data", "values\0"])), draw(values)), *draw(others)]
+    body = ",".join(f"{json.dumps(k)}:{json.dumps(v)}" for k, v in draw(st.permutations(pairs)))
+    return draw(st.sampled_from([f"{{{body}}}"] * 3 + [json.dumps(pairs[0][1])]))
+
+
+def record(text, offset=0):
+    return PlainRecord(1, offset, 5, b"key", text.encode())
+
+
+def fields(window):
+    array = window.values
+    return window.id, window.sensor, window.ts, window.channels, array.shape, array.tobytes()
+
+
+@settings(max_examples=600)
+@given(messages(), st.sampled_from([FieldSettings(), FieldSettings(("data",), "unit")]))
+@example(f'{{"values": [{EIGHT}, {EIGHT}]}}', FieldSettings())
+@example(f'{{"values": {{"x": [{EIGHT}], "y": {EIGHT}}}}}', FieldSettings())
+@example(f'{{"values": {{"x": {EIGHT}, "x": [8,7,6,5,4,3,2,1]}}}}', FieldSettings())
+@example('{"values": [1,2,3,4,5,6,7,-1e31]}', FieldSettings())
+@example('{"values": [1,2,3,4,5,6,7,1e400]}', FieldSettings())
+@example(f'{{"values": {EIGHT}, "ts": null, "time": 1766300000}}', FieldSettings())
+@example(f'{{"values": {EIGHT}, "id": "a\\u0000b"}}', FieldSettings())
+@example(f'{{"values": {EIGHT}, "id\\u0000": "a", "ID": "b"}}', FieldSettings())
+@example(f'{{"values": {EIGHT}, "a": ' + '{"a":' * 32 + "1" + "}" * 33, FieldSettings())
+def test_both_paths_give_the_same_window_or_refusal(text, given_fields):
+    decoder = WindowDecoder(given_fields)
+    decoded = decoder([record(text)])
+    try:
+        expected = [fields(decoder.carefully(record(text)))], []
+    except Refusal as refusal:
+        expected = [], [(refusal.fault, str(refusal))]
+    refused = [(refusal.fault, str(refusal)) for _, refusal in decoded.refused]
+    assert ([fields(window) for window in decoded.windows], refused) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        EIGHT,
+        f'{{"id": "w", "sensor": "s", "ts": 1766300000000, "values": {EIGHT}}}',
+        f'{{"ID": 7, "Time": "2026-01-02T03:04:05Z", "Samples": {EIGHT}, "meta": {{"a": 1}}}}',
+        f'{{"values": {{"y": {EIGHT}, "x": {EIGHT}}}}}',
+    ],
+)
+def test_the_usual_spellings_take_the_fast_path(text):
+    [window] = UsualWindows(Paths(FieldSettings())).read([record(text)])
+    assert window.values[0].tolist() == json.loads(EIGHT)
+
+
+def test_one_huge_value_refuses_only_its_own_window():
+    texts = [EIGHT] * 100
+    texts[70] = "[1,2,3,4,5,6,7,1e31]"
+    decoded = decode_windows([record(text, offset) for offset, text in enumerate(texts)])
+    assert [each.offset for each, _ in decoded.refused] == [70]
+    assert [each.source.offset for each in decoded.windows] == [*range(70), *range(71, 100)]
+
+
+def test_threads_can_share_a_decoder():
+    def decode(seed):
+        rows = np.random.default_rng(seed).normal(size=(500, 64))
+        decoded = decode_windows([record(json.dumps({"values": row})) for row in rows.tolist()])
+        return np.array_equal(np.concatenate([each.values for each in decoded.windows]), rows)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(decode, range(8)))
