@@ -1,6 +1,7 @@
 """A real Apache Kafka broker on loopback, for tests and benchmarks."""
 
 import base64
+import fcntl
 import hashlib
 import shutil
 import socket
@@ -36,13 +37,16 @@ def jars():
     folder = CACHE / f"kafka-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     if not shutil.which("java"):
         raise NoKafka("Apache Kafka needs Java 17, and there is no `java`")
-    if not folder.exists():
-        if not shutil.which("mvn"):
-            raise NoKafka("Apache Kafka's jars come through Maven, and there is no `mvn`")
-        partial = folder.with_suffix(f".{uuid.uuid4().hex}")
-        goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
-        subprocess.run(["mvn", "-q", "-B", "-f", pom, *goal], check=True)
-        partial.rename(folder)
+    CACHE.mkdir(exist_ok=True)
+    with (CACHE / "maven.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # test processes start together
+        if not folder.exists():
+            if not shutil.which("mvn"):
+                raise NoKafka("Apache Kafka's jars come through Maven, and there is no `mvn`")
+            partial = folder.with_suffix(f".{uuid.uuid4().hex}")
+            goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
+            subprocess.run(["mvn", "-q", "-B", "-f", pom, *goal], check=True)
+            partial.rename(folder)
     return folder
 
 
