@@ -22,6 +22,10 @@ def denied(operation: str, resource: str) -> Denied:
     return Denied(f"Kafka denies access: grant this user the ACL {operation} on {resource}")
 
 
+def session_refused() -> UserError:
+    return UserError("the broker refuses this --session-timeout; by default it takes 6 to 1800 s")
+
+
 @contextmanager
 def translated(operation: str, topic: str, group: str | None = None) -> Iterator[None]:
     """`operation` names the ACL on `topic` that the enclosed calls need."""

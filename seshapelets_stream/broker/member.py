@@ -9,10 +9,9 @@ from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssi
 from kafka.structs import MemberState, OffsetAndMetadata
 
 from seshapelets_stream.broker.client import connect
-from seshapelets_stream.broker.errors import Unreachable, translated
+from seshapelets_stream.broker.errors import Unreachable, session_refused, translated
 from seshapelets_stream.broker.seam import News
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Record
 
 _TIMEOUT_MS = 3000
@@ -128,9 +127,7 @@ class PythonMember:
             except errors.OffsetOutOfRangeError as error:
                 self._start_over(error.args[0])
             except errors.InvalidSessionTimeoutError:
-                raise UserError(
-                    "the broker refuses this --session-timeout; by default it takes 6 to 1800 s"
-                ) from None
+                raise session_refused() from None
         return {}
 
     def _start_over(self, offsets: Mapping[TopicPartition, int | None]) -> None:

@@ -56,6 +56,9 @@ class Connection:
     client_setting: tuple[str, ...] = setting(
         (), "Any other kafka-python setting. Repeat it for more.", "KEY=VALUE", secret=True
     )
+    confluent_setting: tuple[str, ...] = setting(
+        (), "The same for librdkafka, with --client confluent.", "KEY=VALUE", secret=True
+    )
 
     def __post_init__(self) -> None:
         check_bounds(self)

@@ -11,6 +11,9 @@ class WorkerSettings:
     exactly_once: bool = setting(
         False, "Put assignments, dead letters and offsets in one Kafka transaction."
     )
+    client: Literal["kafka-python", "confluent"] = setting(
+        "kafka-python", "What reads windows and writes assignments; confluent is the fast extra."
+    )
     session_timeout: float = setting(
         15.0, "Silence after which a worker counts as dead.", "SECONDS", least=1, most=3600
     )

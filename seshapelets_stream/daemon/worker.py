@@ -10,11 +10,11 @@ from importlib import import_module
 
 from msgspec.structs import replace
 
-from seshapelets_stream.broker.member import PythonMember
+from seshapelets_stream.broker.clients import client_named
 from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.seam import Member
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.writer import PythonTransactionalWriter, PythonWriter
+from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon import probe
 from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.daemon.delivery import AtLeastOnce, Delivery, ExactlyOnce
@@ -57,7 +57,7 @@ class Worker:
         http: HttpSettings,
     ) -> None:
         self.connection, self._engine, self._settings = connection, engine, settings
-        self._http = http
+        self._http, self._client = http, client_named(settings.client)
         self.server = Server(http.http)
         self.vitals = Vitals(settings.drain_timeout)
         self.observer = Observer(Sampler(engine.sample_size, None), Recents(engine.recent_windows))
@@ -111,7 +111,7 @@ class Worker:
         self._log_restored(store.state)
 
         member = parts.enter_context(
-            closing(PythonMember(connection, self._settings.session_timeout))
+            closing(self._client.member(connection, self._settings.session_timeout))
         )
         delivery = parts.enter_context(closing(self._delivery(member, written)))
         room, size = written.dead_letters.room, self._settings.batch_size
@@ -137,13 +137,13 @@ class Worker:
         connection, settings = self.connection, self._settings
         limit = min(written.assignments.limit, written.dead_letters.limit)
         if not settings.exactly_once:
-            return AtLeastOnce(member, PythonWriter(connection, limit), self.vitals.waiting)
+            return AtLeastOnce(member, self._client.writer(connection, limit), self.vitals.waiting)
         # A dead worker's open transaction holds up its partitions until it times out.
         identity = f"{connection.group_id}-{uuid.uuid4().hex}"
         timeout = min(settings.session_timeout, 60)
         return ExactlyOnce(
             member,
-            lambda: PythonTransactionalWriter(connection, limit, identity, timeout),
+            lambda: self._client.transactional_writer(connection, limit, identity, timeout),
             self.vitals.waiting,
         )
 
@@ -217,6 +217,6 @@ class Worker:
         return self._probe.lag(self._pipeline.positions) if self._probe and self._pipeline else {}
 
     def _readings(self) -> Iterator[Reading]:
-        yield from readings(self.status(), self.state, self._lag(), "kafka-python")
+        yield from readings(self.status(), self.state, self._lag(), self._settings.client)
         yield catalogue.BROKER_UP, (), bool(self._probe and self._probe.broker_up)
         yield catalogue.DAMAGED, (), self._store.damaged if self._store else 0

@@ -1,0 +1,90 @@
+"""Makes confluent-kafka's clients from our settings, and puts its errors into our words."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from confluent_kafka import KafkaError, KafkaException
+
+from seshapelets_stream.broker.errors import Unreachable, denied
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+# The promises about delivery rest on these.
+_RESERVED = {
+    *("acks", "request.required.acks", "auto.offset.reset", "enable.auto.commit", "group.id"),
+    *("enable.idempotence", "transactional.id", "message.timeout.ms", "delivery.timeout.ms"),
+    *("retries", "message.send.max.retries", "partitioner", "bootstrap.servers"),
+    *("partition.assignment.strategy", "group.protocol", "delivery.report.only.error"),
+}
+_UNDOTTED = {"error_cb", "on_delivery", "log_level"}
+_PERMANENT = {
+    *(KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE, KafkaError.INVALID_RECORD),
+    *(KafkaError.INCONSISTENT_GROUP_PROTOCOL, KafkaError._FATAL, KafkaError._BAD_COMPRESSION),
+}
+
+
+def connect(kind: Callable[[dict[str, Any]], T], connection: Connection, **config: Any) -> T:
+    """`config` is spelled with underscores. Connecting goes on in the background."""
+    wanted = {
+        key if key in _UNDOTTED else key.replace("_", "."): value
+        for key, value in (_common(connection) | config).items()
+        if value is not None
+    }
+    try:
+        return kind(wanted | _passed_on(connection))
+    except KafkaException as error:
+        raise UserError(f"confluent-kafka refuses its settings: {error.args[0].str()}") from None
+
+
+def translation(
+    error: KafkaError, operation: str, topic: str, group: str | None = None
+) -> UserError:
+    """`operation` names the ACL on `topic` that the failed call needs."""
+    if error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+        return denied("Read", f"group {group}")
+    if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+        return denied(operation, f"topic {topic}")
+    if error.code() == KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED:
+        return denied("Write", f"transactional ids that start with {group}-")
+    if error.fatal() or error.code() in _PERMANENT:
+        return UserError(f"Kafka refused a request about topic {topic}: {error.str()}")
+    return Unreachable(f"Kafka does not answer about topic {topic}: {error.str()}")
+
+
+def _common(connection: Connection) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": connection.bootstrap_servers,
+        "client_id": "seshapelets",
+        "allow_auto_create_topics": False,
+        "reconnect_backoff_max_ms": 1000,
+        "topic_metadata_refresh_interval_ms": 10_000,  # so that added partitions are soon noticed
+        "socket_nagle_disable": True,
+        "enable_metrics_push": False,
+        "log_level": 0,  # it would write past our own logs, straight to standard error
+        "error_cb": lambda error: log.debug("confluent-kafka: %s", error.str()),
+        "security_protocol": connection.security_protocol,
+        "ssl_ca_location": connection.ssl_cafile and str(connection.ssl_cafile),
+        "ssl_certificate_location": connection.ssl_certfile and str(connection.ssl_certfile),
+        "ssl_key_location": (key := connection.ssl_keyfile or connection.ssl_certfile) and str(key),
+        "ssl_key_password": connection.secret("ssl_password"),
+        "sasl_mechanism": connection.sasl_mechanism,
+        "sasl_username": connection.sasl_username,
+        "sasl_password": connection.secret("sasl_password"),
+    }
+
+
+def _passed_on(connection: Connection) -> dict[str, str]:
+    config = {}
+    for pair in connection.confluent_setting:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise UserError("--confluent-setting must be KEY=VALUE")
+        if (key := name.strip()) in _RESERVED:
+            raise UserError(f"--confluent-setting: {key} is the daemon's own to set")
+        config[key] = text
+    return config

@@ -1,0 +1,188 @@
+"""A member of the consumer group, on confluent-kafka."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+
+from seshapelets_stream.broker.confluent_client import connect, translation
+from seshapelets_stream.broker.errors import Unreachable, session_refused
+from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.messages.record import PlainRecord, Record
+
+_TIMEOUT = 3.0
+
+
+class ConfluentMember:
+    def __init__(self, connection: Connection, session_timeout: float) -> None:
+        self._topic, self._group = connection.topics.windows, connection.group_id
+        session_ms = round(1000 * session_timeout)
+        self._consumer = connect(
+            Consumer,
+            connection,
+            group_id=self._group,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            partition_assignment_strategy="cooperative-sticky",
+            session_timeout_ms=session_ms,
+            max_poll_interval_ms=max(300_000, session_ms),
+            heartbeat_interval_ms=min(1000, session_ms // 4),
+            fetch_max_bytes=8 * 2**20,
+            queued_max_messages_kbytes=16 * 2**10,
+            fetch_queue_backoff_ms=5,  # by default a full queue stops fetching for a second
+        )
+        self._news = News()
+        self._next: dict[int, int] = {}  # the offset expected of each partition
+        self._seeks: dict[int, int] = {}  # refused until a partition's fetcher has started
+        self._revoked: set[int] = set()  # during this poll
+        self.partitions: frozenset[int] = frozenset()
+        self.joined = False
+        self._consumer.subscribe([self._topic], self._assigned, self._taken_away, self._lost)
+
+    def poll(self, timeout: float, most: int) -> Sequence[Record]:
+        self.seek(self._seeks)
+        records = self._records(self._messages(timeout, most))
+        if self._seeks:
+            records = [record for record in records if record.partition not in self._seeks]
+        if self.partitions - self._next.keys():
+            with suppress(Unreachable):
+                self._find_starts()
+        self._follow(records)
+        return records
+
+    def news(self) -> News:
+        news, self._news = self._news, News()
+        return news
+
+    def positions(self) -> dict[int, int]:
+        # The client's own also counts the markers that end a transaction.
+        own = self._consumer.position(offsets_of(self._topic, self._next))
+        return {each.partition: max(each.offset, self._next[each.partition]) for each in own}
+
+    def seek(self, offsets: Mapping[int, int]) -> None:
+        for each in offsets_of(self._topic, offsets):
+            if each.partition in self.partitions:
+                self._seeks[each.partition] = self._next[each.partition] = each.offset
+                with suppress(KafkaException):
+                    self._consumer.seek(each)
+                    del self._seeks[each.partition]
+
+    def committed(self) -> dict[int, int]:
+        wanted = [TopicPartition(self._topic, partition) for partition in self.partitions]
+        try:
+            found = self._consumer.committed(wanted, _TIMEOUT) if wanted else []
+            for each in found:
+                if each.error:
+                    raise KafkaException(each.error)
+        except KafkaException as failure:
+            raise translation(failure.args[0], "Read", self._topic, self._group) from None
+        return {each.partition: each.offset for each in found if each.offset >= 0}
+
+    def commit(self, offsets: Mapping[int, int]) -> bool:
+        try:
+            done = self._consumer.commit(
+                offsets=offsets_of(self._topic, offsets), asynchronous=False
+            )
+        except KafkaException as failure:
+            self._bear(failure.args[0])
+            return False
+        return not any(each.error for each in done)
+
+    def membership(self) -> object | None:
+        metadata, member = self._consumer.consumer_group_metadata(), self._consumer.memberid()
+        # Without a member's id in it, the broker would take the offsets unchecked.
+        return metadata if self.joined and member and member.encode() in metadata else None
+
+    def close(self) -> None:
+        """Leaving takes no timeout, so it gets a thread that can be left behind."""
+        leaving = threading.Thread(target=self._consumer.close, daemon=True)
+        leaving.start()
+        leaving.join(_TIMEOUT)
+
+    def _messages(self, timeout: float, most: int) -> list[Message]:
+        """`consume` alone would wait until it has them all."""
+        first = self._consumer.poll(timeout)
+        if first is None:
+            return []
+        self._revoked.clear()
+        rest = self._consumer.consume(most - 1, 0) if most > 1 else []
+        if not self._revoked:
+            return [first, *rest]
+        kept = [] if first.partition() in self._revoked else [first]
+        return kept + [each for each in rest if each.error() or each.partition() in self.partitions]
+
+    def _records(self, messages: list[Message]) -> list[Record]:
+        for error in filter(None, map(Message.error, messages)):
+            self._bear(error)
+        return [
+            PlainRecord(
+                *(each.partition(), each.offset(), each.timestamp()[1]),  # type: ignore[arg-type]
+                *(each.key(), each.value(), each.headers() or ()),  # type: ignore[arg-type]
+            )
+            for each in messages
+            if each.error() is None
+        ]
+
+    def _bear(self, error: KafkaError) -> None:
+        """Raise what waiting will not mend."""
+        if error.code() == KafkaError.INVALID_SESSION_TIMEOUT:
+            raise session_refused()
+        with suppress(Unreachable):
+            raise translation(error, "Read", self._topic, self._group)
+
+    def _find_starts(self) -> None:
+        committed = self.committed()
+        for partition in self.partitions - self._next.keys():
+            start = committed.get(partition)
+            self._next[partition] = self._earliest(partition) if start is None else start
+
+    def _follow(self, records: list[Record]) -> None:
+        """The client skips expired offsets in silence, so look into each hole."""
+        by_partition: dict[int, list[int]] = defaultdict(list)
+        for record in records:
+            by_partition[record.partition].append(record.offset)
+        for partition, offsets in by_partition.items():
+            expected = self._next.get(partition, offsets[0])
+            self._next[partition] = offsets[-1] + 1
+            if offsets[0] < expected:
+                self._news.expired.append((partition, expected, offsets[0]))
+            elif offsets[-1] + 1 - expected != len(offsets):
+                with suppress(Unreachable):
+                    earliest = self._earliest(partition, cached=True)
+                    wanted = max([expected, *(each + 1 for each in offsets if each < earliest)])
+                    if wanted < earliest:
+                        self._news.expired.append((partition, wanted, earliest))
+
+    def _earliest(self, partition: int, cached: bool = False) -> int:
+        try:
+            each = TopicPartition(self._topic, partition)
+            return self._consumer.get_watermark_offsets(each, _TIMEOUT, cached)[0]
+        except KafkaException as failure:
+            raise translation(failure.args[0], "Describe", self._topic) from None
+
+    def _assigned(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
+        gained = {each.partition for each in assigned}
+        self.partitions, self.joined = self.partitions | gained, True
+        self._news.gained |= gained
+        self._news.rebalances += 1
+
+    def _taken_away(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
+        gone = {each.partition for each in revoked}
+        self.partitions -= gone
+        self._news.gone |= gone
+        self._revoked |= gone
+        for partition in gone:
+            self._next.pop(partition, None)
+            self._seeks.pop(partition, None)
+
+    def _lost(self, consumer: Consumer, lost: list[TopicPartition]) -> None:
+        self._taken_away(consumer, lost)
+        self.joined = False
+
+
+def offsets_of(topic: str, offsets: Mapping[int, int]) -> list[TopicPartition]:
+    return [TopicPartition(topic, partition, offset) for partition, offset in offsets.items()]

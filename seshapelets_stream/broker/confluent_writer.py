@@ -1,0 +1,111 @@
+"""Writers on confluent-kafka."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from seshapelets_stream.broker.confluent_client import connect, translation
+from seshapelets_stream.broker.confluent_member import offsets_of
+from seshapelets_stream.broker.seam import Aborted
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
+from seshapelets_stream.messages.record import Outgoing
+
+_UNBOUNDED = 2**31 - 1  # one batch at a time is in flight, and that is our back-pressure
+
+
+class ConfluentWriter:
+    """For one thread. It is its own receipt, for all that it has sent."""
+
+    def __init__(self, connection: Connection, limit: int, **config: Any) -> None:
+        self._connection = connection
+        self._failures: list[UserError] = []
+        usual = {
+            "enable_idempotence": True,
+            "message_timeout_ms": 0,
+            "partitioner": "murmur2_random",  # as the Java client and kafka-python
+            "batch_size": min(2**18, limit // 2),
+            "linger_ms": 50,  # asking for confirmation sends at once
+            "message_max_bytes": 2 * MAX_MESSAGE_BYTES,
+            "queue_buffering_max_messages": _UNBOUNDED,
+            "queue_buffering_max_kbytes": _UNBOUNDED,
+            "delivery_report_only_error": True,
+            "on_delivery": self._failed,
+        }
+        self._producer = connect(Producer, connection, **usual | config)
+
+    def send(self, topic: str, records: Sequence[Outgoing]) -> "ConfluentWriter":
+        produce = self._producer.produce
+        try:
+            for each in records:
+                if each.headers:
+                    produce(topic, each.value, each.key, headers=list(each.headers))
+                else:
+                    produce(topic, each.value, each.key)
+        except KafkaException as failure:
+            raise translation(failure.args[0], "Write", topic) from None
+        return self
+
+    def confirmed(self, timeout: float) -> bool:
+        try:
+            unconfirmed = self._producer.flush(timeout)
+        except KafkaException as failure:
+            topic = self._connection.topics.assignments
+            raise translation(failure.args[0], "Write", topic) from None
+        failures, self._failures = self._failures, []
+        if failures:
+            raise failures[0]
+        return not unconfirmed
+
+    def close(self) -> None:
+        self._producer.purge(blocking=False)
+
+    def _failed(self, error: KafkaError | None, message: Message) -> None:
+        if error and not self._failures:
+            self._failures.append(translation(error, "Write", message.topic() or ""))
+
+
+class ConfluentTransactionalWriter(ConfluentWriter):
+    def __init__(
+        self, connection: Connection, limit: int, transactional_id: str, timeout: float
+    ) -> None:
+        timeout_ms = round(1000 * timeout)
+        super().__init__(
+            connection,
+            limit,
+            transactional_id=transactional_id,
+            transaction_timeout_ms=timeout_ms,
+            message_timeout_ms=timeout_ms,
+        )
+        try:
+            # This also settles whatever an earlier writer of this id left open.
+            self._producer.init_transactions(5)
+        except KafkaException as failure:
+            raise self._translated(failure) from None
+
+    def transact(
+        self,
+        outputs: Mapping[str, Sequence[Outgoing]],
+        offsets: Mapping[int, int],
+        membership: object,
+    ) -> None:
+        reached = offsets_of(self._connection.topics.windows, offsets)
+        try:
+            self._producer.begin_transaction()
+            for topic, records in outputs.items():
+                self.send(topic, records)
+            self._producer.send_offsets_to_transaction(reached, membership)
+            while not self.confirmed(1.0):
+                pass
+            self._producer.commit_transaction()
+        except KafkaException as failure:
+            raise Aborted(failure.args[0].str()) from self._translated(failure)
+        except UserError as error:
+            raise Aborted(str(error)) from error
+
+    def _translated(self, failure: KafkaException) -> UserError:
+        connection = self._connection
+        topic = connection.topics.assignments
+        return translation(failure.args[0], "Write", topic, connection.group_id)
