@@ -34,7 +34,7 @@ $(VENV)/.demo $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	touch $@
 
 # aeon pins an older numba, so the peers get an environment of their own.
-$(VENV)-peers/.ready: benchmarks/peers.txt
+$(VENV)-peers/.ready: benchmarks/speed/peers/requirements.txt
 	$(PYTHON) -m venv $(VENV)-peers
 	$(VENV)-peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	touch $@

@@ -20,14 +20,15 @@ class _Child:
         ours, theirs = socket.socketpair()
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("SESHAPELETS_")}
         with theirs:
-            # A session of its own keeps Ctrl-C from it: the worker decides when it ends.
+            # A group of its own keeps Ctrl-C from it. A session would too, but Linux may give
+            # each session an equal share of the processor, whatever its niceness.
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.refresh_child", str(theirs.fileno())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=inherited | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                start_new_session=True,
+                process_group=0,
             )
         self._pipe = Connection(ours.detach())
 

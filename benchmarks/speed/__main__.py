@@ -1,0 +1,66 @@
+"""Speed and memory, each beside what it is compared with. docs/speed.md has the method."""
+
+import argparse
+import os
+import tempfile
+from contextlib import ExitStack
+from functools import cache, partial
+from pathlib import Path
+
+# Before numpy loads, and for every process started from here.
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+for forced in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(forced, None)  # sgemm must run on its best kernel
+
+PARTS = ("kernel", "predict", "refresh", "length", "rates", "workers", "latency", "footprint")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", required=True, help="a Python with peers/requirements.txt")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--rival", metavar="FILE.py:CLASS", help="an estimator to time a fit of")
+    parser.add_argument("--chart", type=Path, metavar="FILE.svg", help="draw the rates")
+    options = parser.parse_args()
+
+    import numpy as np
+
+    from benchmarks.speed import maths, stream
+    from benchmarks.speed.chart import draw
+    from benchmarks.speed.rig import rigged
+    from benchmarks.speed.rows import HEADER
+    from benchmarks.speed.workload import workload
+    from tests.kafka_server import KafkaServer
+
+    with ExitStack() as stack:
+        folder, load = Path(stack.enter_context(tempfile.TemporaryDirectory())), workload()
+        np.savez(saved := folder / "workload.npz", windows=load.windows, labels=load.labels)
+
+        @cache
+        def address() -> str:
+            return stack.enter_context(KafkaServer(folder / "kafka", quick_start=False)).address
+
+        def new_rig() -> object:
+            return rigged(address(), folder, load)
+
+        parts = {
+            "kernel": partial(maths.kernel, load),
+            "predict": partial(maths.predict, load, options.peers, saved),
+            "refresh": partial(maths.refresh, load, options.rival),
+            "length": partial(maths.length, load),
+            "rates": partial(stream.rates, new_rig, options.peers, saved),
+            "workers": partial(stream.workers, new_rig),
+            "latency": partial(stream.latency, new_rig),
+            "footprint": partial(stream.footprint, new_rig),
+        }
+        print(HEADER)
+        rows = []
+        for name in options.only:
+            for row in parts[name]():
+                print(row, flush=True)
+                rows.append(row)
+    if options.chart:
+        draw([row for row in rows if row.unit == stream.RATE], options.chart)
+
+
+main()

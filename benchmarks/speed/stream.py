@@ -1,0 +1,146 @@
+"""The daemon from topic to topic: its rate, latency and memory."""
+
+import json
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import psutil
+
+from benchmarks.speed.maths import PEERS
+from benchmarks.speed.rig import CORES, Pace, Rig, confine, cpu_seconds
+from benchmarks.speed.rows import Row
+from tests.plant import Worker, eventually, read_to_end, seshapelets
+
+NewRig = Callable[[], AbstractContextManager[Rig]]
+BACKLOG = 120_000
+ROUNDS = 3
+RATE = "windows/s"
+
+
+def rates(new_rig: NewRig, peers: str, saved: Path) -> Iterator[Row]:
+    """Each contender has one core to itself."""
+    copy = _service(new_rig, [peers, PEERS / "service.py"], [], BACKLOG)
+    plain = _daemon(new_rig, "kafka-python")
+    fast = _daemon(new_rig, "confluent")
+    obvious = _service(new_rig, [peers, PEERS / "service.py"], [saved], BACKLOG // 6)
+    for what, ours, beside, theirs in (
+        ("the daemon", plain, "a loop that only copies", copy),
+        ("the daemon", plain, "the obvious service", obvious),
+        ("`--client confluent`", fast, "the daemon", plain),
+        ("`--client confluent`", fast, "the obvious service", obvious),
+    ):
+        yield Row(what, ours.rate, beside, theirs.rate, RATE)
+        yield Row(f"{what}, CPU time", ours.cpu, beside, theirs.cpu)
+
+
+def workers(new_rig: NewRig) -> Iterator[Row]:
+    with new_rig() as rig:
+        first = rig.worker()
+        rig.teach(first)
+        one = _pace(rig, [first.process.pid], BACKLOG)
+        second = rig.worker()
+        for each in (first, second):
+            each.until(partitions=lambda owned: len(owned) == 3)
+        rig.send(BACKLOG // 4)
+        rig.catch_up()
+        two = _pace(rig, [first.process.pid, second.process.pid], BACKLOG)
+    yield Row("two workers, CPU time", two.cpu, "one worker", one.cpu)
+
+
+def latency(new_rig: NewRig) -> Iterator[Row]:
+    for client in ("kafka-python", "confluent"):
+        with new_rig() as rig:
+            worker = rig.worker("--client", client)
+            rig.teach(worker)
+            rate = rig.drain([worker.process.pid], BACKLOG).rate / 2
+            rounds = [
+                [_p99(rig, worker, rate, refreshing) for refreshing in (False, True)]
+                for _ in range(ROUNDS)
+            ]
+        calm, busy = np.median(rounds, axis=0)
+        yield Row(f"p99 in a refresh, {client} at {rate:,.0f}/s", busy, "no refresh", calm, "ms")
+
+
+def footprint(new_rig: NewRig) -> Iterator[Row]:
+    with new_rig() as rig:
+        worker = rig.worker("--refresh-interval", 10)
+        rig.teach(worker)
+        sizes = []
+        for count, sensors in ((100_000, 10_000), (900_000, 100_000)):
+            for _ in range(count // 50_000):
+                rig.send(50_000, sensors)
+                rig.catch_up()
+            sizes.append(_megabytes(worker))
+        what = "worker and refresh process after 1M windows, 100,000 sensors"
+        yield Row(what, sizes[1], "a tenth of each", sizes[0], "MB")
+
+        assert worker.stop() == 0
+        started = time.monotonic()
+        worker = rig.worker()
+        yield Row("a warm restart, to ready", time.monotonic() - started, unit="s")
+        time.sleep(10)
+        processes = [psutil.Process(worker.process.pid), *worker.children()]
+        before = sum(map(cpu_seconds, processes))
+        time.sleep(30)
+        yield Row("idle", (sum(map(cpu_seconds, processes)) - before) / 0.3, unit="% of a core")
+    started = time.monotonic()
+    seshapelets("--help")
+    yield Row("`seshapelets --help`", time.monotonic() - started, unit="s")
+
+
+def _daemon(new_rig: NewRig, client: str) -> Pace:
+    with new_rig() as rig:
+        worker = rig.worker("--client", client)
+        rig.teach(worker)
+        for pid in (worker.process.pid, *(child.pid for child in worker.children())):
+            confine(pid, CORES[-1:])
+        return _pace(rig, [worker.process.pid], BACKLOG)
+
+
+def _service(new_rig: NewRig, command: list[object], more: list[object], count: int) -> Pace:
+    with new_rig() as rig:
+        arguments = [*command, rig.plant.address, rig.plant.name, *more]
+        with subprocess.Popen(list(map(str, arguments))) as process:
+            try:
+                rig.send(2000)
+                rig.catch_up()
+                confine(process.pid, CORES[-1:])
+                return _pace(rig, [process.pid], count)
+            finally:
+                process.kill()
+
+
+def _pace(rig: Rig, pids: list[int], count: int) -> Pace:
+    paces = [rig.drain(pids, count) for _ in range(ROUNDS)]
+    return Pace(median(each.rate for each in paces), median(each.cpu for each in paces))
+
+
+def _p99(rig: Rig, worker: Worker, rate: float, refreshing: bool, seconds: float = 8) -> float:
+    """From a window's timestamp, set as it is produced, to the broker's on its assignment."""
+    consumer = rig.plant.new_consumer("assignments")
+    worker.until(refreshing=False)
+    for partition, end in consumer.end_offsets(list(consumer.assignment())).items():
+        consumer.seek(partition, end)
+    started, before, asked = time.monotonic(), rig.sent, 0
+    while (elapsed := time.monotonic() - started) < seconds:
+        if refreshing and elapsed > asked / 2:  # one is always under way or due
+            rig.plant.producer.send(rig.plant.topic("control"), b'{"op": "refresh"}')
+            asked += 1
+        rig.send(before + round(elapsed * rate) - rig.sent, flush=False)
+        time.sleep(0.002)
+    rig.catch_up()
+    eventually(lambda: not worker.status()["refreshing"] and time.sleep(1) is None)
+    delays = [each.timestamp - json.loads(each.value)["ts"] for each in read_to_end(consumer)]
+    consumer.close()
+    return float(np.percentile(delays, 99))
+
+
+def _megabytes(worker: Worker) -> float:
+    """Proportional set size, so that the libraries that they share count once."""
+    processes = [psutil.Process(worker.process.pid), *worker.children()]
+    return sum(each.memory_full_info().pss for each in processes) / 1e6
