@@ -33,6 +33,7 @@ class Report:
         self._warned_at: dict[str, float] = {}
         self._summed_at = time.monotonic()
         self._since_summary: Counter[str] = Counter()
+        self.assembling(0)
 
     def batch(self, batch: Batch, seconds: float) -> None:
         metrics = self._metrics
@@ -51,6 +52,19 @@ class Report:
             sent = np.array([record.timestamp for record in batch.records]) / 1000
             metrics.observe(metric.LATENCY, np.maximum(time.time() - sent[sent > 0], 0))
         self._summarise(windows=len(batch.windows), dead=len(batch.refused))
+
+    def readings(
+        self, taken: int, late: int = 0, repeated: int = 0, missing: int = 0, abandoned: int = 0
+    ) -> None:
+        """One batch's single readings."""
+        self._metrics.count(metric.READINGS, by=taken)
+        irregular = {"late": late, "repeated": repeated, "missing": missing, "abandoned": abandoned}
+        for kind, count in irregular.items():
+            self._metrics.count(metric.IRREGULAR, kind, by=count)
+
+    def assembling(self, sensors: int) -> None:
+        """How many sensors now have a half-filled window."""
+        self._metrics.set(metric.ASSEMBLING, sensors)
 
     def news(self, news: News, partitions: frozenset[int]) -> None:
         if news.rebalances:

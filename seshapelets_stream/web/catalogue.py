@@ -58,6 +58,15 @@ REBALANCES = _counter("rebalances", "Times that this worker has joined or rejoin
 RETRIES = _counter("batch_retries", "Batches that could not be delivered, and were read again.")
 BROKER_UP = _gauge("broker_up", "1 if Kafka answered the last probe.")
 
+# Single readings, which --window-size gathers into windows. Without it these stay at zero.
+READINGS = _counter("readings", "Single readings taken towards a window.")
+IRREGULAR = _counter(
+    "irregular_readings",
+    "Readings that came late or twice, never came, or were given up with their window.",
+    kind=("late", "repeated", "missing", "abandoned"),
+)
+ASSEMBLING = _gauge("sensors_assembling", "Sensors with a half-filled window.")
+
 # The clusters. A series goes away with its cluster.
 CLUSTER_WINDOWS = _counter(
     "cluster_windows", "Windows assigned, by cluster and its name.", cluster=(), label=()

@@ -31,7 +31,7 @@ class Metrics(Collector):
     def __init__(self, name: str, read: Callable[[], Iterable[Reading]]) -> None:
         self._name, self._read = name, read
         self._lock = threading.Lock()
-        self._counts = {each: dict.fromkeys(_series(each), 0.0) for each in _of_kind("counter")}
+        self._values = {each: dict.fromkeys(_series(each), 0.0) for each in _of_kind("counter")}
         self._histograms = {
             each: {
                 key: _Buckets(np.zeros(len(each.buckets) + 1, np.int64)) for key in _series(each)
@@ -44,7 +44,11 @@ class Metrics(Collector):
 
     def count(self, metric: Metric, *labels: str, by: float = 1) -> None:
         with self._lock:
-            self._counts[metric][labels] += by
+            self._values[metric][labels] += by
+
+    def set(self, metric: Metric, value: float) -> None:
+        with self._lock:
+            self._values[metric] = {(): value}
 
     def observe(self, metric: Metric, values: ArrayLike, *labels: str) -> None:
         array = np.atleast_1d(values)
@@ -65,7 +69,7 @@ class Metrics(Collector):
             families = [
                 self._histogram(each)
                 if each.kind == "histogram"
-                else self._plain(each, self._counts.get(each, {}) | values[each])
+                else self._plain(each, self._values.get(each, {}) | values[each])
                 for each in CATALOGUE
             ]
         yield from families
