@@ -1,31 +1,124 @@
-"""Reads a file of windows in the UCR archive's format: a label, then the points."""
+"""Reads a file of any known format as a stream of windows."""
 
-from collections.abc import Iterator
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.files import arff, jsonl, npy, ts
+from seshapelets_stream.files.cutting import cut_entries
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.messages.points import read_values
-from seshapelets_stream.messages.record import Source
-from seshapelets_stream.messages.refusal import Refusal
-from seshapelets_stream.messages.window import Window
+from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.long import read_long
+from seshapelets_stream.files.opening import Progress, rereadable
+from seshapelets_stream.files.settings import FileInput
+from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.table import Table
+from seshapelets_stream.files.wide import read_wide
+from seshapelets_stream.messages.limits import MAX_CLASSES
+from seshapelets_stream.messages.refusal import shown
+from seshapelets_stream.text import printable
+
+_JSON = re.compile(r'\{\s*(["}]|$)|\[\s*([-\d\[{"nNI]|$)')
+_LINE_PROTOCOL = re.compile(r"[^\s=]\S* [^\s=]+=\S.* \d{10,19}")
+_TS_WORDS = ("@problemname", "@timestamps", "@univariate", "@classlabel", "@missing")
 
 
-def read_examples(path: Path) -> Iterator[Example]:
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            for row, line in enumerate(file):
-                if cells := line.split():
-                    try:
-                        yield _example(cells, path.stem, row)
-                    except Refusal as refusal:
-                        raise UserError(f"{path}, line {row + 1}: {refusal}") from None
-    except (OSError, UnicodeDecodeError) as error:
-        raise UserError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+def to_stderr(remark: str) -> None:
+    print(printable(remark), file=sys.stderr)
 
 
-def _example(cells: list[str], stem: str, row: int) -> Example:
-    while cells[-1].lower() == "nan" and len(cells) > 1:
-        cells.pop()
-    values, channels = read_values(cells[1:])
-    return Example(Window(f"{stem}-{row}", stem, 0, values, channels, Source(0, row)), cells[0])
+class DataFile:
+    """It can be read any number of times. `tell` hears each remark about it once."""
+
+    def __init__(
+        self, path: Path, name: Path, settings: FileInput, tell: Callable[[str], None]
+    ) -> None:
+        self.name, self._path, self._settings, self._tell = name, path, settings, tell
+        self._told: set[str] = set()
+
+    def examples(self, progress: Progress | None = None) -> Iterator[Example]:
+        source = FileSource(self._path, self.name, self._settings, self._note, progress)
+        spellings: dict[str, str] = {}
+        unit = "line"
+        try:
+            kind = _kind(source)
+            unit = "row" if kind == "npy" else "line"
+            for example in _read(source, kind):
+                if (label := example.label) and len(spellings) <= MAX_CLASSES:
+                    self._compare(label, spellings.setdefault(label.casefold(), label))
+                yield example
+        except Misread as error:
+            raise UserError(f"{self.name}, {unit} {error.line}: {error}") from None
+        if first := source.first_skipped:
+            self._note(
+                f"has {source.skipped:,} unusable row(s), such as {unit} {first.line}: {first}"
+            )
+
+    def _compare(self, label: str, earlier: str) -> None:
+        if label != earlier:
+            self._note(f"has both {shown(earlier)} and {shown(label)}, which count as two labels")
+
+    def _note(self, remark: str) -> None:
+        if remark not in self._told:
+            self._told.add(remark)
+            self._tell(f"{self.name} {remark}")
+
+
+@contextmanager
+def data_file(
+    path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr
+) -> Iterator[DataFile]:
+    with rereadable(path) as readable:
+        yield DataFile(readable, path, settings, tell)
+
+
+def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:
+    with data_file(path, settings or FileInput()) as file:
+        yield from file.examples()
+
+
+def _kind(source: FileSource) -> str:
+    """By the content, since names mislead and a pipe has none."""
+    if (given := source.settings.file.file_format) != "auto":
+        return given
+    with source.bytes(watched=False) as stream:
+        if stream.read(len(npy.MAGIC)) == npy.MAGIC:
+            return "npy"
+    lines = map(str.strip, source.lines(watched=False))
+    top = [line[:5000] for line in islice((x for x in lines if x and x[0] not in "#%"), 3)]
+    if any(line.lower().startswith(("@relation", "@attribute")) for line in top):
+        return "arff"
+    if any(line.lower().startswith((*_TS_WORDS, "@data")) for line in top):
+        return "ts"
+    if top and (_JSON.match(top[0]) or _LINE_PROTOCOL.fullmatch(top[0])):
+        return "jsonl"
+    return "table"
+
+
+def _read(source: FileSource, kind: str) -> Iterator[Example]:
+    cut = source.settings.cut.window_size is not None
+    if kind == "long" and not cut:
+        raise UserError("--file-format long needs --window-size")
+    if cut and kind in ("ts", "arff", "ucr", "wide"):
+        source.note("holds whole windows, so --window-size is not used")
+        cut = False
+    match kind:
+        case "ts":
+            return ts.read_ts(source)
+        case "arff":
+            return arff.read_arff(source)
+        case "npy" if cut:
+            return cut_entries(source, npy.read_reading_array(source))
+        case "npy":
+            return npy.read_window_array(source)
+        case "jsonl" if cut:
+            return cut_entries(source, jsonl.read_reading_lines(source))
+        case "jsonl":
+            return jsonl.read_window_lines(source)
+    if not (table := Table(source)).sample:
+        return iter(())
+    return cut_entries(source, read_long(table)) if cut else read_wide(table)

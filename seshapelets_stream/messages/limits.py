@@ -11,3 +11,5 @@ MAX_TEXT = 512  # characters in an id, or the name of a sensor, a channel or a p
 MAX_LABEL = 256  # characters
 MAX_CLASSES = 250
 MAX_WAITING = 10_000  # labels whose window has not been found yet
+MAX_SENSOR = 480  # characters in the name of a sensor of readings, so that its windows' ids fit
+MAX_SENSORS = 200_000  # with a half-filled window, in one partition

@@ -26,7 +26,7 @@ def read_values(values: object) -> tuple[Floats, Channels]:
         )
     if not values:
         raise Refusal(Fault.NO_VALUES, "'values' has no channels")
-    _check_channels(len(values))
+    check_channels(len(values))
     rows = {read_text(name, "channel name"): row for name, row in values.items()}
     names = tuple(sorted(rows))
     arrays = [_numbers(rows[name], f"values.{name[:40]}") for name in names]
@@ -41,7 +41,7 @@ def read_values(values: object) -> tuple[Floats, Channels]:
 def checked(values: Floats) -> Floats:
     """`values` (n_channels, n_points) within the limits, and with its gaps filled."""
     n_channels, n_points = values.shape
-    _check_channels(n_channels)
+    check_channels(n_channels)
     _check_size(values.size)
     if values.size == 0:
         raise Refusal(Fault.NO_VALUES, "'values' is empty")
@@ -53,7 +53,7 @@ def checked(values: Floats) -> Floats:
     if not np.isfinite(values).all():
         values = np.array([_fill_gaps(row) for row in values])
     if np.abs(values).max() > limits.MAX_MAGNITUDE:
-        raise _too_great()
+        raise too_great()
     return values
 
 
@@ -67,7 +67,7 @@ def read_number(value: object, field: str) -> float:
         try:
             return float(value)
         except OverflowError:
-            raise _too_great() from None
+            raise too_great() from None
         except ValueError:
             pass
     raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be a number, not {shown(value)}")
@@ -96,11 +96,11 @@ def _fill_gaps(row: Floats) -> Floats:
             f"{missing} of {len(row)} points are missing; the limit is {limits.MAX_GAP_SHARE:.0%}",
         )
     if np.abs(row[known]).max() > limits.MAX_MAGNITUDE:
-        raise _too_great()
+        raise too_great()
     return np.interp(np.arange(len(row)), known, row[known])
 
 
-def _check_channels(count: int) -> None:
+def check_channels(count: int) -> None:
     if count > limits.MAX_CHANNELS:
         raise Refusal(
             Fault.TOO_LARGE, f"the window has {count} channels; the limit is {limits.MAX_CHANNELS}"
@@ -114,5 +114,5 @@ def _check_size(count: int) -> None:
         )
 
 
-def _too_great() -> Refusal:
+def too_great() -> Refusal:
     return Refusal(Fault.TOO_LARGE, f"a value is beyond the limit of ±{limits.MAX_MAGNITUDE:g}")

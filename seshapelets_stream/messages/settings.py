@@ -72,7 +72,11 @@ class CutSettings:
         most=limits.MAX_VALUES,
     )
     window_step: int | None = setting(
-        None, "Readings from one window's start to the next. By default the size.", "N", least=1
+        None,
+        "Readings from one window's start to the next. By default the size.",
+        "N",
+        least=1,
+        most=limits.MAX_VALUES,
     )
     max_gap: float | None = setting(
         None,

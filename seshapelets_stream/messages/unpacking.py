@@ -17,6 +17,8 @@ from seshapelets_stream.messages.settings import Format
 # and anything else while the registry is away: that is no fault of the record's.
 Schemas = Callable[[int], Callable[[bytes], object]]
 
+JSON, LINE_PROTOCOL = "JSON", "Influx line protocol"
+
 _FRAME = 5  # Confluent's: a zero, then the schema's id
 _MSGPACK = frozenset([*range(0x80, 0xA0), *range(0xCA, 0xD4), *range(0xDC, 0xE0)])
 _LINE_PROTOCOL = re.compile(rb'\s*(#|[^\s{\["\x00-\x1f\xef\xfe\xff][^\n]{0,2000}? [^\n=]{1,600}=)')
@@ -37,8 +39,8 @@ def unpack(record: Record, format: Format, schemas: Schemas | None) -> Unpacked:
     if format == "msgpack" or (format == "auto" and data[0] in _MSGPACK):
         return _opened(read_msgpack(data), "MessagePack")
     if format == "influx" or (format == "auto" and _LINE_PROTOCOL.match(data)):
-        return Unpacked({"metrics": read_lines(data)}, "Influx line protocol")
-    return _opened(read_json(data), "JSON")
+        return Unpacked({"metrics": read_lines(data)}, LINE_PROTOCOL)
+    return _opened(read_json(data), JSON)
 
 
 def _opened(document: object, form: str) -> Unpacked:

@@ -1,0 +1,139 @@
+"""Asks a schema registry with Confluent's API, once for each schema."""
+
+import base64
+import http.client
+import ssl
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Callable
+from urllib.parse import quote
+
+import msgspec
+
+from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.avro import avro_reader, require_avro
+from seshapelets_stream.messages.documents import read_json
+from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
+from seshapelets_stream.messages.refusal import Fault, Refusal
+from seshapelets_stream.messages.settings import FormatSettings
+from seshapelets_stream.messages.unpacking import Schemas
+
+_TIMEOUT = 5.0
+_ASK_AGAIN_AFTER = 60.0  # seconds, about an id that was of no use
+_MOST_KEPT = 10_000
+_MOST_REFERENCES = 100
+_NOT_FOUND = (40401, 40402, 40403)  # the registry's own codes: a proxy's 404 has none
+
+Reader = Callable[[bytes], object]
+
+
+class RegistryAway(Unreachable):
+    """No fault of the record's: it must be read again."""
+
+
+class _Reference(msgspec.Struct, frozen=True):
+    subject: str
+    version: int
+
+
+class _Answer(msgspec.Struct, rename={"kind": "schemaType"}):
+    schema: str | None = None
+    kind: str = "AVRO"
+    references: list[_Reference] | None = None
+    error_code: int = 0
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """The login must go to no other host than the one named."""
+
+    def redirect_request(self, *arguments: object) -> None:
+        return None
+
+
+def schemas_of(settings: FormatSettings) -> Schemas | None:
+    return Registry(settings).reader if settings.schema_registry else None
+
+
+class Registry:
+    """Thread-safe, though two threads may each ask about a new id."""
+
+    def __init__(self, settings: FormatSettings) -> None:
+        require_avro()
+        self._url = (settings.schema_registry or "").rstrip("/")
+        self._headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
+        if login := settings.login:
+            self._headers["Authorization"] = "Basic " + base64.b64encode(login.encode()).decode()
+        try:
+            context = ssl.create_default_context(cafile=settings.schema_registry_cafile)
+        except OSError:
+            raise UserError("--schema-registry-cafile must be a file of PEM certificates") from None
+        self._opener = urllib.request.build_opener(
+            _NoRedirects, urllib.request.HTTPSHandler(context=context)
+        )
+        self._readers: dict[int, Reader] = {}
+        self._useless: dict[int, tuple[float, Fault, str]] = {}
+
+    def reader(self, schema_id: int) -> Reader:
+        """Raises Refusal or RegistryAway."""
+        if reader := self._readers.get(schema_id):
+            return reader
+        until, fault, reason = self._useless.get(schema_id, (0.0, Fault.UNREADABLE, ""))
+        if time.monotonic() >= until:
+            if len(self._readers) + len(self._useless) >= _MOST_KEPT:
+                self._readers, self._useless = {}, {}
+            try:
+                reader = self._readers[schema_id] = self._new_reader(schema_id)
+                return reader
+            except Refusal as refusal:
+                fault, reason = refusal.fault, f"schema {schema_id}: {refusal}"
+                self._useless[schema_id] = time.monotonic() + _ASK_AGAIN_AFTER, fault, reason
+        raise Refusal(fault, reason)
+
+    def _new_reader(self, schema_id: int) -> Reader:
+        if schema_id >= 2**31:  # the registry would answer as if the route were unknown
+            raise Refusal(Fault.UNREADABLE, "no registry has such an id")
+        answer = self._get(f"/schemas/ids/{schema_id}")
+        if answer.kind == "JSON":
+            return read_json
+        if answer.kind != "AVRO":
+            raise Refusal(Fault.UNREADABLE, f"it is {answer.kind[:20]!r}, not Avro or JSON")
+        return avro_reader(self._with_references(answer, set()))
+
+    def _with_references(self, answer: _Answer, seen: set[_Reference]) -> list[str]:
+        schemas = []
+        for each in answer.references or ():
+            if len(seen) >= _MOST_REFERENCES:
+                raise Refusal(Fault.TOO_LARGE, f"it refers to over {_MOST_REFERENCES} others")
+            if each not in seen:
+                seen.add(each)
+                path = f"/subjects/{quote(each.subject, safe='')}/versions/{each.version}"
+                schemas += self._with_references(self._get(path), seen)
+        return [*schemas, answer.schema or ""]
+
+    def _get(self, path: str) -> _Answer:
+        request = urllib.request.Request(self._url + path, headers=self._headers)
+        try:
+            try:
+                response = self._opener.open(request, timeout=_TIMEOUT)
+            except urllib.error.HTTPError as error:
+                response = error
+            with response:
+                status, body = response.status, response.read(MAX_MESSAGE_BYTES)
+        except (OSError, http.client.HTTPException) as error:
+            raise self._away(f"does not answer: {getattr(error, 'reason', error)}") from None
+        try:
+            answer = msgspec.json.decode(body, type=_Answer)
+        except (ValueError, RecursionError):
+            answer = _Answer()
+        if status == 200 and answer.schema is not None:
+            return answer
+        if status == 404 and answer.error_code in _NOT_FOUND:
+            raise Refusal(Fault.UNREADABLE, "the registry does not have it")
+        if status in (401, 403):
+            raise self._away("refuses the login; check --schema-registry-login-file")
+        raise self._away(f"answers with status {status} and no schema")
+
+    def _away(self, why: str) -> RegistryAway:
+        return RegistryAway(f"the schema registry at {self._url} {why}")

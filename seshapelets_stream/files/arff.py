@@ -1,0 +1,119 @@
+"""Weka's ARFF: one window a row, with any channels in one relational attribute."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.numbers import Numbers, label_of
+from seshapelets_stream.files.settings import NONE
+from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.table import IDS, LABELS, plain
+from seshapelets_stream.messages.fields import read_text
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)", re.IGNORECASE)
+_TOKEN = re.compile(rf"""{_QUOTED}|[^\s,'"%][^\s,%]*+|%.*|\S""")
+_WEIGHT = re.compile(r",\s*\{[^{},]*\}$")
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
+_NUMERIC = ("numeric", "real", "integer")
+
+
+@dataclass(frozen=True)
+class _Attribute:
+    name: str
+    kind: str
+    default: str  # in a sparse row
+
+
+def read_arff(source: FileSource) -> Iterator[Example]:
+    lines, numbers = enumerate(map(str.strip, source.lines()), 1), Numbers()
+    start, attributes = _header(lines)
+    label = _label(attributes, source.settings.file.label_field, start)
+    named = (n for n, each in enumerate(attributes) if plain(each.name) in IDS and n != label)
+    id = next(named, None)
+    kinds = {n: each.kind for n, each in enumerate(attributes) if n not in (label, id)}
+    bags = [n for n, kind in kinds.items() if kind == "relational"][:1]
+    points = bags or [n for n, kind in kinds.items() if kind in _NUMERIC]
+    if unused := [shown(attributes[n].name) for n in sorted(kinds.keys() - set(points))[:8]]:
+        source.note(f"has attributes that are not used: {', '.join(unused)}")
+    for number, line in lines:
+        if not line or line.startswith("%"):
+            continue
+        with source.row(number):
+            cells = _cells(line, attributes)
+            if bags:
+                channels = enumerate(cells[bags[0]].strip().split("\n"))
+                rows = {str(n): numbers.many(row.split(",")) for n, row in channels}
+            else:
+                rows = {"": numbers.many([cells[n] for n in points])}
+            yield source.example(
+                rows,
+                label=None if label is None else label_of(cells[label]),
+                id=None if id is None else read_text(cells[id].strip(), "id"),
+            )
+
+
+def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, list[_Attribute]]:
+    attributes, depth, number = [], 0, 1
+    for number, line in lines:
+        word = line[:10].lower()
+        if word.startswith("@data") and attributes:
+            return number, attributes
+        if found := _ATTRIBUTE.match(line):
+            kind = found[2].lower()
+            if not depth:
+                # A sparse row leaves out zeros, and the first value of a nominal attribute.
+                values = _tokens(line[found.end() :].replace("}", " ")) if kind == "{" else []
+                attributes.append(_Attribute(_unquoted(found[1]), kind, (values or ["0"])[0]))
+            depth += kind == "relational"
+        elif word.startswith("@end"):
+            depth = max(depth - 1, 0)
+        elif line and not word.startswith(("%", "@relation")):
+            raise Misread(number, f"{shown(line)} does not belong in an ARFF header")
+    raise Misread(number, "the file ends with no @data line")
+
+
+def _label(attributes: list[_Attribute], given: str | None, line: int) -> int | None:
+    names = [plain(each.name) for each in attributes]
+    if given is None:
+        if attributes[-1].kind in ("{", "string") and names[-1] not in IDS:
+            return len(names) - 1
+        return next((names.index(name) for name in (*LABELS, "classatt") if name in names), None)
+    if plain(given) in names:
+        return names.index(plain(given))
+    if given.isdecimal() and 0 < int(given) <= len(names):
+        return int(given) - 1
+    if given.lower() != NONE:
+        raise Misread(line, f"--label-field: there is no attribute {shown(given)}")
+    return None
+
+
+def _cells(line: str, attributes: list[_Attribute]) -> list[str]:
+    line = _WEIGHT.sub("", line) if line.endswith("}") else line
+    if line.startswith("{"):
+        cells, tokens = [each.default for each in attributes], _tokens(line.strip("{}"))
+        for index, value in zip(tokens[::2], [*tokens[1::2], None], strict=False):
+            if value is None or not (index.isdecimal() and int(index[:9]) < len(cells)):
+                raise Refusal(Fault.WRONG_TYPE, f"{shown(index)} is not a sparse entry's index")
+            cells[int(index)] = value
+        return cells
+    cells = _tokens(line) if re.search(r"""['"%\s]""", line) else line.split(",")
+    if len(cells) != len(attributes):
+        raise Refusal(
+            Fault.WRONG_TYPE,
+            f"the row has {len(cells)} values, but {len(attributes)} attributes are declared",
+        )
+    return cells
+
+
+def _tokens(text: str) -> list[str]:
+    return [_unquoted(each) for each in _TOKEN.findall(text) if each != "," and each[0] != "%"]
+
+
+def _unquoted(token: str) -> str:
+    if len(token) < 2 or token[0] not in "'\"":
+        return token
+    return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), token[1:-1])

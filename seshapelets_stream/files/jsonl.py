@@ -1,0 +1,67 @@
+"""One message a line, in any form that the topic takes as text."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from seshapelets_stream.files.cutting import Entry
+from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.settings import NONE
+from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.messages.commands import read_label
+from seshapelets_stream.messages.decoding import read_window
+from seshapelets_stream.messages.paths import Paths, find
+from seshapelets_stream.messages.readings import read_content
+from seshapelets_stream.messages.record import PlainRecord
+from seshapelets_stream.messages.refusal import Fault, Refusal
+from seshapelets_stream.messages.unpacking import unpack
+
+
+def read_window_lines(source: FileSource) -> Iterator[Example]:
+    paths = Paths(source.settings.fields)
+    for number, data in _messages(source):
+        with source.row(number):
+            record = PlainRecord(0, source.windows, 0, source.stem.encode(), data)
+            document = _document(record)
+            window, label = read_window(document, record, paths), _label(source, document)
+            if not (isinstance(document, dict) and find(document, paths.id) is not None):
+                window = replace(window, id=f"{source.stem}-{source.windows}")
+            source.place()
+            yield Example(window, label)
+
+
+def read_reading_lines(source: FileSource) -> Iterator[Entry]:
+    paths = Paths(source.settings.fields)
+    for index, (number, data) in enumerate(_messages(source)):
+        with source.row(number):
+            record = PlainRecord(0, index, index, None, data)
+            document = _document(record)
+            label = _label(source, document)
+            if isinstance(document, dict):
+                document.pop("label", None)  # or it would pass for a field that names the sensor
+            if not isinstance(readings := read_content(document, record, paths), list):
+                raise Refusal(Fault.WRONG_TYPE, "this is a whole window; leave out --window-size")
+            yield from ((number, reading, label) for reading in readings)
+
+
+def _messages(source: FileSource) -> Iterator[tuple[int, bytes]]:
+    for number, line in enumerate(source.lines(), 1):
+        if (line := line.strip()) and not line.startswith("#"):
+            yield number, line.encode()
+
+
+def _document(record: PlainRecord) -> object:
+    try:
+        return unpack(record, "auto", None).document
+    except Refusal as refusal:
+        if (record.value or b"").endswith((b"{", b"[", b",")):
+            raise Refusal(refusal.fault, "each line must be one whole message") from None
+        raise
+
+
+def _label(source: FileSource, document: object) -> str | None:
+    path = source.settings.file.label_field or "label"
+    found = find(document, [path]) if isinstance(document, dict) and path != NONE else None
+    if isinstance(found, float):  # as pandas writes a column of whole numbers that has gaps
+        found = int(found) if found.is_integer() else None if found != found else found
+    return None if found in (None, "") else read_label(found)

@@ -1,0 +1,93 @@
+"""NumPy's .npy, read a row at a time and never unpickled."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.cutting import Entry
+from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.numbers import label_of
+from seshapelets_stream.files.settings import NONE
+from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.reading import new_reading
+from seshapelets_stream.method.arrays import Floats
+
+MAGIC = b"\x93NUMPY"
+
+
+def read_window_array(source: FileSource) -> Iterator[Example]:
+    """(windows, points) or (windows, channels, points)."""
+    given = source.settings.file.label_field or NONE
+    for number, row in enumerate(_rows(source), 1):
+        if row.ndim == 0:
+            raise UserError(f"{source.name} is one long series; pass --window-size N to cut it")
+        if row.ndim > 2 or (row.ndim == 2 and len(row) > row.shape[1]):
+            raise UserError(
+                f"{source.name} has rows of the shape {row.shape}, but it must be "
+                "(windows, points) or (windows, channels, points)"
+            )
+        with source.row(number):
+            label = None
+            if given.lower() != NONE:
+                if not (row.ndim == 1 and given.isdecimal() and 0 < int(given) <= len(row)):
+                    raise UserError("--label-field must be the number of one of the columns")
+                label, row = label_of(str(row[int(given) - 1])), np.delete(row, int(given) - 1)
+            yield source.example({str(n): each for n, each in enumerate(np.atleast_2d(row))}, label)
+
+
+def read_reading_array(source: FileSource) -> Iterator[Entry]:
+    """(readings,) or (readings, channels)."""
+    for index, row in enumerate(_rows(source)):
+        if row.ndim > 1 or row.size > limits.MAX_CHANNELS:
+            raise UserError(f"{source.name} seems to hold whole windows; leave out --window-size")
+        values = {str(n) if row.size > 1 else "": each for n, each in enumerate(row.flat)}
+        with source.row(index + 1):
+            yield index + 1, new_reading(source.stem, 1000 * index, True, values), None
+
+
+def _rows(source: FileSource) -> Iterator[Floats]:
+    with source.bytes() as stream:
+        shape, by_column, dtype = _header(stream, source)
+        size = math.prod(shape[1:]) * dtype.itemsize
+        short = UserError(f"{source.name} is cut short: it should have the shape {shape}")
+        if by_column and len(shape) > 1 and shape[0]:
+            # A row is spread over the whole file, which may be compressed.
+            with tempfile.TemporaryFile() as copy:
+                shutil.copyfileobj(stream, copy)
+                if copy.tell() < size * shape[0]:
+                    raise short
+                copy.flush()
+                for row in np.memmap(copy, dtype, "r", shape=shape, order="F"):
+                    yield np.array(row, np.float64)
+            return
+        for _ in range(shape[0]):
+            if len(data := stream.read(size)) < size:
+                raise short
+            with np.errstate(all="ignore"):
+                row = np.frombuffer(data, dtype).astype(np.float64)
+            yield row.reshape(shape[1:])
+
+
+def _header(stream: IO[bytes], source: FileSource) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    npy = np.lib.format
+    try:
+        first = npy.read_magic(stream) == (1, 0)
+        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+        shape, by_column, dtype = read(stream)
+    except (ValueError, TypeError, SyntaxError, TokenError, MemoryError):
+        raise UserError(f"{source.name} is not a NumPy array, or is damaged") from None
+    if dtype.kind not in "fiub":
+        what = "Python objects, which are never unpickled" if dtype.hasobject else str(dtype)[:60]
+        raise UserError(f"{source.name} holds {what}; save an array of real numbers")
+    if not (shape and min(shape) >= 0 and 0 < math.prod(shape[1:]) <= limits.MAX_VALUES):
+        raise UserError(
+            f"{source.name} has the shape {shape}; a row must have 1 to {limits.MAX_VALUES} values"
+        )
+    return shape, by_column, dtype

@@ -1,0 +1,74 @@
+"""A file's bytes, as often as they are wanted: from a path or a pipe, plain or gzipped."""
+
+import gzip
+import io
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from seshapelets_stream.errors import UserError
+
+Progress = Callable[[int, int], None]  # bytes read, of so many
+
+_GZIP = b"\x1f\x8b"
+_FOREIGN = {
+    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PAR1": "Parquet; export it as CSV",
+    b"\x89HDF": "HDF5; export it as CSV or .npy",
+    b"MATLAB 5": "a MATLAB file; export it as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
+}
+
+
+class _Watched(io.FileIO):
+    progress: Progress | None = None
+    size = 0
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        if self.progress:
+            self.progress(self.tell(), self.size)
+        return count
+
+
+@contextmanager
+def rereadable(path: Path) -> Iterator[Path]:
+    """A pipe can be read only once, so it is copied to the temporary folder. `-` is stdin."""
+    with ExitStack() as stack:
+        try:
+            if str(path) == "-" or not path.is_file():
+                pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
+                copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
+                with copy.open("wb") as file:
+                    shutil.copyfileobj(pipe, file)
+                path = copy
+        except OSError as error:
+            raise UserError(f"cannot read {path}: {error.strerror}") from None
+        yield path
+
+
+@contextmanager
+def opened(path: Path, name: str, progress: Progress | None = None) -> Iterator[IO[bytes]]:
+    try:
+        with ExitStack() as stack:
+            raw = stack.enter_context(_Watched(path))
+            raw.progress, raw.size = progress, path.stat().st_size
+            stream: Any = io.BufferedReader(raw, 2**18)
+            if stream.peek(2).startswith(_GZIP):
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            for sign, what in _FOREIGN.items():
+                if stream.peek(8).startswith(sign):
+                    raise UserError(f"{name} is {what}")
+            yield stream
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise UserError(f"{name} is damaged or cut short: {error}") from None
+    except OSError as error:
+        raise UserError(f"cannot read {name}: {error.strerror}") from None

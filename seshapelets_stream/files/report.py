@@ -1,0 +1,149 @@
+"""One self-contained page that shows a file's clusters and their shapelets."""
+
+import heapq
+from collections import Counter, defaultdict
+from html import escape
+
+import numpy as np
+
+from seshapelets_stream.engine.serving import Serving
+from seshapelets_stream.files.agreement import Agreement
+from seshapelets_stream.files.drawing import Line, chart
+from seshapelets_stream.messages.assignment import Assignment
+from seshapelets_stream.messages.window import Window
+from seshapelets_stream.text import printable
+
+_DRAWN = 6  # windows of each cluster
+_LISTED = 10  # of the least certain, and of the most novel
+_KINDS = {
+    "shape": "a shape, at any level and size",
+    "values": "a run of values",
+    "slope": "a pattern of rises and falls",
+    "spectrum": "a part of the spectrum, in cycles a point",
+}
+_STYLE = """
+:root{color-scheme:light dark;--ink:#1c2330;--dim:#5b6575;--rule:#d5d9e0;--mark:#c2410c}
+@media(prefers-color-scheme:dark){:root{--ink:#e4e8ef;--dim:#9aa4b5;--rule:#39404d;--mark:#fb923c}}
+body{font:15px/1.5 system-ui,sans-serif;color:var(--ink);max-width:62rem;margin:2rem auto;
+padding:0 1rem;overflow-wrap:anywhere}
+h1{font-size:1.5rem}h2{font-size:1.15rem;margin-bottom:0}section{border-top:1px solid var(--rule)}
+p,figcaption{color:var(--dim);margin:.3rem 0}figcaption{font-size:.85rem}figure{margin:.5rem 0 1rem}
+.pair{display:grid;gap:0 2rem;grid-template-columns:repeat(auto-fit,minmax(17rem,1fr));
+align-items:start}
+table{border-collapse:collapse;margin:1rem 0}th,td{padding:.2rem 1.2rem .2rem 0;text-align:left}
+th{border-bottom:1px solid var(--rule);white-space:nowrap}a{color:inherit}
+svg{width:100%}text{font-size:11px;fill:var(--dim)}polyline,path{fill:none;stroke-linejoin:round}
+.axis{stroke:var(--rule)}.other{stroke:var(--dim);opacity:.35}.first{stroke:var(--ink)}
+.match{stroke:var(--mark);stroke-width:2.5}
+"""
+
+_Kept = list[tuple[float, int, Assignment, Window]]
+
+
+class HtmlReport:
+    """Keeps only what it will show, so its size does not grow with the file."""
+
+    def __init__(self, name: str, serving: Serving) -> None:
+        self._name, self._serving = name, serving
+        self._sizes: Counter[int] = Counter()
+        self._confidence: dict[int, float] = defaultdict(float)
+        self._typical: dict[int, _Kept] = defaultdict(list)
+        self._doubtful: _Kept = []
+        self._novel: _Kept = []
+        self._count = 0
+
+    def add(self, assignment: Assignment, window: Window) -> None:
+        self._count += 1
+        self._sizes[assignment.cluster] += 1
+        self._confidence[assignment.cluster] += assignment.confidence
+        for kept, score, most in (
+            (self._typical[assignment.cluster], assignment.confidence, _DRAWN),
+            (self._doubtful, -assignment.confidence, _LISTED),
+            (self._novel, assignment.novelty, _LISTED),
+        ):
+            keep = heapq.heappush if len(kept) < most else heapq.heappushpop
+            keep(kept, (score, -self._count, assignment, window))
+
+    def page(self, agreement: Agreement) -> bytes:
+        title, model = f"Clusters of {_text(self._name)}", self._serving.model
+        clusters = [cluster for cluster, _ in self._sizes.most_common()]
+        return (
+            '<!doctype html><html lang="en"><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width">'
+            '<meta http-equiv="Content-Security-Policy" '
+            "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+            f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>"
+            f"<p>{self._count:,} windows in {len(clusters)} cluster(s), told apart by "
+            f"{model.n_shapelets} shapelets. {f'{agreement}.' if agreement else ''}</p>"
+            f"{self._summary(clusters, agreement)}{''.join(map(self._cluster, clusters))}"
+            '<section class="pair">'
+            f"{self._listed('Least certain: label these next', self._doubtful)}"
+            f"{self._listed('Most unlike the rest', self._novel)}</section></html>\n"
+        ).encode()
+
+    def _title(self, cluster: int) -> str:
+        label = self._serving.names.get(cluster)
+        return f"Cluster {cluster}" + (f": <bdi>{_text(label)}</bdi>" if label else "")
+
+    def _summary(self, clusters: list[int], agreement: Agreement) -> str:
+        names = ["Cluster", "Windows", "Share", "Mean confidence", "Labels held back"]
+        rows = [
+            [
+                f'<a href="#cluster-{cluster}">{self._title(cluster)}</a>',
+                f"{(size := self._sizes[cluster]):,}",
+                f"{size / self._count:.1%}",
+                f"{self._confidence[cluster] / size:.2f}",
+                ", ".join(
+                    f"<bdi>{_text(label)}</bdi> ({count:,})"
+                    for label, count in agreement.by_cluster.get(cluster, Counter()).most_common(4)
+                ),
+            ]
+            for cluster in clusters
+        ]
+        shown = len(names) - (not agreement)
+        return _table(names[:shown], [row[:shown] for row in rows])
+
+    def _cluster(self, cluster: int) -> str:
+        (_, _, best, window), *others = sorted(self._typical[cluster], reverse=True)
+        match, layout = best.match, self._serving.version.channels
+        shapelet = self._serving.model.describe_shapelet(match.shapelet)
+        channel = sorted(layout).index(layout[shapelet.channel])
+        of_channel = f", channel {_text(layout[shapelet.channel])}" if len(layout) > 1 else ""
+
+        def line(each: Window, style: str, part: slice = slice(None)) -> Line:
+            values = each.values[channel]
+            return Line(np.arange(len(values), dtype=np.float64)[part], values[part], style)
+
+        lines = [line(other, "other") for *_, other in others] + [line(window, "first")]
+        marked = ""
+        if shapelet.kind != "spectrum":
+            lines.append(line(window, "match", slice(match.start, match.start + match.length)))
+            marked = ", with the stretch that the shapelet matches in colour"
+        pattern = Line(shapelet.positions, shapelet.values, "match")
+        return (
+            f'<section id="cluster-{cluster}"><h2>{self._title(cluster)}</h2><div class="pair">'
+            f"<figure>{chart(lines, 'The surest windows')}<figcaption>The surest windows"
+            f"{of_channel}. The dark one is <bdi>{_text(best.id)}</bdi>{marked}.</figcaption>"
+            f"</figure><figure>{chart([pattern], 'The shapelet')}<figcaption>Shapelet "
+            f"{match.shapelet} speaks most for this cluster: {_KINDS[shapelet.kind]}"
+            f"{', wherever it recurs' if shapelet.repeated else ''}.</figcaption></figure>"
+            "</div></section>"
+        )
+
+    def _listed(self, title: str, kept: _Kept) -> str:
+        rows = [
+            [_text(each.id), str(each.cluster), f"{each.confidence:.2f}", f"{each.novelty:.2f}"]
+            for _, _, each, _ in sorted(kept, reverse=True)
+        ]
+        table = _table(["Window", "Cluster", "Confidence", "Novelty"], rows)
+        return f"<div><h2>{title}</h2>{table}</div>"
+
+
+def _table(names: list[str], rows: list[list[str]]) -> str:
+    head = "".join(f"<th>{name}</th>" for name in names)
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+    return f"<table><tr>{head}</tr>{body}</table>"
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))

@@ -1,0 +1,86 @@
+"""One file, as the reader of each format sees it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.lines import Misread, read_lines
+from seshapelets_stream.files.opening import Progress, opened
+from seshapelets_stream.files.settings import FileInput
+from seshapelets_stream.messages.points import read_values
+from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.messages.window import Window
+from seshapelets_stream.method.arrays import Floats
+
+
+@dataclass
+class FileSource:
+    """For one pass."""
+
+    path: Path  # where its bytes are
+    name: Path  # what the user calls it
+    settings: FileInput
+    note: Callable[[str], None]  # for what was assumed or left out; it follows the file's name
+    progress: Progress | None = None
+    windows: int = 0
+    skipped: int = 0
+    first_skipped: Misread | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        plain = Path(self.name.stem) if self.name.suffix.lower() == ".gz" else self.name
+        stem = "stdin" if str(plain) == "-" else plain.stem
+        self.stem, self.suffix = stem.encode(errors="replace").decode(), plain.suffix.lower()
+
+    def bytes(self, watched: bool = True) -> AbstractContextManager[IO[bytes]]:
+        return opened(self.path, str(self.name), self.progress if watched else None)
+
+    def lines(self, watched: bool = True) -> Iterator[str]:
+        with self.bytes(watched) as stream:
+            yield from read_lines(stream, self.settings.file.encoding, self.note)
+
+    def refuse(self, line: int, refusal: Refusal) -> None:
+        """Stop at an unusable row, unless the user has asked to pass over such."""
+        if not self.settings.file.skip_bad_rows:
+            raise Misread(line, refusal) from None
+        self.skipped += 1
+        self.first_skipped = self.first_skipped or Misread(line, refusal)
+
+    @contextmanager
+    def row(self, line: int) -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            self.refuse(line, refusal)
+
+    def example(
+        self,
+        channels: dict[str, Floats],
+        label: str | None,
+        id: str | None = None,
+        sensor: str | None = None,
+        ts: int = 0,
+    ) -> Example:
+        """Gaps at the end of every channel are padding. Raises Refusal."""
+        length = max((_unpadded(row) for row in channels.values()), default=0)
+        rows = {name: row[:length] for name, row in channels.items()}
+        values, names = read_values(next(iter(rows.values())) if len(rows) == 1 else rows)
+        id = id or f"{self.stem}-{self.windows}"
+        return Example(Window(id, sensor or self.stem, ts, values, names, self.place()), label)
+
+    def place(self) -> Source:
+        """Of the next window. It counts windows, so empty lines and titles do not shift it."""
+        self.windows += 1
+        return Source(0, self.windows - 1)
+
+
+def _unpadded(row: Floats) -> int:
+    if len(row) and not np.isnan(row[-1]):
+        return len(row)
+    known = np.flatnonzero(~np.isnan(row))
+    return int(known[-1]) + 1 if len(known) else 0

@@ -1,0 +1,50 @@
+"""The times of a table's rows: in one column, or a date in one and a time of day in another."""
+
+import re
+from collections.abc import Iterator
+
+from seshapelets_stream.files.dates import Dates
+from seshapelets_stream.files.settings import TimeUnit
+from seshapelets_stream.files.table import TIMES, Table
+
+_UNIT = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
+_UNITS: dict[str, TimeUnit] = {"s": "s", "ms": "ms", "us": "us", "µs": "us", "ns": "ns"}
+_ALSO = (*(f"{name}{unit}" for name in TIMES[:4] for unit in ("s", "ms", "us", "ns")), "t")
+
+
+class Timing:
+    def __init__(self, table: Table) -> None:
+        self._table, settings = table, table.source.settings.file
+        self.columns = _columns(table)
+        unit = settings.time_unit
+        if unit == "auto" and self.columns and (named := _UNIT.search(table.name(self.columns[0]))):
+            unit = _UNITS.get(named[1].lower(), "auto")
+        self._dates = Dates(settings.date_order, unit, table.numbers(self.columns), self._all)
+
+    def cell(self, cells: list[str]) -> str:
+        return " ".join([cells[each].strip() for each in self.columns if each < len(cells)])
+
+    def read(self, cells: list[str]) -> int:
+        """In microseconds."""
+        return self._dates.read(self.cell(cells))
+
+    def _all(self) -> Iterator[str]:
+        return (self.cell(cells) for _, cells in self._table.rows(watched=False))
+
+
+def _columns(table: Table) -> list[int]:
+    given = table.source.settings.fields.ts_field
+    named = table.column(given, TIMES, "--ts-field")
+    if given is not None:
+        return [] if named is None else [named]
+    edges = {*range(table.width)[:8], *range(table.width)[-4:]}
+    dates = [column for column in sorted(edges) if table.kind(column) == "date"]
+    days = [column for column in dates if ":" not in table.cells(column)[0]]
+    clocks = [column for column in dates if re.match(r"\d\d?:", table.cells(column)[0])]
+    if days and clocks and named in (None, days[0], clocks[0]):
+        return [days[0], clocks[0]]
+    if named is None:
+        # A column called t is a time only if it comes first: elsewhere it is a temperature.
+        other = table.column(None, _ALSO, "--ts-field")
+        named = dates[0] if dates else other if other == 0 else None
+    return [] if named is None else [named]

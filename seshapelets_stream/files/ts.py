@@ -1,0 +1,46 @@
+"""The .ts format of aeon and sktime."""
+
+import re
+from collections.abc import Iterator
+
+from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.numbers import Numbers, label_of
+from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+
+_STAMPED = re.compile(r"\([^()]*,([^(),]*)\)")  # (time,value)
+
+
+def read_ts(source: FileSource) -> Iterator[Example]:
+    lines, numbers = enumerate(map(str.strip, source.lines()), 1), Numbers()
+    header = _header(lines)
+    stamped, classes, targets = (
+        header.get(name, [])[:1] == ["true"] for name in ("timestamps", "classlabel", "targetlabel")
+    )
+    declared = set(header["classlabel"][1:]) if classes else set()
+    for number, line in lines:
+        if not line or line.startswith(("#", "%")):
+            continue
+        with source.row(number):
+            parts = (_STAMPED.sub(r"\1", line) if stamped else line).split(":")
+            last = parts.pop().strip() if classes or targets else ""
+            if declared and not {last.lower(), *last.lower().split()[:1]} & {*declared, "?"}:
+                raise Refusal(
+                    Fault.WRONG_TYPE, f"the line ends in {shown(last)}, which @classLabel lacks"
+                )
+            rows = {str(n): numbers.many(part.split(",")) for n, part in enumerate(parts)}
+            yield source.example(rows, label_of(last) if classes else None)
+
+
+def _header(lines: Iterator[tuple[int, str]]) -> dict[str, list[str]]:
+    header, number = {}, 1
+    for number, line in lines:
+        if line.startswith("@"):
+            name, *words = line[1:].lower().split() or [""]
+            if name == "data":
+                return header
+            header[name] = words
+        elif line and not line.startswith(("#", "%")):
+            raise Misread(number, "a .ts file has only @ lines and # comments before @data")
+    raise Misread(number, "the file ends with no @data line")

@@ -1,0 +1,164 @@
+"""A table with one window a row: the UCR archive's files, and wide CSV."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.numbers import is_whole, label_of
+from seshapelets_stream.files.table import IDS, LABELS, SENSORS, Table, plain
+from seshapelets_stream.files.timing import Timing
+from seshapelets_stream.messages.fields import read_text
+from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+
+_UCR_SUFFIXES = (".tsv", ".txt", "")
+_LAST_NUMBER = re.compile(r"[\s_.-]*\d+(?:[.,]\d+)?(?=\D*$)")
+_A_LOG = (
+    "if each row is a reading, pass --window-size N; if each is a window, pass --file-format wide"
+)
+
+
+@dataclass
+class _Layout:
+    id: int | None
+    sensor: int | None
+    label: int | None
+    times: list[int]
+
+    @property
+    def claimed(self) -> set[int]:
+        return {each for each in (self.id, self.sensor, self.label, *self.times) if each is not None}
+
+
+def read_wide(table: Table) -> Iterator[Example]:
+    source, fields, timing = table.source, table.source.settings.fields, Timing(table)
+    layout = _Layout(
+        table.column(fields.id_field, IDS, "--id-field"),
+        table.column(fields.sensor_field, SENSORS, "--sensor-field"),
+        table.column(source.settings.file.label_field, LABELS, "--label-field"),
+        timing.columns,
+    )
+    channels = _named_channels(table, layout) if table.header else _bare_channel(table, layout)
+    points = [column for columns in channels.values() for column in columns]
+    numbers = table.numbers(points)
+    # With nothing after the points, a row may stop short; with no header, it may go on.
+    least = max(layout.claimed, default=0) if max(layout.claimed, default=0) > points[0] else 0
+    least += bool(least) and not table.header
+    endless = not table.header and not least
+    for line, cells in table.rows():
+        with source.row(line):
+            if len(cells) < least or (not endless and "".join(cells[table.width :]).strip()):
+                raise wrong_width(len(cells), table.width)
+            beyond = cells[table.width :] if endless else []
+            cells += [""] * (table.width - len(cells))
+            rows = {
+                name: numbers.many([cells[column] for column in columns] + beyond)
+                for name, columns in channels.items()
+            }
+            yield source.example(
+                rows,
+                label=None if layout.label is None else label_of(cells[layout.label]),
+                id=None if layout.id is None else read_text(cells[layout.id].strip(), "id"),
+                sensor=None
+                if layout.sensor is None
+                else read_text(cells[layout.sensor].strip(), "sensor"),
+                ts=timing.read(cells) // 1000 if timing.cell(cells).strip() else 0,
+            )
+
+
+def wrong_width(cells: int, width: int) -> Refusal:
+    return Refusal(
+        Fault.WRONG_TYPE, f"the row has {cells} cells, where {width} are expected; see --delimiter"
+    )
+
+
+def _named_channels(table: Table, layout: _Layout) -> dict[str, list[int]]:
+    """Columns such as x0, x1, ... are a channel's points. The others are not points."""
+    settings = table.source.settings
+    free = [column for column in range(table.width) if column not in layout.claimed]
+    numeric = [column for column in free if table.kind(column) in ("number", "empty")]
+    sure = settings.file.file_format in ("wide", "ucr")
+    channels = _runs(table, numeric)
+    if not channels and (sure or len(numeric) > MAX_CHANNELS):
+        channels = {"": [column for column in numeric if table.header and table.header[column]]}
+    # A log of a dozen numbered channels looks just like short windows that have a time.
+    like_a_log = layout.times and layout.id is None and len(numeric) <= MAX_CHANNELS
+    if not any(channels.values()) or (like_a_log and not sure):
+        raise table.error(f"the columns are {table.names(range(table.width))}: {_A_LOG}")
+    if wanted := [plain(name) for name in settings.fields.channels]:
+        known = ", ".join(map(shown, channels))
+        channels = {name: each for name, each in channels.items() if plain(name) in wanted}
+        if len(channels) < len(wanted):
+            raise table.error(f"--values-field: the channels are {known}")
+    used = {column for columns in channels.values() for column in columns}
+    if unused := [each for each in free if each not in used and table.kind(each) != "empty"]:
+        table.source.note(f"has columns that are not used: {table.names(unused)}")
+    return channels
+
+
+def _runs(table: Table, columns: list[int]) -> dict[str, list[int]]:
+    for number in (_LAST_NUMBER, re.compile(r"[\d\W_]+")):
+        runs = defaultdict(list)
+        spelled: dict[str, str] = {}
+        for column in columns:
+            name = table.header[column] if table.header else ""
+            if re.search(r"\d", name):
+                stem = number.sub("", name).strip(" _.-[]()")
+                runs[spelled.setdefault(stem.casefold(), stem)].append(column)
+        long = {stem: run for stem, run in runs.items() if len(run) >= MIN_POINTS}
+        if 2 * sum(map(len, long.values())) > len(columns):
+            return long
+    return {}
+
+
+def _bare_channel(table: Table, layout: _Layout) -> dict[str, list[int]]:
+    """With no names to go by, what is not a point stands at an edge and looks unlike one."""
+    source, file = table.source, table.source.settings.file
+    if file.file_format == "ucr" and file.label_field is None:
+        layout.label = 0
+    free = [column for column in range(table.width) if column not in layout.claimed]
+    if len(free) < MIN_POINTS and file.file_format == "auto":
+        raise table.error(f"the rows have {table.width} cell(s): {_A_LOG}")
+    if free and layout.id is None and _is_id(table, free[0]):
+        layout.id = free.pop(0)
+        source.note(f"has its ids in {table.name(layout.id)}, by the look of it; see --id-field")
+    if layout.label is None and file.label_field is None and free:
+        layout.label = _guess_label(table, free)
+    if not (points := [column for column in free if column != layout.label]):
+        raise table.error("the rows have no points")
+    return {"": points}
+
+
+def _is_id(table: Table, column: int) -> bool:
+    cells = table.cells(column)
+    if len(cells) < 10 or len(set(cells)) < len(cells):
+        return False
+    counting = ([str(n + first) for n in range(len(cells))] for first in (0, 1))
+    return table.kind(column) == "text" or cells in counting
+
+
+def _guess_label(table: Table, free: list[int]) -> int | None:
+    def whole_numbers(column: int) -> bool:
+        return table.kind(column) == "number" and all(map(is_whole, table.cells(column)))
+
+    first, last = free[0], free[-1]
+    archive = table.source.suffix in _UCR_SUFFIXES and first == 0
+    found = [column for column in (first, last) if table.kind(column) == "text"]
+    if not found and archive and whole_numbers(first):
+        return first
+    if not found:
+        # Only the longest rows reach the last column, so it is no label unless all do.
+        edges = (first, last) if len(table.cells(last)) == len(table.sample) else (first,)
+        found = [column for column in edges if whole_numbers(column)]
+        if found and all(map(whole_numbers, free[1:][:MIN_POINTS])):
+            found = [first, last]
+    if len(found) > 1:
+        raise table.error(
+            "there is no header, and the first or last column may be labels; "
+            f"pass --label-field {first + 1}, {last + 1} or none"
+        )
+    where = f"its labels in {table.name(found[0])}" if found else "no labels"
+    table.source.note(f"has no header, and {where} by the look of it; see --label-field")
+    return found[0] if found else None

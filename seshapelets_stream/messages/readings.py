@@ -1,0 +1,145 @@
+"""Records to single readings."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+
+from seshapelets_stream.messages import shortcuts
+from seshapelets_stream.messages.decoding import is_series, read_window
+from seshapelets_stream.messages.fields import read_key, read_microseconds
+from seshapelets_stream.messages.paths import Document, Paths, absent, find
+from seshapelets_stream.messages.reading import Reading, new_reading
+from seshapelets_stream.messages.record import Record
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.senml import is_senml, read_senml
+from seshapelets_stream.messages.settings import FieldSettings, Format
+from seshapelets_stream.messages.telegraf import metrics_in, read_metrics
+from seshapelets_stream.messages.unpacking import JSON, LINE_PROTOCOL, Schemas, unpack
+from seshapelets_stream.messages.window import Window
+
+# What a record holds. A whole window passes as it is, and None is a tombstone.
+Content = Reading | list[Reading] | Window | Refusal | None
+
+NAMELESS = "sensor"  # for a topic with one sensor, which has no need of a name
+
+
+class ReadingDecoder:
+    """For one thread."""
+
+    def __init__(
+        self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
+    ) -> None:
+        self._paths, self._format, self._schemas = Paths(fields), format, schemas
+        self._lines = shortcuts.Lines()
+        self._shortcut: shortcuts.Shortcut | None = None
+
+    def __call__(self, records: Sequence[Record]) -> list[Content]:
+        """One for each record."""
+        contents: list[Content] = []
+        add, shortcut, longest = contents.append, self._shortcut, shortcuts.LONGEST
+        for record in records:
+            if (data := record.value) is None:
+                add(None)
+                continue
+            if shortcut and len(data) <= longest:
+                try:
+                    if (reading := shortcut(data, record)) is not None:
+                        add(reading)
+                        continue
+                except ValueError:
+                    pass
+            add(self._learning(data, record))
+            shortcut = self._shortcut
+        return contents
+
+    def _learning(self, data: bytes, record: Record) -> Content:
+        try:
+            document, form = unpack(record, self._format, self._schemas)
+            content = read_content(document, record, self._paths)
+        except Refusal as refusal:
+            return refusal.with_traceback(None)
+        if isinstance(content, list) and len(content) == 1 and len(data) <= shortcuts.LONGEST:
+            self._shortcut = self._shortcut_for(data, document, form, content[0])
+        return content
+
+    def _shortcut_for(
+        self, data: bytes, document: object, form: str, reading: Reading
+    ) -> shortcuts.Shortcut | None:
+        given = self._paths.given
+        if form == JSON and isinstance(document, dict):
+            return shortcuts.flat_json(document, self._paths)
+        if form == JSON and isinstance(document, int | float):
+            return shortcuts.bare_number
+        if form == LINE_PROTOCOL and isinstance(document, dict) and given.ts_field is None:
+            metrics = document["metrics"]
+            in_series = given.sensor_field is None or find(metrics[0]["tags"], self._paths.sensor)
+            fields = metrics[0]["fields"]
+            # With other channels than these, the next line could have more of them to give.
+            complete = reading.channels == (self._paths.channels or tuple(sorted(fields)))
+            if len(metrics) == 1 and in_series and complete:
+                return self._lines.like(data, fields, reading)
+        return None
+
+
+def read_content(document: object, record: Record, paths: Paths) -> list[Reading] | Window:
+    """A message's readings are put in the order of their times."""
+    now = record.timestamp * 1000
+    if isinstance(document, dict):
+        if (metrics := metrics_in(document)) is not None:
+            readings = read_metrics(metrics, now, paths)
+        elif is_series(find(document, paths.values)):
+            return read_window(document, record, paths)
+        else:
+            return [_plain(document, record, paths)]
+    elif not isinstance(document, list):
+        return [_plain({"value": document}, record, paths)]
+    elif not (document and isinstance(document[0], dict)):
+        return read_window(document, record, paths)
+    elif (metrics := metrics_in({"metrics": document})) is not None:
+        readings = read_metrics(metrics, now, paths)
+    elif is_senml(document) and not paths.given.sensor_field:
+        readings = read_senml(document, now, paths.channels)
+    else:
+        readings = [_plain(each, record, paths) for each in document]
+    if not readings:
+        wanted = "that --values-field names" if paths.channels else "with a number"
+        raise Refusal(Fault.NO_VALUES, f"the message has no field {wanted}")
+    return sorted(readings, key=attrgetter("time"))
+
+
+def _plain(document: object, record: Record, paths: Paths) -> Reading:
+    if not isinstance(document, dict):
+        raise Refusal(Fault.WRONG_TYPE, f"a reading must be an object, not {shown(document)}")
+    values, ts = _values(document, paths), paths.find_given(document, "ts")
+    if (sensor := paths.find_given(document, "sensor")) is None:
+        sensor = read_key(record.key or None)
+    if sensor is None:
+        # Any other field might be what tells two sensors apart.
+        if len(document) > (ts is not None) + (len(paths.channels) or 1):
+            raise absent(document, "sensor", "--sensor-field")
+        sensor = NAMELESS
+    time = record.timestamp * 1000 if ts is None else read_microseconds(ts)
+    return new_reading(sensor, time, ts is not None, values)
+
+
+def _values(document: Document, paths: Paths) -> Document:
+    found = {name: find(document, [name]) for name in paths.channels}
+    found = found or {"": find(document, paths.values)}
+    if len(found) == 1 and isinstance(inner := next(iter(found.values())), dict):
+        if not (inner and all(isinstance(name, str) for name in inner)):
+            raise Refusal(Fault.NO_VALUES, "the reading's channels must have names")
+        return inner
+    if all(value is None for value in found.values()):
+        # A null is a gap, but a message with no such key at all is not meant for us.
+        wanted = {path.lower() for path in paths.values}
+        if not any(_has_key(document, path) for path in wanted):
+            raise absent(document, (paths.channels or ["value"])[0], "--values-field")
+    return found
+
+
+def _has_key(document: Document, path: str) -> bool:
+    outer, _, name = path.rpartition(".")
+    nodes = ((document, path), (find(document, [outer]), name))
+    return any(
+        isinstance(node, dict) and key in {str(each).lower() for each in node}
+        for node, key in nodes
+    )

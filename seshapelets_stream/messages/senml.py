@@ -1,0 +1,63 @@
+"""Readings from a SenML pack (RFC 8428)."""
+
+from typing import Any
+
+from seshapelets_stream.messages.fields import read_text
+from seshapelets_stream.messages.points import read_number
+from seshapelets_stream.messages.reading import Reading, new_reading
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.window import Channels
+
+_VERSION = 10
+_RELATIVE = 2**28  # a smaller time counts from now
+_LATEST = 10**11
+_SIGNS = frozenset(("bn", "bt", "bv", "bver", "n"))
+
+
+def is_senml(pack: list[Any]) -> bool:
+    return not _SIGNS.isdisjoint(pack[0]) and "value" not in pack[0]
+
+
+def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
+    """Each full name is a sensor, unless `channels` says which endings are channels of one.
+
+    `now` is in microseconds. Records with no numeric value are passed over.
+    """
+    bases: dict[str, Any] = {"bn": "", "bt": 0, "bv": None, "bver": _VERSION}
+    longest_first, readings = sorted(channels, key=len, reverse=True), []
+    for record in pack:
+        _check(record)
+        bases |= {key: record[key] for key in bases if key in record}
+        if not read_number(bases["bver"], "bver") <= _VERSION:
+            raise Refusal(Fault.UNREADABLE, f"SenML version {shown(bases['bver'])} is not known")
+        if "v" not in record:
+            continue
+        name = read_text(bases["bn"], "bn") + read_text(record.get("n", ""), "n")
+        if not name:
+            raise Refusal(Fault.NO_VALUES, "a SenML record has neither 'bn' nor 'n'")
+        channel = next((each for each in longest_first if name.endswith(each)), "")
+        if channels and not channel:
+            continue
+        time = _microseconds(bases["bt"], "bt") + _microseconds(record.get("t", 0), "t")
+        stamped = time >= _RELATIVE * 10**6
+        value = read_number(record["v"], "v") + read_number(bases["bv"] or 0, "bv")
+        sensor = name.removesuffix(channel).rstrip(":/._-") or name if channel else name
+        readings.append(
+            new_reading(sensor, time if stamped else now + time, stamped, {channel: value})
+        )
+    return readings
+
+
+def _check(record: object) -> None:
+    if not isinstance(record, dict):
+        raise Refusal(Fault.WRONG_TYPE, f"a SenML record must be an object, not {shown(record)}")
+    for key in record:
+        if str(key).endswith("_"):
+            raise Refusal(Fault.UNREADABLE, f"the SenML field {shown(key)} must be understood")
+
+
+def _microseconds(value: object, field: str) -> int:
+    seconds = read_number(value, field)
+    if not abs(seconds) < _LATEST:
+        raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be in seconds, not {shown(value)}")
+    return round(seconds * 10**6)

@@ -1,0 +1,56 @@
+"""Readings from Telegraf's metrics: a name, tags, fields and a timestamp."""
+
+from typing import Any
+
+from seshapelets_stream.messages.fields import read_microseconds, read_text
+from seshapelets_stream.messages.paths import Document, Paths, absent, find
+from seshapelets_stream.messages.reading import Reading, new_reading
+from seshapelets_stream.messages.refusal import Fault, Refusal
+
+
+def metrics_in(document: Document) -> list[Any] | None:
+    if _is_metric(document):
+        return [document]
+    batch = document.get("metrics")
+    return batch if isinstance(batch, list) and all(map(_is_metric, batch)) else None
+
+
+def read_metrics(metrics: list[Any], now: int, paths: Paths) -> list[Reading]:
+    """`now` is in microseconds. Metrics with none of the wanted fields are passed over."""
+    readings = []
+    for metric in metrics:
+        if values := _values(metric, paths):
+            ts = paths.find_given(metric, "ts")
+            time = now if ts is None else read_microseconds(ts, "timestamp")
+            readings.append(new_reading(_sensor(metric, paths), time, ts is not None, values))
+    return readings
+
+
+def _is_metric(document: object) -> bool:
+    return (
+        isinstance(document, dict)
+        and "name" in document
+        and isinstance(document.get("fields"), dict)
+    )
+
+
+def _values(metric: Document, paths: Paths) -> dict[str, object]:
+    fields = metric["fields"]
+    if not paths.channels:
+        return {name: value for name, value in fields.items() if type(value) in (float, int)}
+    found = {name: find(fields, [name, name.removeprefix("fields.")]) for name in paths.channels}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def _sensor(metric: Document, paths: Paths) -> object:
+    """By default the series, as Influx has it: the name and every tag."""
+    tags = metric.get("tags") or {}
+    if not isinstance(tags, dict):
+        raise Refusal(Fault.WRONG_TYPE, "'tags' must be an object")
+    if (path := paths.given.sensor_field) is None:
+        pairs = [f"{read_text(key, 'tags')}={read_text(tags[key], 'tags')}" for key in tags]
+        return ",".join([read_text(metric["name"], "name"), *sorted(pairs)])
+    for node in (tags, metric):
+        if (found := find(node, [path])) is not None:
+            return found
+    raise absent(tags, path, "--sensor-field")
