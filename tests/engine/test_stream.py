@@ -1,0 +1,181 @@
+"""What a stream needs of the method, seen from the engine."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from seshapelets_stream.messages.commands import Name
+from seshapelets_stream.messages.events import Drift, NewCluster, NewModel, RefreshFailed
+from tests import real_data, signals
+from tests.engine.stream import Stream, as_windows
+
+
+def test_a_pattern_that_no_label_covers_gets_a_cluster_an_event_and_then_a_name():
+    stream = Stream().taught("wave", "spike")
+    known = stream.verdict("wave"), stream.verdict("spike")
+    assert all(each.novel for each in stream.assign(stream.make(20, "steps")))
+
+    stream.play(stream.make(300, "wave", "spike", "steps"))
+    cluster, label = stream.verdict("steps")
+    assert (label, cluster in dict(known)) == (None, False)
+    assert [each.cluster for each in stream.told(NewCluster) if each.label is None] == [cluster]
+    assert stream.told(Drift)
+    assert "drift" in [each.trigger for each in stream.told(NewModel)]
+
+    stream.command(Name(cluster, "chatter"))
+    assert stream.verdict("steps") == (cluster, "chatter")
+    stream.settle()
+    assert stream.state.labels_in_model == len(stream.state.labels)
+    assert [stream.verdict(kind) for kind in ("wave", "spike")] == list(known)
+    assert stream.verdict("steps") == (cluster, "chatter")
+
+
+def test_without_labels_the_number_of_clusters_comes_from_the_data():
+    stream = Stream()
+    stream.play(stream.make(400, "wave", "spike", "steps"))
+    assert len({stream.verdict(kind) for kind in ("wave", "spike", "steps")}) == 3
+    assert len(stream.state.serving.clusters) == 3
+
+
+@pytest.mark.parametrize("labels", [0, 3])
+def test_one_pattern_and_noise_sprouts_no_cluster_and_no_alarm(labels):
+    stream = Stream(refresh_interval=20)
+    stream.teach(stream.make(labels, "wave"))
+    stream.play(stream.make(1600, "wave"))
+    assert len(stream.told(NewModel)) >= 5
+    assert (len(stream.told(NewCluster)), stream.told(Drift)) == (1, [])
+    assert np.mean([each.novel for each in stream.assign(stream.make(2000, "wave"))]) <= 0.012
+
+
+def test_confident_windows_are_right_and_others_less_often():
+    values, classes = real_data.load("gunpoint")
+    noisy = np.tile(values, (3, 1)) + np.random.default_rng(0).normal(0, 0.45, (600, 150))
+    windows, classes = as_windows(noisy), np.tile(classes, 3).astype(str)
+    stream = Stream()
+    for window, label in zip(windows[:40], classes, strict=False):
+        stream.teach([window], label)
+    stream.learn(windows[:400])
+    stream.tick(insist=True)
+    assigned = stream.assign(windows[400:])
+    right = np.array([each.label for each in assigned]) == classes[400:]
+    sure = np.array([each.confidence for each in assigned]) > 0.9
+    assert sure.sum() >= 20
+    assert right[sure].mean() >= 0.9 > right[~sure].mean()
+
+
+def test_ids_outlast_the_shapelets_and_are_never_reused():
+    stream = Stream(kept_models=1, refresh_interval=15).taught("wave")
+    stream.play(stream.make(400, "wave", "steps"))
+    wave, steps = stream.verdict("wave"), stream.verdict("steps")
+    model = stream.state.serving.version.model
+    stream.play(stream.make(400, "wave", "steps"))
+    assert stream.state.serving.version.model != model
+    assert (stream.verdict("wave"), stream.verdict("steps")) == (wave, steps)
+    stream.play(stream.make(400, "wave", "ramp"))
+    assert stream.verdict("ramp")[0] > steps[0]
+    ids = [each.cluster for each in stream.told(NewCluster)]
+    assert len(ids) == len(set(ids))
+
+
+def test_slow_drift_stays_one_cluster_and_a_rare_labelled_fault_is_remembered():
+    stream = Stream()
+    stream.teach(stream.make(2, "spike"))
+    stream.taught("wave")
+    wave, spike = stream.verdict("wave"), stream.verdict("spike")
+    for step in range(1, 41):
+
+        def drifted(values, step=step):
+            return values * (1 + step / 40) + step / 40
+
+        stream.play(stream.make(60, "wave", change=drifted))
+        assert stream.verdict("wave", drifted) == wave
+    assert any("mean novelty rose" in each.reason for each in stream.told(Drift))
+    assert "drift" in [each.trigger for each in stream.told(NewModel)]
+    assert stream.verdict("spike") == spike
+    [statistics] = [c for c in stream.observer.status(stream.state).clusters if c.label == "wave"]
+    assert statistics.novelty is None or statistics.novelty < 1
+
+
+def test_a_tenth_of_the_labels_flipped_costs_little_and_those_are_doubted():
+    kinds = ("wave", "spike", "steps", "ramp")
+    stream = Stream()
+    labelled = stream.make(40, *kinds)
+    flipped = labelled[:4]
+    stream.teach(labelled[4:])
+    for index, window in enumerate(flipped):
+        stream.teach([window], kinds[index - 1])
+    stream.learn(stream.make(400, *kinds))
+    stream.tick(insist=True)
+    assert [stream.verdict(kind)[1] for kind in kinds] == list(kinds)
+    doubted = {each.serial: each.instead for each in stream.state.serving.version.doubts}
+    assert doubted == {stream.state.labels[w.id].serial: signals.kind_of(w.id) for w in flipped}
+
+
+def test_six_channels():
+    values, classes = real_data.load("basic_motions")
+    windows, stream = as_windows(values), Stream()
+    for row in np.flatnonzero(real_data.keep_labels(classes, 3) >= 0):
+        stream.teach([windows[row]], str(classes[row]))
+    stream.learn(windows)
+    stream.tick(insist=True)
+    assert adjusted_rand_score(classes, [each.cluster for each in stream.assign(windows)]) > 0.9
+    model = stream.state.serving.model
+    assert len({model.describe_shapelet(n).channel for n in range(model.n_shapelets)}) > 1
+
+
+@pytest.mark.parametrize("scaling", ["auto", "raw", "normalised"])
+def test_amplitude_counts_if_the_labels_say_so_and_five_times_is_always_novel(scaling):
+    def louder(values):
+        return 2 * values
+
+    stream = Stream(scaling=scaling)
+    stream.teach(stream.make(4, "wave"))
+    stream.teach(stream.make(4, "wave", change=louder), "loud")
+    stream.learn(stream.make(150, "wave") + stream.make(150, "wave", change=louder))
+    stream.tick(insist=True)
+    if scaling == "normalised":
+        assert stream.state.serving.model.scaling == "normalised"
+    else:
+        assert (stream.verdict("wave")[1], stream.verdict("wave", louder)[1]) == ("wave", "loud")
+    assert all(a.novel for a in stream.assign(stream.make(20, "wave", change=lambda v: 10 * v)))
+
+
+def test_the_match_lies_on_what_marks_the_cluster_whatever_the_window_s_length():
+    rng = np.random.default_rng(0)
+    values, starts = rng.normal(0, 0.1, (200, 128)), rng.integers(8, 110, 200)
+    for row in range(0, 200, 2):
+        values[row, starts[row] : starts[row] + 8] += 3 * np.hanning(8)
+    windows, stream = as_windows(values), Stream()
+    stream.teach(windows[0:8:2], "knock")
+    stream.teach(windows[1:8:2], "quiet")
+    stream.learn(windows)
+    stream.tick(insist=True)
+    for stretch in (1, 2):
+        assigned = stream.assign(as_windows(values[::2].repeat(stretch, axis=1)))
+        for each, peak in zip(assigned, stretch * (starts[::2] + 4), strict=True):
+            assert each.match.start <= peak <= each.match.start + each.match.length
+            assert each.match.length <= stretch * 64
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+@pytest.mark.parametrize(
+    ("values", "n_labels"),
+    [
+        (np.random.default_rng(0).normal(size=(1, 8)), 1),
+        (np.full((60, 32), 101325.0), 0),
+        (np.full((60, 32), 7.0), 2),
+        (np.tile(np.sin(np.arange(32.0)), (60, 1)), 2),
+        (np.random.default_rng(0).normal(size=(80, 32)), 50),
+    ],
+    ids=["one window", "flat", "flat with labels", "identical", "fifty classes"],
+)
+def test_odd_streams_give_a_finite_model(method, values, n_labels):
+    windows, stream = as_windows(values), Stream(method=method)
+    for row in range(n_labels):
+        stream.teach([windows[row]], f"class {row}")
+    stream.learn(windows)
+    stream.tick(insist=True)
+    assert stream.told(RefreshFailed) == []
+    assert len(stream.state.serving.clusters) >= max(n_labels, 1)
+    for each in stream.assign(windows):
+        assert np.isfinite([each.confidence, each.novelty, *each.distances]).all()

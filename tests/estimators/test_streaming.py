@@ -1,0 +1,61 @@
+import doctest
+
+import numpy as np
+import pytest
+from river import checks
+from sklearn.metrics import adjusted_rand_score
+
+from seshapelets_stream import StreamingSEShapelets
+from seshapelets_stream.estimators import streaming
+from tests import real_data
+
+VALUES, CLASSES = real_data.load("gunpoint")
+# river gives a clusterer no data, so these are called by hand. Left out: the checks that add or
+# drop features of a dict at random, which here would be points of a window.
+ON_DATA = (
+    "check_learn_one",
+    "check_pickling",
+    "check_shuffle_features_no_impact",
+    "check_predict_one_pure",
+    "check_predict_one_before_any_learn",
+    "check_no_state_aliasing_with_input",
+    "check_clone_is_independent",
+    "check_seeding_is_idempotent",
+)
+
+
+def stream(count):
+    for row in range(count):
+        yield dict(enumerate(VALUES[row].tolist())), int(CLASSES[row]) if row < 20 else None
+
+
+def test_river_s_general_checks():
+    checks.check_estimator(StreamingSEShapelets())
+
+
+@pytest.mark.parametrize("name", ON_DATA)
+def test_river_s_checks_on_real_windows(name):
+    getattr(checks.common, name)(StreamingSEShapelets(), dataset=list(stream(80)))
+
+
+def test_it_learns_and_reads_every_form_of_a_window():
+    model = StreamingSEShapelets()
+    for x, y in stream(150):
+        model.learn_one(x, y)
+    found = [model.predict_one(points) for points in VALUES[150:]]
+    assert adjusted_rand_score(CLASSES[150:], found) > 0.7
+    assert {0, 1} <= set(model.labels.values())
+    points = VALUES[0].tolist()
+    forms = [points, dict(enumerate(points)), {"hand": points}]
+    assert len({tuple(model.assign_one(x).distances) for x in forms}) == 1
+
+
+@pytest.mark.parametrize("x", [[], [1, 2], {"a": 1, "b": 2}, ["x"] * 9, [np.nan] * 9])
+def test_an_unusable_window_is_a_value_error(x):
+    with pytest.raises(ValueError, match=r"values|point|position"):
+        StreamingSEShapelets().learn_one(x)
+
+
+def test_the_docstring_s_example():
+    result = doctest.testmod(streaming)
+    assert (result.failed, result.attempted > 0) == (0, True)
