@@ -32,13 +32,14 @@ def measure(stream: Replay, clusters: Ints) -> Measures:
 
 
 def _found_after(stream: Replay, clusters: Ints) -> int | None:
-    """Until most of its last windows share a cluster that over that time was mostly theirs."""
+    """Until most of its last windows share a cluster that is no other class's home."""
     rows = np.flatnonzero(stream.classes == stream.new_class)
     for count in range(RECENT, len(rows) + 1):
         recent = rows[count - RECENT : count]
-        cluster, span = _commonest(clusters[recent]), slice(recent[0], recent[-1] + 1)
-        held = np.sum(clusters[recent] == cluster)
-        if held >= 0.7 * RECENT and held >= 0.7 * np.sum(clusters[span] == cluster):
+        cluster, span = _commonest(clusters[recent]), slice(recent[-1] - LABELS_EVERY, recent[-1])
+        others = set(stream.classes[span].tolist()) - {stream.new_class}
+        homes = {_commonest(clusters[span][stream.classes[span] == each]) for each in others}
+        if np.mean(clusters[recent] == cluster) >= 0.7 and cluster not in homes:
             return count
     return None
 

@@ -11,7 +11,7 @@ MOST_WINDOWS = 2000
 LABEL_SHARE = 0.05
 LABELS_EVERY = 100  # windows; each round of labels is for the windows of the round before last
 NEW_CLASS_AT, NEW_LABELS_AT = 0.5, 0.75  # of the stream
-GAIN, SHIFT = 0.25, 0.25  # reached at the end; the shift is in deviations of a window
+DRIFT = 0.5  # the baseline's mean rise by the end, in deviations between windows
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ def replay(folder: Path, seed: int) -> Replay:
     windows, classes = table[order, 1:], classes[order]
 
     progress = np.linspace(0, 1, len(order))[:, None]
-    level, deviation = windows.mean(axis=1, keepdims=True), windows.std(axis=1).mean()
-    windows = level + (windows - level) * (1 + GAIN * progress) + SHIFT * deviation * progress
+    # In the set's own terms: in some, the classes differ by a thousandth of the signal.
+    tilt = np.linspace(0, 2, windows.shape[1]) * np.median(windows.std(axis=0))
+    windows = windows + DRIFT * progress * tilt
     labelled = rng.random(len(order)) < LABEL_SHARE
     labelled &= (classes != new_class) | (progress[:, 0] >= NEW_LABELS_AT)
     return Replay(windows, classes, labelled, new_class)

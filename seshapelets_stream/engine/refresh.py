@@ -6,6 +6,7 @@ from statistics import median_low
 
 import numpy as np
 
+from seshapelets_stream.engine.anchors import anchors
 from seshapelets_stream.engine.gate import objection
 from seshapelets_stream.engine.identity import inherit
 from seshapelets_stream.engine.job import Candidate, Job
@@ -40,6 +41,10 @@ def refresh(job: Job) -> Candidate:
         options = replace(options, n_clusters=max(options.n_clusters, len(classes)))
     fit = fit_model(values, given, options)
     groups = fit.model.assess(values).group
+    if job.ancestors and (held := anchors(job.ancestors[0], labels, sample, groups)):
+        given[list(held)] = list(held.values())
+        fit = fit_model(values, given, options)
+        groups = fit.model.assess(values).group
     sampled_at = np.array([np.nan] * len(labels) + [each.at for each in sample])
     inherited = inherit(job, classes, windows, sampled_at, groups, fit.model.n_groups)
     names = {cluster: label for label, cluster in job.named.items()}
