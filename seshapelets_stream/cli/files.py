@@ -1,45 +1,144 @@
 """`seshapelets send` and `seshapelets cluster`."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.settings import FileInput, FileSettings
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings
+from seshapelets_stream.text import printable
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="Windows, one a row.")]
+if TYPE_CHECKING:
+    from seshapelets_stream.files.example import Example
+
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="CSV, UCR, .ts, .arff, JSON Lines or .npy, plain or gzipped; - is standard input.",
+    ),
+]
 LabelShare = Annotated[
     float,
     typer.Option(min=0, max=1, metavar="SHARE", help="Of each class's labels, to learn from."),
 ]
+FILE_PANELS = {"layout": "File", "fields": "File", "cut": "Single readings"}
 
 
-@with_settings(connection="Kafka")
-def send(file: File, connection: Connection, label_share: LabelShare = 0.0) -> None:
+@with_settings(**FILE_PANELS, connection="Kafka")
+def send(
+    file: File,
+    layout: FileSettings,
+    fields: FieldSettings,
+    cut: CutSettings,
+    connection: Connection,
+    label_share: LabelShare = 0.0,
+) -> None:
     """Put a file's windows on NAME.windows, and a share of its labels on NAME.control."""
     from seshapelets_stream.daemon.sending import send_examples
-    from seshapelets_stream.files.reading import read_examples
 
-    windows, labels = send_examples(connection, lambda: read_examples(file), label_share)
+    with _passes(file, FileInput(layout, fields, cut)) as read:
+        windows, labels = send_examples(connection, read, label_share)
     topics = connection.topics
     print(f"Sent {windows:,} windows to {topics.windows} and {labels:,} labels to {topics.control}")
 
 
-@with_settings(engine="Learning")
-def cluster(file: File, engine: EngineSettings, label_share: LabelShare = 0.0) -> None:
+@with_settings(**FILE_PANELS, engine="Learning")
+def cluster(
+    file: File,
+    layout: FileSettings,
+    fields: FieldSettings,
+    cut: CutSettings,
+    engine: EngineSettings,
+    label_share: LabelShare = 0.0,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="For the assignments.")
+    ] = Path("-"),
+    output_format: Annotated[
+        Literal["jsonl", "csv"] | None,
+        typer.Option(help="By default csv if --output ends in .csv, and otherwise jsonl."),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write one HTML page with the clusters drawn."),
+    ] = None,
+) -> None:
     """Cluster a file with no broker: one assignment a line on standard output."""
+    _check_different(file, output, report)
+
     from seshapelets_stream.files.agreement import Agreement
     from seshapelets_stream.files.clustering import assign_examples, learn_examples
-    from seshapelets_stream.files.reading import read_examples
-    from seshapelets_stream.messages.assignment import encode_assignment
+    from seshapelets_stream.files.output import assignment_writer
+    from seshapelets_stream.files.report import HtmlReport
+    from seshapelets_stream.files.saving import saving
 
-    learned = learn_examples(engine, read_examples(file), label_share)
     agreement = Agreement()
-    for assignment, held_back in assign_examples(learned, read_examples(file), label_share):
-        sys.stdout.buffer.write(encode_assignment(assignment) + b"\n")
-        agreement.add(held_back, assignment.cluster)
+    by_name: Literal["jsonl", "csv"] = "csv" if output.suffix.lower() == ".csv" else "jsonl"
+    on_screen = str(output) == "-" and sys.stdout.isatty()
+    with ExitStack() as stack:
+        # Opened first, so that a wrong path does not show only after the work is done.
+        page = report and stack.enter_context(saving(report))
+        write = assignment_writer(stack.enter_context(saving(output)), output_format or by_name)
+        settings = FileInput(layout, fields, cut)
+        with _passes(file, settings) as read:
+            learned = learn_examples(engine, read("Learning"), label_share)
+            assert learned.state.serving is not None
+            drawn = HtmlReport(file.name, learned.state.serving)
+            examples = read(None if on_screen else "Assigning")
+            for assignment, window, held_back in assign_examples(learned, examples, label_share):
+                write(assignment)
+                agreement.add(held_back, assignment.cluster)
+                if page:
+                    drawn.add(assignment, window)
+        if page:
+            page.write(drawn.page(agreement))
     if agreement:
+        sys.stdout.flush()
         print(agreement, file=sys.stderr)
+
+
+def _check_different(file: Path, output: Path, report: Path | None) -> None:
+    paths = [each.resolve() for each in (file, output, report) if each and str(each) != "-"]
+    if len(set(paths)) < len(paths) or str(output) == str(report):
+        raise UserError("FILE, --output and --report must all be different files")
+
+
+@contextmanager
+def _passes(
+    path: Path, settings: FileInput
+) -> "Iterator[Callable[[str | None], Iterator[Example]]]":
+    """Gives a function that reads the file once more, under a progress bar with that title."""
+    from rich.console import Console
+    from rich.progress import Progress
+    from rich.text import Text
+
+    from seshapelets_stream.files.reading import data_file
+
+    console = Console(stderr=True)
+    bar = Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
+    )
+
+    def tell(remark: str) -> None:
+        console.print(Text(printable(remark)), soft_wrap=True)
+
+    with data_file(path, settings, tell) as file, bar:
+
+        def read(title: str | None) -> "Iterator[Example]":
+            for finished in bar.task_ids:
+                bar.remove_task(finished)
+            if title is None:
+                bar.stop()
+                return file.examples()
+            task = bar.add_task(title, total=None)
+            return file.examples(lambda done, total: bar.update(task, completed=done, total=total))
+
+        yield read

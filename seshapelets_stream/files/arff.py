@@ -57,7 +57,8 @@ def read_arff(source: FileSource) -> Iterator[Example]:
 
 
 def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, list[_Attribute]]:
-    attributes, depth, number = [], 0, 1
+    attributes: list[_Attribute] = []
+    depth, number = 0, 1
     for number, line in lines:
         word = line[:10].lower()
         if word.startswith("@data") and attributes:

@@ -6,11 +6,11 @@ from seshapelets_stream.engine.local import LocalEngine
 from seshapelets_stream.engine.sample import BURST, TURNOVER
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.example import Example, revealing
+from seshapelets_stream.files.example import NO_WINDOWS, Example, revealing
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Label
 from seshapelets_stream.messages.events import RefreshFailed, Rejected
-from seshapelets_stream.messages.window import describe
+from seshapelets_stream.messages.window import Window, describe
 
 _VALUES_AT_ONCE = 2**17
 _WINDOWS_AT_ONCE = 500
@@ -33,14 +33,14 @@ def learn_examples(
     engine.tick(insist=True)
     if engine.state.serving is None:
         failures = [event.reason for event in engine.events if isinstance(event, RefreshFailed)]
-        raise UserError(failures[-1] if failures else "the file holds no windows")
+        raise UserError(failures[-1] if failures else NO_WINDOWS)
     return engine
 
 
 def assign_examples(
     engine: LocalEngine, examples: Iterable[Example], share: float
-) -> Iterator[tuple[Assignment, str | None]]:
-    """Each assignment, with the window's label if that was held back."""
+) -> Iterator[tuple[Assignment, Window, str | None]]:
+    """Each assignment, with its window, and the window's label if that was held back."""
     serving = engine.state.serving
     for batch in _batches(examples, share):
         windows = [example.window for example, _ in batch]
@@ -51,7 +51,7 @@ def assign_examples(
                     f"{describe(serving.version.channels)}"
                 )
         held_back = (None if revealed else example.label for example, revealed in batch)
-        yield from zip(engine.assign(windows), held_back, strict=True)
+        yield from zip(engine.assign(windows), windows, held_back, strict=True)
 
 
 def _batches(examples: Iterable[Example], share: float) -> Iterator[list[tuple[Example, bool]]]:

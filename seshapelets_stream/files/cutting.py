@@ -40,7 +40,8 @@ class _Labels:
 
 def cut_entries(source: FileSource, entries: Iterable[Entry]) -> Iterator[Example]:
     cutter, labels = Cutter(source.settings.cut), _Labels()
-    tally, first_late, spoiled = cutter.tally, None, []
+    tally, first_late = cutter.tally, None
+    spoiled: list[Refusal] = []
 
     def examples() -> Iterator[Example]:
         for cut in cutter.cuts:

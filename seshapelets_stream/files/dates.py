@@ -12,7 +12,7 @@ from seshapelets_stream.messages.fields import read_microseconds
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _DAY = 86_400 * 10**6
-_UNITS = {"s": 10**6, "ms": 1000, "us": 1, "ns": Decimal("0.001"), "days": _DAY}
+_UNITS = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001, "days": _DAY}
 _SERIAL_1970 = 25_569  # spreadsheets count days from the end of 1899
 _SERIALS = (32_874, 73_051)  # 1990 to 2100
 _MONTHS = (
@@ -72,7 +72,7 @@ class Dates:
         number = int(cell) if cell.isdigit() else self._numbers.one(cell)
         if self._unit != "auto":
             since = Decimal(number) - _SERIAL_1970 * (self._unit == "days")
-            time = round(since * Decimal(_UNITS[self._unit]))
+            time = round(since * Decimal(str(_UNITS[self._unit])))
             if abs(time) >= 10**17:
                 raise ValueError
             return round(time, -3) if self._unit == "days" else time
@@ -83,7 +83,7 @@ class Dates:
         if not self._small_seen and _SERIALS[0] < number < _SERIALS[1]:
             raise Refusal(
                 Fault.WRONG_TYPE,
-                f"{shown(cell)} may be a spreadsheet's date; pass --time-unit days or --time-unit s",
+                f"{shown(cell)} may be a spreadsheet's date; pass --time-unit days or s",
             )
         self._small_seen = True
         return round(number * 10**6)

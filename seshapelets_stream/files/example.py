@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from seshapelets_stream.messages.window import Window
 
+NO_WINDOWS = "the file holds no windows"
+
 
 @dataclass(frozen=True)
 class Example:

@@ -62,6 +62,8 @@ def _document(record: PlainRecord) -> object:
 def _label(source: FileSource, document: object) -> str | None:
     path = source.settings.file.label_field or "label"
     found = find(document, [path]) if isinstance(document, dict) and path != NONE else None
-    if isinstance(found, float):  # as pandas writes a column of whole numbers that has gaps
+    if isinstance(found, str):
+        found = found.strip()
+    elif isinstance(found, float):  # as pandas writes a column of whole numbers that has gaps
         found = int(found) if found.is_integer() else None if found != found else found
     return None if found in (None, "") else read_label(found)

@@ -67,7 +67,9 @@ def _western(line: str, number: int, allowed: bool, note: Callable[[str], None])
         return data.decode("cp1252", errors="replace")
     if not allowed:
         raise Misread(number, "the line is not in the file's encoding; see --encoding")
-    if _NOT_WESTERN.search(data):
+    stray = len(_UNDECODED.findall(line))
+    if stray > 1 and _NOT_WESTERN.search(data):
         raise Misread(number, "the line is neither UTF-8 nor Windows-1252; pass --encoding")
     note("is not UTF-8, so it is read as Windows-1252; if names look wrong, pass --encoding")
-    return data.decode("cp1252")
+    # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
+    return _UNDECODED.sub(lambda it: bytes([ord(it[0]) & 0xFF]).decode("cp1252", "replace"), line)

@@ -66,7 +66,9 @@ def _sensor(table: Table, free: list[int]) -> int | None:
 def _channels(table: Table, free: list[int]) -> dict[str, int]:
     given = table.source.settings.fields.channels
     found = [table.column(name, (), "--values-field") for name in given]
-    columns = [each for each in found or [table.column(None, VALUES, "--values-field")] if each is not None]
+    columns = [
+        each for each in found or [table.column(None, VALUES, "--values-field")] if each is not None
+    ]
     if not columns:
         columns = [
             column
@@ -81,7 +83,7 @@ def _channels(table: Table, free: list[int]) -> dict[str, int]:
             )
         if len(columns) > 1:
             table.source.note(f"has the channels {table.names(columns)}; see --values-field")
-    unused = [each for each in free if each not in columns and table.kind(each) != "empty"]
+    unused = [each for each in free if each not in columns and (table.header or table.cells(each))]
     if unused and not given:
         table.source.note(f"has columns that are not used: {table.names(unused)}")
     channels = {table.name(column) if columns[1:] else "": column for column in columns}

@@ -54,6 +54,8 @@ def is_whole(cell: str) -> bool:
 
 def whole(cell: str) -> str:
     """1.0 and 1.0000000e+00 as 1. Anything else as it is."""
+    if is_number(cell):
+        cell = cell.replace("\u2212", "-")
     if found := _WHOLE.fullmatch(cell):
         number = float(cell.replace(",", "."))
         return found[1] or (str(int(number)) if number.is_integer() else cell)
@@ -62,7 +64,7 @@ def whole(cell: str) -> str:
 
 def label_of(cell: str) -> str | None:
     """'None' and 'NA' may well be classes, so only what means nothing else is unlabelled."""
-    cell = cell.strip()
+    cell = cell.strip().replace("\xa0", " ")
     return None if cell.lower() in ("", "?", "nan", "#n/a") else read_label(whole(cell))
 
 

@@ -45,7 +45,9 @@ def rereadable(path: Path) -> Iterator[Path]:
     with ExitStack() as stack:
         try:
             if str(path) == "-" or not path.is_file():
-                pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
+                pipe = (
+                    sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
+                )
                 copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
                 with copy.open("wb") as file:
                     shutil.copyfileobj(pipe, file)

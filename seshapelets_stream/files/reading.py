@@ -22,7 +22,7 @@ from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.refusal import shown
 from seshapelets_stream.text import printable
 
-_JSON = re.compile(r'\{\s*(["}]|$)|\[\s*([-\d\[{"nNI]|$)')
+_JSON = re.compile(r'\{\s*(["}]|$)|\[\s*([-\d\[{"]|null|NaN|$)')
 _LINE_PROTOCOL = re.compile(r"[^\s=]\S* [^\s=]+=\S.* \d{10,19}")
 _TS_WORDS = ("@problemname", "@timestamps", "@univariate", "@classlabel", "@missing")
 
@@ -94,7 +94,7 @@ def _kind(source: FileSource) -> str:
         return "arff"
     if any(line.lower().startswith((*_TS_WORDS, "@data")) for line in top):
         return "ts"
-    if top and (_JSON.match(top[0]) or _LINE_PROTOCOL.fullmatch(top[0])):
+    if any(_JSON.match(line) or _LINE_PROTOCOL.fullmatch(line) for line in top):
         return "jsonl"
     return "table"
 

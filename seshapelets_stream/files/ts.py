@@ -34,7 +34,8 @@ def read_ts(source: FileSource) -> Iterator[Example]:
 
 
 def _header(lines: Iterator[tuple[int, str]]) -> dict[str, list[str]]:
-    header, number = {}, 1
+    header: dict[str, list[str]] = {}
+    number = 1
     for number, line in lines:
         if line.startswith("@"):
             name, *words = line[1:].lower().split() or [""]

@@ -14,6 +14,7 @@ from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _UCR_SUFFIXES = (".tsv", ".txt", "")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _LAST_NUMBER = re.compile(r"[\s_.-]*\d+(?:[.,]\d+)?(?=\D*$)")
 _A_LOG = (
     "if each row is a reading, pass --window-size N; if each is a window, pass --file-format wide"
@@ -29,7 +30,9 @@ class _Layout:
 
     @property
     def claimed(self) -> set[int]:
-        return {each for each in (self.id, self.sensor, self.label, *self.times) if each is not None}
+        return {
+            each for each in (self.id, self.sensor, self.label, *self.times) if each is not None
+        }
 
 
 def read_wide(table: Table) -> Iterator[Example]:
@@ -51,6 +54,11 @@ def read_wide(table: Table) -> Iterator[Example]:
         with source.row(line):
             if len(cells) < least or (not endless and "".join(cells[table.width :]).strip()):
                 raise wrong_width(len(cells), table.width)
+            if table.header and layout.label != 0 and cells[0].strip().lower() in _SUMMARIES:
+                raise Refusal(
+                    Fault.WRONG_TYPE,
+                    f"{shown(cells[0])} looks like a summary; remove it, or pass --skip-bad-rows",
+                )
             beyond = cells[table.width :] if endless else []
             cells += [""] * (table.width - len(cells))
             rows = {
@@ -135,8 +143,8 @@ def _is_id(table: Table, column: int) -> bool:
     cells = table.cells(column)
     if len(cells) < 10 or len(set(cells)) < len(cells):
         return False
-    counting = ([str(n + first) for n in range(len(cells))] for first in (0, 1))
-    return table.kind(column) == "text" or cells in counting
+    numbered = table.source.suffix not in _UCR_SUFFIXES and all(map(is_whole, cells))
+    return table.kind(column) == "text" or numbered
 
 
 def _guess_label(table: Table, free: list[int]) -> int | None:
