@@ -6,7 +6,6 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from importlib import import_module
 
 from msgspec.structs import replace
 
@@ -29,6 +28,7 @@ from seshapelets_stream.daemon.site import site
 from seshapelets_stream.daemon.store import Store
 from seshapelets_stream.daemon.training import Scribe, Training
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
+from seshapelets_stream.daemon.warming import warm_up
 from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.recents import Recents
 from seshapelets_stream.engine.sample import Sampler
@@ -125,8 +125,7 @@ class Worker:
         lookup = Lookup(store, self.observer.recents, archive, lambda: bool(training.trainer))
         self._probe = probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
 
-        # Slow to import, and first needed by the first batch.
-        threading.Thread(target=import_module, args=("river.drift",), daemon=True).start()
+        threading.Thread(target=warm_up, args=(store.state,), daemon=True).start()
         vitals.spawn("state", store.follow)
         vitals.spawn("trainer", lambda: training.turn(lambda: 0 in member.partitions))
         vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.1)

@@ -55,8 +55,9 @@ def test_a_label_finds_a_window_that_no_running_worker_has_seen(plant):
     assert "within 8 s" in plant.answer(never)["reason"]
 
 
-def test_compressed_and_transactional_input_added_partitions_and_expired_offsets(plant):
-    worker = plant.start("--partitions", 1)
+@pytest.mark.parametrize("client", ["kafka-python", "confluent"])
+def test_compressed_and_transactional_input_added_partitions_and_expired_offsets(plant, client):
+    worker = plant.start("--partitions", 1, "--client", client)
     for index, codec in enumerate(["gzip", "snappy", "lz4", "zstd"]):
         producer = plant.new_producer(compression_type=codec)
         plant.send("windows", signals.messages(10, first=10 * index), producer=producer)
@@ -82,7 +83,7 @@ def test_compressed_and_transactional_input_added_partitions_and_expired_offsets
     assert worker.stop() == 0
     sources = plant.send("windows", signals.messages(30, first=100), partition=0)
     plant.admin.delete_records({TopicPartition(plant.topic("windows"), 0): sources[20]["offset"]})
-    worker = plant.start()
+    worker = plant.start("--client", client)
     assert len(plant.assignments(65)) == 65
     # The transaction's closing marker had an offset too.
     assert worker.metric("records_expired_total") == 21

@@ -102,7 +102,8 @@ def test_tls_mutual_tls_and_plain_logins(plant_at, pems):
     plain = [*login(pems, "plain", "PLAIN"), "--sasl-password-file", pems / "password"]
     for listener, flags in {"TLS": tls(pems), "MUTUAL": tls(pems) + mutual, "LOGIN": plain}.items():
         with plant_at(listener) as plant:
-            plant.start(*flags).until(trainer=True)
+            # State goes through kafka-python whatever the client, so this logs in with both.
+            plant.start(*flags, "--client", "confluent").until(trainer=True)
 
 
 def test_each_missing_acl_is_named_and_the_documented_ones_are_enough(plant_at, pems):

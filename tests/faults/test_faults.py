@@ -14,8 +14,9 @@ def relayed(new_kafka):
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("mode", ["--no-exactly-once", "--exactly-once"])
-def test_every_window_and_label_survives(relayed, tmp_path, mode):
-    injector = Injector(*relayed, tmp_path, [mode, "--sample-size", 300])
+@pytest.mark.parametrize("client", ["kafka-python", "confluent"])
+def test_every_window_and_label_survives(relayed, tmp_path, client, mode):
+    injector = Injector(*relayed, tmp_path, [mode, "--client", client, "--sample-size", 300])
     with injector.plant as plant:
         injector.add_worker()
         with Ledger(plant, rate=200, most=100_000, label_every=200) as ledger:
