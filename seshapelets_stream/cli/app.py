@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from seshapelets_stream.cli import backup, demo, files, operate, run
+from seshapelets_stream.cli import backup, demo, doctor, files, operate, run
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.text import printable
 
@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 
 for panel, commands in {
-    "Run": (run.run, demo.demo),
+    "Run": (run.run, demo.demo, doctor.doctor),
     "Files": (files.send, files.cluster),
     "Operate": (*operate.COMMANDS, backup.export, backup.import_),
 }.items():

@@ -10,6 +10,8 @@ from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
 
+INPUT_PANELS = {"form": "Input", "fields": "Input", "cut": "Single readings"}
+
 
 @with_settings(connection="Kafka", http="Worker", settings="Worker", engine="Learning")
 def run(

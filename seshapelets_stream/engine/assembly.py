@@ -59,10 +59,6 @@ class Assembly:
             self.next = records[-1].offset + 1
         return tally
 
-    def held(self) -> int:
-        """How many points wait for their window."""
-        return sum([len(track.times) for track in self.cutter.tracks.values()])
-
     def dump(self) -> bytes:
         stored = _Stored(self.next, self._swept_at, self._behind, self.cutter.tracks)
         return msgspec.msgpack.encode(stored, enc_hook=bytes)

@@ -74,7 +74,7 @@ class HtmlReport:
             "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
             f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>"
             f"<p>{self._count:,} windows in {len(clusters)} cluster(s), told apart by "
-            f"{model.n_shapelets} shapelets. {f'{agreement}.' if agreement else ''}</p>"
+            f"{model.n_shapelets} shapelets. </p><p>{f'{agreement}.' if agreement else ''}</p>"
             f"{self._summary(clusters, agreement)}{''.join(map(self._cluster, clusters))}"
             '<section class="pair">'
             f"{self._listed('Least certain: label these next', self._doubtful)}"
@@ -83,7 +83,7 @@ class HtmlReport:
 
     def _title(self, cluster: int) -> str:
         label = self._serving.names.get(cluster)
-        return f"Cluster {cluster}" + (f": <bdi>{_text(label)}</bdi>" if label else "")
+        return f"Cluster {cluster}" + (f" &ldquo;<bdi>{_text(label)}</bdi>&rdquo;" if label else "")
 
     def _summary(self, clusters: list[int], agreement: Agreement) -> str:
         names = ["Cluster", "Windows", "Share", "Mean confidence", "Labels held back"]
@@ -126,7 +126,8 @@ class HtmlReport:
             f"{of_channel}. The dark one is <bdi>{_text(best.id)}</bdi>{marked}.</figcaption>"
             f"</figure><figure>{chart([pattern], 'The shapelet')}<figcaption>Shapelet "
             f"{match.shapelet} speaks most for this cluster: {_KINDS[shapelet.kind]}"
-            f"{', wherever it recurs' if shapelet.repeated else ''}.</figcaption></figure>"
+            f"{', wherever it recurs' if shapelet.repeated else ''}. "
+            f"{'' if shapelet.raw else 'Its scale is normalised.'}</figcaption></figure>"
             "</div></section>"
         )
 

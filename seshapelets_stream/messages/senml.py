@@ -11,6 +11,7 @@ from seshapelets_stream.messages.window import Channels
 _VERSION = 10
 _RELATIVE = 2**28  # a smaller time counts from now
 _LATEST = 10**11
+_SEPARATORS = ":/._-"
 _SIGNS = frozenset(("bn", "bt", "bv", "bver", "n"))
 
 
@@ -35,17 +36,22 @@ def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
         name = read_text(bases["bn"], "bn") + read_text(record.get("n", ""), "n")
         if not name:
             raise Refusal(Fault.NO_VALUES, "a SenML record has neither 'bn' nor 'n'")
-        channel = next((each for each in longest_first if name.endswith(each)), "")
+        endings = (c for c in longest_first if c == record.get("n") or _is_last_part(c, name))
+        channel = next(endings, "")
         if channels and not channel:
             continue
         time = _microseconds(bases["bt"], "bt") + _microseconds(record.get("t", 0), "t")
         stamped = time >= _RELATIVE * 10**6
         value = read_number(record["v"], "v") + read_number(bases["bv"] or 0, "bv")
-        sensor = name.removesuffix(channel).rstrip(":/._-") or name if channel else name
+        sensor = name.removesuffix(channel).rstrip(_SEPARATORS) or name if channel else name
         readings.append(
             new_reading(sensor, time if stamped else now + time, stamped, {channel: value})
         )
     return readings
+
+
+def _is_last_part(part: str, name: str) -> bool:
+    return name.endswith(part) and name.removesuffix(part)[-1:] in _SEPARATORS
 
 
 def _check(record: object) -> None:

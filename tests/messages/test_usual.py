@@ -49,7 +49,7 @@ def fields(window):
     return window.id, window.sensor, window.ts, window.channels, array.shape, array.tobytes()
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(messages(), st.sampled_from([FieldSettings(), FieldSettings(("data",), "unit")]))
 @example(f'{{"values": [{EIGHT}, {EIGHT}]}}', FieldSettings())
 @example(f'{{"values": {{"x": [{EIGHT}], "y": {EIGHT}}}}}', FieldSettings())

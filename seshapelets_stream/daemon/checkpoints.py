@@ -1,0 +1,126 @@
+"""Keeps half-filled windows in Kafka, so that offsets can be committed past their readings.
+
+A partition's half-filled windows are a function of its records so far. So any checkpoint at or
+before the committed offset will do, whoever wrote it and whenever: the records between the two
+are read again in silence. That is why checkpoints need neither an epoch nor a transaction.
+"""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import astuple, replace
+
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.topics import Topic, administering
+from seshapelets_stream.broker.writer import PythonWriter
+from seshapelets_stream.engine.assembly import VERSION, Assembly
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.checkpoint import Checkpoint, checkpoint_records, read_checkpoints
+from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.messages.settings import Input
+
+log = logging.getLogger(__name__)
+
+RIGHTS = ("Read", "Write")
+
+
+def checkpoints_topic(connection: Connection) -> str:
+    return connection.topics.state.removesuffix(".state") + ".checkpoints"
+
+
+def prepare_topic(connection: Connection) -> Topic:
+    name = checkpoints_topic(connection)
+    with administering(replace(connection, state_topic=name)) as admin:  # compacted, like that
+        admin.ensure([name])
+        admin.check_rights(name, RIGHTS)
+        topic = admin.describe(name)
+    check_compacted(topic)
+    return topic
+
+
+def check_compacted(topic: Topic) -> None:
+    if topic.cleanup not in (None, "compact"):
+        raise UserError(
+            f"topic {topic.name} has cleanup.policy={topic.cleanup}, so retention would delete "
+            "half-filled windows; it must have cleanup.policy=compact"
+        )
+
+
+class Checkpoints:
+    """For one thread. Any call may raise Unreachable, and may then be made again."""
+
+    def __init__(
+        self, connection: Connection, settings: Input, waiting: Callable[[], None]
+    ) -> None:
+        self._topic, self._settings, self._waiting = prepare_topic(connection), settings, waiting
+        self._reader = Reader(connection, self._topic.name, wait=0.02)
+        self._writer = PythonWriter(connection, self._topic.limit)
+        self._known: dict[int, list[Checkpoint]] = {}
+        self._whole: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
+        rules = (
+            *(VERSION, connection.group_id, connection.topics.windows, settings.format.format),
+            *(astuple(settings.fields), astuple(settings.cut)),
+        )
+        self._rules = hashlib.sha256(repr(rules).encode()).hexdigest()[:16]
+
+    def load(self, positions: Mapping[int, int]) -> dict[int, Assembly]:
+        """The newest at or before each position, where there is one."""
+        found, usable = read_checkpoints(self._whole_topic(), positions), {}
+        for each in reversed(found):
+            wanted = each.partition not in usable and each.offset <= positions[each.partition]
+            if wanted and (content := each.content(self._rules)):
+                with suppress(ValueError):
+                    usable[each.partition] = Assembly.load(self._settings, content), each
+            each.pieces = {}
+        for partition in positions:
+            self._known[partition] = [each for each in found if each.partition == partition]
+            self._whole[partition] = [usable[partition][1]] if partition in usable else []
+        return {partition: assembly for partition, (assembly, _) in usable.items()}
+
+    def start(self, partition: int, offset: int) -> Assembly:
+        """Begin with nothing at `offset`. Earlier checkpoints belong to another history."""
+        if stale := self._known.get(partition):
+            log.warning(
+                "Partition %d starts with no half-filled windows at offset %d: "
+                "the settings or the group's offsets have changed",
+                *(partition, offset),
+            )
+            self._confirm([record for each in stale for record in each.tombstones()])
+        self._known[partition], self._whole[partition] = [], []
+        self.save(partition, assembly := Assembly(self._settings, offset), None)
+        return assembly
+
+    def save(self, partition: int, assembly: Assembly, committed: int | None) -> int:
+        """Returns its size. The one to fall back on stays until the commits have reached this."""
+        new, records = checkpoint_records(
+            partition, assembly.next, self._rules, assembly.dump(), self._topic.room
+        )
+        self._confirm(records)
+        whole, known = [*self._whole[partition], new], [*self._known[partition], new]
+        reached = [each for each in whole if each.offset <= (committed or 0)]
+        kept = self._whole[partition] = [(reached or whole[:1])[-1], new]
+        # One that is ahead may be a successor's, if this worker has been replaced unawares.
+        stale = [each for each in known if each not in kept and each.offset <= new.offset]
+        self._known[partition] = [each for each in known if each not in stale]
+        if stale:
+            self._confirm([record for each in stale for record in each.tombstones()])
+        return sum(len(record.value or b"") for record in records)
+
+    def close(self) -> None:
+        self._writer.close()
+        self._reader.close()
+
+    def _whole_topic(self) -> Iterator[Record]:
+        self._reader.seek({0: self._reader.beginnings()[0]})
+        # Twice, since compaction may remove a checkpoint for one written after we began.
+        for _ in range(2):
+            for records in self._reader.read_until({0: self._reader.ends()[0]}):
+                self._waiting()
+                yield from records
+
+    def _confirm(self, records: list[Outgoing]) -> None:
+        receipt = self._writer.send(self._topic.name, records, partition=0)
+        while not receipt.confirmed(0.25):
+            self._waiting()

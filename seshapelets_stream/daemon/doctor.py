@@ -1,0 +1,165 @@
+"""Checks what a worker would need, and what it would make of the topic. It writes nothing."""
+
+import shlex
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from statistics import median
+from typing import Literal
+
+from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.broker.group import check_group
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.registry import schemas_of
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.topics import Admin, administering, check_state_topic
+from seshapelets_stream.daemon import checkpoints
+from seshapelets_stream.daemon.preflight import RIGHTS
+from seshapelets_stream.engine.diagnosis import SOME_SIZE, Trial, better, try_out
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.refusal import shown
+from seshapelets_stream.messages.settings import Input
+from seshapelets_stream.messages.window import describe
+from seshapelets_stream.setting import flag
+
+_MOST_REFUSED = 0.1  # of the records; fewer are the odd bad one, and no fault of the settings
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Literal["ok", "note", "problem", "try"]
+    text: str
+
+
+def examine(connection: Connection, settings: Input, count: int) -> Iterator[Finding]:
+    """`count` is how many records to read from the end of each partition."""
+    try:
+        with administering(connection) as admin:
+            yield Finding("ok", f"Connected to Kafka at {connection.bootstrap_servers}")
+            yield from _topics(admin, connection, settings)
+            there = admin.partitions(connection.topics.windows)
+        yield _checked(lambda: check_group(connection), f"Group {connection.group_id} may be used")
+        if there:
+            yield from _records(connection, settings, count)
+    except UserError as error:
+        yield Finding("problem", str(error))
+
+
+def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[Finding]:
+    topics, missing = connection.topics, []
+    rights = {getattr(topics, role): operations for role, operations in RIGHTS.items()}
+    kept = checkpoints.checkpoints_topic(connection)
+    if settings.cut.window_size:
+        rights[kept] = checkpoints.RIGHTS
+    for name, operations in rights.items():
+        try:
+            if (partitions := admin.partitions(name)) is None:
+                missing.append(name)
+                continue
+            admin.check_rights(name, operations)
+            if name in (topics.state, kept):
+                check = check_state_topic if name == topics.state else checkpoints.check_compacted
+                check(admin.describe(name))
+            may = " and ".join(operations).lower()
+            yield Finding("ok", f"Topic {name} has {partitions} partition(s); this user may {may}")
+        except Unreachable:
+            raise
+        except UserError as error:
+            yield Finding("problem", str(error))
+    if missing:
+        yield Finding("note", f"`seshapelets run` will try to create {', '.join(missing)}")
+    if topics.windows in missing:
+        yield Finding("note", "To read a topic that you already have, pass --windows-topic")
+
+
+def _checked(check: Callable[[], None], text: str) -> Finding:
+    try:
+        check()
+    except UserError as error:
+        return Finding("problem", str(error))
+    return Finding("ok", text)
+
+
+def _records(connection: Connection, settings: Input, count: int) -> Iterator[Finding]:
+    with Reader(connection, connection.topics.windows, wait=0.05) as reader:
+        records = reader.last(count)
+    if not records:
+        yield Finding("note", f"Topic {reader.topic} is empty, so its form is not known")
+        return
+    schemas = schemas_of(settings.format)
+    given = try_out(records, settings, schemas)
+    forms = ", ".join(f"{form} ({n:,})" for form, n in given.forms.most_common())
+    yield Finding("ok", f"Read the last {len(records):,} records: {forms or 'of no known form'}")
+    yield from _outcome(given)
+    if _is_failing(given) and (other := better(records, given, schemas)):
+        yield Finding("try", _flags(other.settings, settings))
+        for each in _outcome(other):
+            yield Finding("note" if each.verdict == "ok" else each.verdict, f"Then: {each.text}")
+        if other.settings.cut.window_size and not settings.cut.window_size:
+            why = "a window should span a few cycles of what you look for"
+            yield Finding("note", f"{SOME_SIZE} is only a start: {why}")
+
+
+def _is_failing(trial: Trial) -> bool:
+    return len(trial.decoded.refused) > _MOST_REFUSED * (trial.records - trial.decoded.tombstones)
+
+
+def _outcome(trial: Trial) -> Iterator[Finding]:
+    if trial.readings:
+        yield from _readings(trial)
+    if windows := trial.decoded.windows:
+        lengths, last = [each.values.shape[1] for each in windows], windows[-1]
+        points = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+        layouts = Counter(describe(each.channels) for each in windows)
+        yield Finding(
+            "ok",
+            f"{len(windows):,} window(s) of {points} points with {layouts.most_common(1)[0][0]}, "
+            f"such as id {shown(last.id)} of sensor {shown(last.sensor)}",
+        )
+        if len(layouts) > 1:
+            yield Finding("problem", "The channels differ; one NAME serves one kind of signal")
+    if trial.decoded.tombstones:
+        yield Finding("note", f"{trial.decoded.tombstones:,} tombstone(s), which are skipped")
+    refused = trial.decoded.refused
+    for fault, count in Counter(refusal.fault for _, refusal in refused).most_common(3):
+        record, refusal = next(each for each in refused if each[1].fault == fault)
+        yield Finding(
+            "problem" if _is_failing(trial) else "note",
+            f"{count:,} would be dead letters, such as {record.partition}:{record.offset}: "
+            f"{refusal}",
+        )
+
+
+def _readings(trial: Trial) -> Iterator[Finding]:
+    last, tally = trial.readings[-1], trial.tally
+    every = f", about every {median(trial.intervals) / 1e6:g} s" if any(trial.intervals) else ""
+    yield Finding(
+        "ok",
+        f"{len(trial.readings):,} readings of {len(trial.partitions):,} sensor(s){every}, "
+        f"such as {shown(last.sensor)} with {describe(last.channels)}",
+    )
+    if not last.stamped:
+        yield Finding("note", "They have no time of their own, so Kafka's is used; see --ts-field")
+    if odd := [f"{n:,} {kind}" for kind, n in vars(tally).items() if n and kind != "taken"]:
+        hint = "; long gaps abandon readings, see --max-gap" if tally.abandoned else ""
+        yield Finding("note", f"Of the readings, {', '.join(odd)}{hint}")
+    if split := [sensor for sensor, partitions in trial.partitions.items() if len(partitions) > 1]:
+        yield Finding(
+            "problem",
+            f"{len(split):,} sensor(s), such as {shown(split[0])}, have readings in several "
+            "partitions; key the records by sensor, so that each stays in one",
+        )
+
+
+def _flags(wanted: Input, given: Input) -> str:
+    added, dropped = [], []
+    for part in fields(Input):
+        for name, value in vars(getattr(wanted, part.name)).items():
+            if value == getattr(getattr(given, part.name), name):
+                continue
+            if not value:
+                dropped.append(flag(name))
+            for each in value if isinstance(value, tuple) else [value] if value else []:
+                added += [flag(name), str(each)]
+    advice = [f"pass {shlex.join(added)}"] * bool(added) + [f"leave out {x}" for x in dropped]
+    return " and ".join(advice)

@@ -1,0 +1,72 @@
+"""A partition's half-filled windows at one offset, in pieces that fit a record."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import msgspec
+import zstandard
+
+from seshapelets_stream.messages.record import Outgoing, Record
+
+
+class _Piece(msgspec.Struct, array_like=True):
+    rules: str  # what the windows were cut by
+    index: int
+    count: int
+    data: bytes
+
+
+@dataclass(eq=False)
+class Checkpoint:
+    partition: int
+    offset: int  # of the first record that it does not cover
+    keys: list[bytes] = field(default_factory=list)
+    pieces: dict[int, _Piece] = field(default_factory=dict)
+
+    def content(self, rules: str) -> bytes | None:
+        """None if it is torn or damaged, or was made under other rules."""
+        pieces = [self.pieces[index] for index in sorted(self.pieces)]
+        if pieces and all((each.rules, each.count) == (rules, len(pieces)) for each in pieces):
+            with suppress(zstandard.ZstdError):
+                return zstandard.decompress(b"".join(each.data for each in pieces))
+        return None
+
+    def tombstones(self) -> list[Outgoing]:
+        return [Outgoing(key, None) for key in self.keys]
+
+
+def checkpoint_records(
+    partition: int, offset: int, rules: str, content: bytes, room: int
+) -> tuple[Checkpoint, list[Outgoing]]:
+    """No key is ever used twice, so a write that is late or cut short spoils no other."""
+    data = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
+    name, starts = f"{partition}/{offset}/{uuid.uuid4().hex[:12]}", range(0, len(data), room)
+    pieces = [_Piece(rules, n, len(starts), data[at : at + room]) for n, at in enumerate(starts)]
+    keys = [f"{name}/{each.index}".encode() for each in pieces]
+    records = list(map(Outgoing, keys, map(msgspec.msgpack.encode, pieces)))
+    return Checkpoint(partition, offset, keys), records
+
+
+def read_checkpoints(records: Iterable[Record], partitions: Collection[int]) -> list[Checkpoint]:
+    """Those of these partitions that have not been deleted, by offset."""
+    prefixes = tuple(b"%d/" % partition for partition in partitions)
+    live: dict[bytes, bytes] = {}
+    for record in records:
+        if record.key and record.key.startswith(prefixes):
+            live.pop(record.key, None)
+            if record.value is not None:
+                live[record.key] = record.value
+    by_name = defaultdict(list)
+    for key in live:
+        by_name[key.rpartition(b"/")[0]].append(key)
+    found = []
+    for name, keys in by_name.items():
+        with suppress(ValueError):
+            partition, offset, _ = name.split(b"/")
+            found.append(each := Checkpoint(int(partition), int(offset), keys))
+            pieces = [msgspec.msgpack.decode(live[key], type=_Piece) for key in keys]
+            each.pieces = {piece.index: piece for piece in pieces}
+    return sorted(found, key=lambda each: each.offset)

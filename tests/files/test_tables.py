@@ -1,0 +1,207 @@
+"""A table as people really save it gives what the clean one gives, or says what is unclear."""
+
+import re
+from datetime import datetime, timedelta
+
+import pytest
+
+from seshapelets_stream.errors import UserError
+from tests.files.formats import joined, text
+
+FIRST = datetime(2026, 3, 12, 23, 59, 50)
+LOG = [
+    "time,sensor,value,label",
+    *(
+        f"{FIRST + timedelta(seconds=n)},{sensor},{(n - 9) * 250.25},{label}"
+        for n in range(16)
+        for sensor, label in (("Ölpumpe", "café"), ("fan", ""))
+    ),
+]
+WIDE = [
+    joined(["id", "label", *(f"t{n}" for n in range(8))]),
+    *(joined([f"w{n}", "é" * (n % 2), *((k - n) * 250.25 for k in range(8))]) for n in range(4)),
+]
+POINTS = joined(n + 0.5 for n in range(8))
+
+
+def described(examples):
+    windows = [each.window for each in examples]
+    return [(w.id, w.sensor, w.ts, w.values.tolist()) for w in windows], [e.label for e in examples]
+
+
+def edited(change):
+    return lambda lines: text(map(change, lines)).encode()
+
+
+def thousands(line):
+    line = re.sub(r"(\d)(\d{3}\.)", r"\1_\2", line)
+    return line.replace(",", ";").replace(".", ",").replace("_", ".")
+
+
+SAVED = {
+    **{
+        name: lambda lines, name=name: text(lines).encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    },
+    "crlf": lambda lines: "\r\n".join(lines).encode(),
+    "cr": lambda lines: "\r".join(lines).encode(),
+    "semicolons and commas": edited(lambda line: line.replace(",", ";").replace(".", ",")),
+    "thousands": edited(thousands),
+    "tabs": edited(lambda line: line.replace(",", "\t")),
+    "quoted commas": edited(lambda x: joined(f'"{c.replace(".", ",")}"' for c in x.split(","))),
+    "spaces": edited(lambda line: line.replace(",", " , ")),
+    "trailing cells": edited(lambda line: line + ",,"),
+    "minus sign": edited(lambda line: line.replace(",-", ",\u2212")),
+    "capitals": lambda lines: text([lines[0].upper(), *lines[1:]]).encode(),
+    "empty rows": edited(lambda line: f"\n,,,\n{line}"),
+    "title": lambda lines: text(["Export of line 3,,,", "Rate,1", "", *lines]).encode(),
+    "comments": lambda lines: text(["# by hand, twice", *lines, "# the end"]).encode(),
+    "units": lambda lines: text([lines[0], "-,-,mm/s,-", *lines[1:]]).encode(),
+    "sep": lambda lines: text(["sep=|", *(x.replace(",", "|") for x in lines)]).encode(),
+    "joined": lambda lines: text([*lines[:3], "\ufeff" + lines[0], *lines[3:]]).encode(),
+}
+
+
+def test_the_clean_ones(read):
+    windows, labels = described(read(LOG, window_size=8))
+    values = [[(n - 9) * 250.25 for n in range(8)]]
+    assert windows[0] == ("Ölpumpe@1773359990000", "Ölpumpe", 1773359990000, values)
+    assert (labels, read.notes) == (["café", None] * 2, [])
+    windows, labels = described(read(WIDE))
+    assert windows[1] == ("w1", "a", 0, [[(k - 1) * 250.25 for k in range(8)]])
+    assert (labels, read.notes) == ([None, "é"] * 2, [])
+
+
+@pytest.mark.parametrize("way", SAVED)
+@pytest.mark.parametrize(("lines", "size"), [(LOG, 8), (WIDE, None)], ids=["long", "wide"])
+def test_as_people_save_it(read, way, lines, size):
+    clean = described(read(lines, window_size=size))
+    assert described(read(SAVED[way](lines), window_size=size)) == clean
+
+
+def with_times(spell, header="time"):
+    body = (f"{spell(datetime.fromisoformat(line[:19]))}{line[19:]}" for line in LOG[1:])
+    return [header + LOG[0][4:], *body]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("%Y-%m-%dT%H:%M:%S.0000000Z", "%Y/%m/%d %H:%M:%S UTC", "%d.%m.%y %H:%M:%S"),
+        *("%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", '"%B %d, %Y %H:%M:%S"', "%d-%b-%Y %X"),
+        '"%a, %d %b %Y %H:%M:%S +0000"',
+    ],
+)
+def test_dates(read, spelling):
+    """Only the rows after midnight show which number is the day."""
+    lines = with_times(lambda time: time.strftime(spelling))
+    assert described(read(lines, window_size=8)) == described(read(LOG, window_size=8))
+
+
+def test_times_in_other_shapes(read):
+    clean, epoch = described(read(LOG, window_size=8)), datetime(1970, 1, 1)
+
+    def serial(time):
+        return f"{(time - datetime(1899, 12, 30)) / timedelta(days=1):.10f}"
+
+    for lines, flags in [
+        (with_times(lambda time: time.strftime("%d.%m.%Y,%X"), "Date,Time"), {}),
+        (with_times(lambda time: (time - epoch).total_seconds()), {}),
+        (with_times(lambda time: (time - epoch) // timedelta(microseconds=1) * 1000), {}),
+        (with_times(lambda time: f"{time + timedelta(hours=-3.5):%d %b %Y %X} -03:30"), {}),
+        (with_times(serial), {"time_unit": "days"}),
+    ]:
+        assert described(read(lines, window_size=8, **flags)) == clean
+    for lines, starts in [
+        (with_times(lambda time: f"{time:%X}"), [86_390_000, 86_398_000]),
+        (with_times(lambda time: (time - FIRST).seconds / 100), [0, 80]),
+        (with_times(lambda time: (time - FIRST).seconds, "Time (ms)"), [0, 8]),
+    ]:
+        assert [each.window.ts for each in read(lines, window_size=8)][::2] == starts
+
+
+def log(header, row):
+    return [header, *(row.format(n=n + 1, m=n % 2) for n in range(16))]
+
+
+CUT = {"window_size": 8}
+AMBIGUOUS = [
+    (log("time,value", "01/02/2026 00:00:{n:02},1"), CUT, "line 2", {"date_order": "dmy"}),
+    (log("time,value", "46000.{n:02},1"), CUT, "line 2", {"time_unit": "days"}),
+    (["t;value", "0;987", *log("", "{n};1,234")[1:]], CUT, "line 3", {"decimal": "comma"}),
+    (
+        text(log("sensor,value", "насос,{n}")).encode("cp1251"),
+        CUT,
+        "line 2",
+        {"encoding": "cp1251"},
+    ),
+    (log("time,site,unit,value", "{n},a,b,1"), CUT, "line 1", {"sensor_field": "unit"}),
+    (log("time,x,y", "{n},1,2"), {}, "line 1", CUT),
+    ([LOG[0], *reversed(LOG[1:])], CUT, "line 4", {"sort": True}),
+    ([joined([7, 3, 9, 2, 8, 4, 4, 1, 2])] * 3, {}, "line 1", {"label_field": "none"}),
+    (
+        log(joined(["time", *(f"ch{n}" for n in range(8))]), "{n}," + POINTS),
+        {},
+        "line 1",
+        {"file_format": "wide"},
+    ),
+    ([*WIDE, f"Total,,{POINTS}"], {}, "line 6", {"skip_bad_rows": True}),
+]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "line", "settling"), AMBIGUOUS, ids=[next(iter(e[3])) for e in AMBIGUOUS]
+)
+def test_the_message_names_the_line_and_the_flag_that_settles_it(
+    read, content, flags, line, settling
+):
+    flag = "--" + next(iter(settling)).replace("_", "-")
+    with pytest.raises(UserError, match=f"a.csv, {line}: .*{flag}"):
+        read(content, **flags)
+    assert read(content, **flags, **settling)
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (f"w,,{POINTS},9", "11 cells, where 10"),
+        (f"w,,{POINTS[:-3]}#DIV/0!", "'#DIV/0!' is not a number"),
+        (f'w,,{POINTS[:-3]}"1,5"', "decimal point"),
+        (f'w,"open,{POINTS}', "quotation mark"),
+    ],
+)
+@pytest.mark.parametrize("at", [1, 3])
+def test_a_bad_row_is_never_passed_over_in_silence(read, row, words, at):
+    with pytest.raises(UserError, match=f"line {at + 1}: .*{words}"):
+        read([*WIDE[:at], row, *WIDE[at:]])
+
+
+def test_what_is_assumed_or_left_out_is_said(read):
+    header = ["id", "rpm", "state", *(f"{axis}_{n}" for n in range(8) for axis in "xy")]
+    [example] = read([joined(header), joined(["w", 900, "ok", *range(16)])])
+    assert example.window.channels == ("x", "y")
+    assert example.window.values.tolist() == [list(range(0, 16, 2)), list(range(1, 16, 2))]
+    assert "not used: 'rpm', 'state'" in read.notes[0]
+
+    assert [each.label for each in read([f"{POINTS},2.0", f"{POINTS},1.0"])] == ["2", "1"]
+    assert "labels in column 9" in read.notes[0]
+    assert [each.label for each in read([POINTS], "a.txt")] == [None]
+    assert "no labels" in read.notes[0]
+
+    read([*LOG[:20], LOG[19], *LOG[21:]], window_size=8)
+    assert "1 repeated, 1 missing" in read.notes[0]
+
+
+def test_a_logs_channels_and_sensors(read):
+    lines = log("No,Machine ID,When,Flow,Temp", "{n},{m},2026-01-{n:02},{n}.5,3")
+    examples = read(lines, window_size=8)
+    assert [(e.window.sensor, e.window.channels) for e in examples] == [
+        (sensor, ("Flow", "Temp")) for sensor in "01"
+    ]
+    [first, _] = read(lines, window_size=8, values_field=("flow",), sensor_field="none")
+    assert first.window.values.tolist() == [[n + 1.5 for n in range(8)]]
+
+
+def test_a_window_of_mixed_labels_has_none(read):
+    lines = ["value,label", *(f"{n},{'a' if n < 12 else 'b'}" for n in range(24))]
+    assert [each.label for each in read(lines, window_size=8)] == ["a", None, "b"]

@@ -1,0 +1,104 @@
+from itertools import pairwise
+
+import numpy as np
+from hypothesis import given
+from hypothesis import settings as limited
+from hypothesis import strategies as st
+
+from seshapelets_stream.engine.assembly import Assembly
+from seshapelets_stream.engine.cutter import read_id
+from seshapelets_stream.engine.recutting import recut
+from seshapelets_stream.messages.decoding import Decoded
+from seshapelets_stream.messages.reading import Reading
+from seshapelets_stream.messages.readings import ReadingDecoder
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
+from tests.inputs.forms import START, record
+from tests.inputs.streams import inputs, stream, streams, summary
+
+cuts = st.lists(st.integers(0, 400), max_size=12).map(
+    lambda at: list(pairwise([0, *sorted(at), 400]))
+)
+
+
+def given_cut(*arguments, **settings):
+    return Input(FormatSettings(), FieldSettings(), CutSettings(*arguments, **settings))
+
+
+def feed(assembly, records, decoded=None):
+    decoded = decoded or Decoded()
+    assembly.feed(records, ReadingDecoder(FieldSettings())(records), decoded)
+    return decoded
+
+
+@limited(max_examples=40)
+@given(streams, inputs, cuts)
+def test_windows_do_not_depend_on_batch_boundaries_or_on_checkpoints(records, settings, batches):
+    expected = summary(feed(whole := Assembly(settings, 0), records))
+    batched, restored = Assembly(settings, 0), Assembly(settings, 0)
+    in_batches, with_checkpoints = Decoded(), Decoded()
+    for start, end in batches:
+        feed(batched, records[start:end], in_batches)
+        feed(
+            restored := Assembly.load(settings, restored.dump()),
+            records[start:end],
+            with_checkpoints,
+        )
+    assert expected[0]
+    assert summary(in_batches) == summary(with_checkpoints) == expected
+    assert restored.dump() == whole.dump()
+
+
+@given(st.lists(st.sampled_from([1] * 12 + [0, 2, 3, -2, 500, -500]), min_size=30), inputs)
+def test_no_window_spans_a_long_gap(steps, settings):
+    seconds = START // 1000 + np.cumsum(steps)
+    messages = [{"sensor": "s", "ts": int(each), "value": int(each)} for each in seconds]
+    decoded = feed(
+        Assembly(given_cut(settings.cut.window_size, max_gap=20), 0), list(map(record, messages))
+    )
+    for window in decoded.windows:
+        assert 0 <= np.diff(window.values).min() <= np.diff(window.values).max() <= 20
+
+
+def test_a_silent_sensor_is_forgotten_and_a_slow_one_is_not():
+    assembly = Assembly(given_cut(8, sensor_timeout=60), 0)
+
+    def after(seconds, sensor):
+        message = {"sensor": sensor, "ts": START + 1000 * seconds, "value": 1}
+        feed(assembly, [record(message, timestamp=message["ts"])])
+        return set(assembly.cutter.tracks)
+
+    after(0, "silent")
+    assert after(59, "slow") == {"silent", "slow"}
+    assert after(110, "slow") == {"silent", "slow"}
+    assert after(165, "slow") == {"silent", "slow"}
+    assert after(220, "slow") == {"slow"}
+    assert assembly.cutter.tally.abandoned == 1
+
+
+def test_one_timestamp_from_the_far_future_does_not_stop_the_forgetting():
+    assembly = Assembly(given_cut(8, sensor_timeout=1), 0)
+    feed(assembly, [record(1, key=b"silent"), record(1, key=b"other", timestamp=10 * START)])
+    feed(assembly, [record(n, key=b"other", timestamp=START + n) for n in range(4000)])
+    assert set(assembly.cutter.tracks) == {"other"}
+
+
+@limited(max_examples=30)
+@given(st.integers(0, 2**32), inputs)
+def test_a_window_can_be_cut_again_from_its_id(seed, settings):
+    """With readings missing and repeated, and timestamps shared."""
+    records = stream(seed, count=200, trouble=0)
+    steady = [n for n, each in enumerate(records) if each.key == b"steady"]
+    records.insert(steady[30], records[steady[30]])
+    del records[steady[20]]
+    contents, cut = ReadingDecoder(settings.fields)(records), settings.cut
+    readings = [each if isinstance(each, Reading) else each[0] for each in contents]
+    for window in feed(Assembly(given_cut(cut.window_size, cut.window_step), 0), records).windows:
+        sensor, first, rank = read_id(window.id)
+        own = [
+            reading
+            for reading, each in zip(readings, records, strict=True)
+            if reading.sensor == sensor and each.offset <= window.source.offset
+        ]
+        again = recut(settings, own, first, rank).window(window.source)
+        assert again.id == window.id
+        assert again.same_signal(window)

@@ -1,0 +1,119 @@
+"""Whatever the bytes, a record ends as something usable or as a refusal, and nothing is raised."""
+
+import json
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from seshapelets_stream.engine.assembly import Assembly
+from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.avro import avro_reader
+from seshapelets_stream.messages.commands import decode_command
+from seshapelets_stream.messages.dead_letter import dead_letter
+from seshapelets_stream.messages.decoding import Decoded, WindowDecoder
+from seshapelets_stream.messages.readings import ReadingDecoder
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.messages.window import window_document
+from tests.inputs import forms
+
+WINDOW = {"id": "w", "sensor": "s", "ts": forms.START, "values": [0.5 * n for n in range(8)]}
+PAIRS = [(forms.START + n, 0.5) for n in range(9)]
+SEEDS = [
+    *(write(WINDOW) for write in forms.WINDOW_FORMS.values()),
+    *(write("s", PAIRS)[0] for write in forms.READING_FORMS.values()),
+    forms.float32(WINDOW)[0],
+]
+READERS = {n: avro_reader([json.dumps(schema)]) for n, schema in forms.SCHEMAS.items()}
+NAMES = [
+    *("values", "value", "id", "sensor", "ts", "schema", "payload", "name", "tags", "fields"),
+    *("timestamp", "metrics", "bn", "bt", "bv", "bver", "n", "t", "v", "x", "y", "label", "op"),
+]
+FIELDS = [FieldSettings(), FieldSettings(("x", "y")), FieldSettings(("x.0",), "n", "t.v", "name")]
+
+leaves = st.one_of(
+    st.none(),
+    st.booleans(),
+    st.floats(),
+    st.integers(-(2**63), 2**64 - 1),
+    st.text(max_size=4),
+    st.sampled_from([WINDOW["values"], "0001-01-01T00:00+23:00", "1e999", forms.START, "²"]),
+)
+documents = st.recursive(
+    leaves,
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(NAMES), inner, max_size=5)
+    ),
+    max_leaves=12,
+)
+SHAPES = [
+    WINDOW,
+    {"sensor": "s", "ts": 1, "value": 1},
+    {"name": "m", "tags": {"n": "a"}, "fields": {"x": 1}, "timestamp": 1},
+    {"bn": "a", "bt": 1, "bv": 1, "n": "x", "t": 1, "v": 1},
+]
+odd_keys = st.dictionaries(
+    st.none() | st.integers(0, 3) | st.binary(max_size=2), leaves, max_size=2
+)
+
+
+@st.composite
+def altered(draw):
+    shape = draw(st.sampled_from(SHAPES))
+    document = shape | {draw(st.sampled_from(list(shape))): draw(documents | odd_keys)}
+    return msgspec.msgpack.encode([document] if draw(st.booleans()) else document)
+
+
+@st.composite
+def damaged(draw):
+    data = draw(st.sampled_from(SEEDS))
+    at = draw(st.integers(0, len(data)))
+    return data[:at] + draw(st.binary(max_size=4)) + data[at + draw(st.integers(0, 6)) :]
+
+
+messages = st.one_of(
+    st.binary(max_size=40),
+    damaged(),
+    altered(),
+    documents.map(forms.dumps),
+    st.text(' ,="\\\n#mv1i.', max_size=20).map(str.encode),
+)
+headers = st.lists(st.tuples(st.sampled_from(["id", "ts", "channels"]), st.binary(max_size=4)))
+
+
+def check(decoded):
+    for window in decoded.windows:
+        assert window.values.dtype == np.float64
+        assert window.values.shape[0] == len(window.channels)
+        assert window.values.shape[1] >= limits.MIN_POINTS
+        assert np.abs(window.values).max() <= limits.MAX_MAGNITUDE
+        msgspec.msgpack.encode(window_document(window))
+    for record, refusal in decoded.refused:
+        assert 0 < len(dict(dead_letter(record, refusal, "t", 1000).headers)["reason"]) < 2000
+
+
+@pytest.mark.parametrize("format", ["auto", "json", "msgpack", "avro", "float32", "influx"])
+@settings(max_examples=120)
+@given(st.lists(messages, max_size=6), st.sampled_from(FIELDS), st.none() | st.binary(), headers)
+def test_every_decoder(format, values, fields, key, headers):
+    records = forms.records(values, key=key, headers=headers)
+
+    def schemas(schema_id):
+        return READERS.get(schema_id, READERS[1])
+
+    check(decoded := WindowDecoder(fields, format, schemas)(records))
+    assert len(decoded.windows) + len(decoded.refused) == len(records)
+
+    assembly = Assembly(Input(FormatSettings(), fields, CutSettings(8)), 0)
+    contents = ReadingDecoder(fields, format, schemas)(records)
+    tally = assembly.feed(records, contents, decoded := Decoded())
+    check(decoded)
+    assert tally.taken + len(decoded.windows) + len(decoded.refused) >= len(records)
+    assert assembly.dump()
+
+
+@given(messages)
+def test_commands(value):
+    assert decode_command(forms.record(value, offset=3)).origin.position.offset == 3
