@@ -89,7 +89,9 @@ def test_once_tidied_the_topic_holds_nothing_but_the_state(history):
     for name, *arguments in history:
         getattr(topic, name)(*arguments)
     topic.tidy(None)
-    assert len(topic.compacted(len(topic.records))) == 1 + len(records_of(topic.expected, Stamp(1, 1)))
+    assert len(topic.compacted(len(topic.records))) == 1 + len(
+        records_of(topic.expected, Stamp(1, 1))
+    )
 
 
 @given(st.data())
