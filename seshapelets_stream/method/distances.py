@@ -14,6 +14,7 @@ from seshapelets_stream.method.compiled import kernel, step, summing_step
 from seshapelets_stream.method.lanes import (
     LANES,
     TILE,
+    add_to_both,
     if_less,
     least,
     least_row,
@@ -21,6 +22,7 @@ from seshapelets_stream.method.lanes import (
     load_tile,
     multiply_add,
     new_rows,
+    opaque,
     row_of,
     store,
     tile_of,
@@ -128,9 +130,9 @@ def _score_pair(
         start = tile * TILE
         to_a = to_b = load_tile(energy, start)
         for point in range(len(a)):
-            values = load_tile(series, start + point)
-            to_a = multiply_add(values, a[point], to_a)
-            to_b = multiply_add(values, b[point], to_b)
+            # Seeing that tiles overlap, LLVM would carry rows over, and run out of registers.
+            row = opaque(start + point)
+            to_a, to_b = add_to_both(series, row, a[point], b[point], to_a, to_b)
         store(scores[0], start, to_a)
         store(scores[1], start, to_b)
         store(lows[0], tile, least_row(to_a))

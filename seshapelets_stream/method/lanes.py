@@ -68,6 +68,16 @@ def _store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     return types.void(array, row, vector), build
 
 
+def _opaque(_: Any, number: Any) -> Any:
+    """The same number, of which the optimiser knows nothing."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        identity = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.asm(identity, "", "=r,0", args, side_effect=False)
+
+    return number(number), build
+
+
 def _rows(context: Any, builder: Any, value: Any, kind: Any, n_rows: int) -> list[Any]:
     """A number stands for rows that are full of it."""
     if isinstance(kind, _Vector):
@@ -118,6 +128,26 @@ def _folder(emit: _Emit) -> Any:
     return intrinsic(fold)
 
 
+def _add_to_both(_: Any, array: Any, row: Any, a: Any, b: Any, to_a: Any, to_b: Any) -> Any:
+    """Add the tile at `row`, times `a`, to `to_a`, and times `b` to `to_b`.
+
+    Row by row, so that one register serves for the whole tile.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = [_rows(context, builder, args[i], signature.args[i], 1)[0] for i in (2, 3)]
+        sums = list(args[4:])
+        for i, place in enumerate(_addresses(context, builder, signature, args, TILE)):
+            values = builder.load(place, align=4)
+            for side, factor in enumerate(factors):
+                before = builder.extract_value(sums[side], i)
+                after = _call("fmuladd")(builder, values, factor, before)
+                sums[side] = builder.insert_value(sums[side], after, i)
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return types.UniTuple(to_a, 2)(array, row, a, b, to_a, to_b), build
+
+
 def _define_operator(symbol: Any, emit: _Emit) -> None:
     apply = intrinsic(lambda _, a, b: _typed(emit, a, b))
 
@@ -137,9 +167,11 @@ _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 load_row: Any = _loader(1)
 load_tile: Any = _loader(TILE)
 store: Any = intrinsic(_store)
+opaque: Any = intrinsic(_opaque)
 row_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=1))
 tile_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=TILE))
 multiply_add: Any = intrinsic(lambda _, a, b, c: _typed(_call("fmuladd"), a, b, c))
+add_to_both: Any = intrinsic(_add_to_both)
 root: Any = intrinsic(lambda _, a: _typed(_call("sqrt"), a))
 magnitude: Any = intrinsic(lambda _, a: _typed(_call("fabs"), a))
 least: Any = intrinsic(lambda _, a, b: _typed(_least, a, b))
