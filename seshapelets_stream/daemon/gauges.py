@@ -39,6 +39,9 @@ def readings(
         yield metric.LABELS, (label,), count
     for cluster in status.clusters:
         labels = (str(cluster.cluster), cluster.label or "")
-        yield metric.CLUSTER_WINDOWS, labels, cluster.windows
+        # Not `cluster.windows`: that leaps at a merge, which `rate` would take for traffic.
+        yield metric.CLUSTER_WINDOWS, labels, 0
         if cluster.novelty is not None:
             yield metric.CLUSTER_NOVELTY, labels, cluster.novelty
+        if cluster.confidence is not None:
+            yield metric.CLUSTER_CONFIDENCE, labels, cluster.confidence

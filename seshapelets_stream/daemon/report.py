@@ -46,10 +46,14 @@ class Report:
             self._now_and_then(refusal.fault, f"Dead letter from {place}: {refusal}")
         if (verdicts := batch.verdicts) is not None:
             metrics.count(metric.ASSIGNED, by=len(batch.windows))
+            clusters, counts = np.unique(verdicts.cluster, return_counts=True)
+            for cluster, count in zip(clusters.tolist(), counts.tolist(), strict=True):
+                metrics.count(metric.CLUSTER_WINDOWS, str(cluster), by=count)
             metrics.count(metric.NOVEL, by=int(verdicts.novel.sum()))
             metrics.observe(metric.NOVELTY, verdicts.novelty)
             metrics.observe(metric.CONFIDENCE, verdicts.confidence)
             sent = np.array([record.timestamp for record in batch.records]) / 1000
+            # A record may have no timestamp, or one from a clock that is ahead of ours.
             metrics.observe(metric.LATENCY, np.maximum(time.time() - sent[sent > 0], 0))
         self._summarise(windows=len(batch.windows), dead=len(batch.refused))
 

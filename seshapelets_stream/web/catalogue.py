@@ -8,10 +8,14 @@ from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.refusal import Fault
 from seshapelets_stream.method.stopwatch import STAGES
 
+Aggregation = Literal["sum", "max", "mean", "each"]
+
 CATALOGUE: list["Metric"] = []
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
-_LONG_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30, 60, 120)
+_LONG_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30, 60, 120, 300)
+# A quantile never exceeds the last bound, and a backlog can be hours old.
+_BACKLOG_SECONDS = (*_SECONDS, 900, 3600, 4 * 3600, 24 * 3600)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +25,7 @@ class Metric:
     help: str
     labels: dict[str, tuple[str, ...]]  # each label's values, if they are known beforehand
     buckets: tuple[float, ...] = ()
+    over_workers: Aggregation = "sum"
 
 
 def _listed(metric: Metric) -> Metric:
@@ -32,8 +37,8 @@ def _counter(name: str, help: str, **labels: tuple[str, ...]) -> Metric:
     return _listed(Metric("counter", f"seshapelets_{name}_total", help, labels))
 
 
-def _gauge(name: str, help: str, **labels: tuple[str, ...]) -> Metric:
-    return _listed(Metric("gauge", f"seshapelets_{name}", help, labels))
+def _gauge(name: str, help: str, over_workers: Aggregation, **labels: tuple[str, ...]) -> Metric:
+    return _listed(Metric("gauge", f"seshapelets_{name}", help, labels, (), over_workers))
 
 
 def _histogram(
@@ -48,15 +53,21 @@ ASSIGNED = _counter("windows_assigned", "Windows whose assignment Kafka has conf
 DEAD_LETTERS = _counter("dead_letters", "Records that could not be used.", reason=tuple(Fault))
 TOMBSTONES = _counter("tombstones", "Records with no value, which are skipped.")
 EXPIRED = _counter("records_expired", "Records that retention deleted before they were read.")
-LAG = _gauge("consumer_lag_records", "Records not yet assigned, by owned partition.", partition=())
-PARTITIONS = _gauge("owned_partitions", "Partitions of the windows topic that this worker owns.")
+LAG = _gauge(
+    "consumer_lag_records", "Records not yet assigned, by owned partition.", "sum", partition=()
+)
+PARTITIONS = _gauge(
+    "owned_partitions", "Partitions of the windows topic that this worker owns.", "sum"
+)
 BATCH = _histogram("batch_duration_seconds", "Time from a poll to its commit.", _SECONDS)
 LATENCY = _histogram(
-    "window_latency_seconds", "Time from a record's timestamp to its confirmed output.", _SECONDS
+    "window_latency_seconds",
+    "Time from a record's timestamp to its confirmed output.",
+    _BACKLOG_SECONDS,
 )
 REBALANCES = _counter("rebalances", "Times that this worker has joined or rejoined its group.")
 RETRIES = _counter("batch_retries", "Batches that could not be delivered, and were read again.")
-BROKER_UP = _gauge("broker_up", "1 if Kafka answered the last probe.")
+BROKER_UP = _gauge("broker_up", "1 if Kafka answered the last probe.", "each")
 
 # Single readings, which --window-size gathers into windows. Without it these stay at zero.
 READINGS = _counter("readings", "Single readings taken towards a window.")
@@ -65,17 +76,28 @@ IRREGULAR = _counter(
     "Readings that came late or twice, never came, or were given up with their window.",
     kind=("late", "repeated", "missing", "abandoned"),
 )
-ASSEMBLING = _gauge("sensors_assembling", "Sensors with a half-filled window.")
+ASSEMBLING = _gauge("sensors_assembling", "Sensors with a half-filled window.", "sum")
 
 # The clusters. A series goes away with its cluster.
 CLUSTER_WINDOWS = _counter(
     "cluster_windows", "Windows assigned, by cluster and its name.", cluster=(), label=()
 )
 CLUSTER_NOVELTY = _gauge(
-    "cluster_novelty", "A cluster's mean novelty under the serving model.", cluster=(), label=()
+    "cluster_novelty",
+    "A cluster's mean novelty under the serving model.",
+    "mean",
+    cluster=(),
+    label=(),
 )
-CLUSTERS = _gauge("clusters", "Clusters of the serving model.")
-UNNAMED = _gauge("unnamed_clusters", "Clusters of the serving model that have no label.")
+CLUSTER_CONFIDENCE = _gauge(
+    "cluster_confidence",
+    "A cluster's mean confidence under the serving model.",
+    "mean",
+    cluster=(),
+    label=(),
+)
+CLUSTERS = _gauge("clusters", "Clusters of the serving model.", "max")
+UNNAMED = _gauge("unnamed_clusters", "Clusters of the serving model that have no label.", "max")
 NEW_CLUSTERS = _counter(
     "new_clusters", "Clusters that a refresh has added after the first.", named=("true", "false")
 )
@@ -87,10 +109,10 @@ CONFIDENCE = _histogram(
 DRIFTS = _counter("drifts", "Drift events.")
 
 # The model. Only the trainer counts; every worker reports the same gauges.
-MODEL = _gauge("model_version", "The serving model's number; 0 before the first.")
-MODEL_TIME = _gauge("model_created_timestamp_seconds", "When the serving model was fitted.")
-SHAPELETS = _gauge("model_shapelets", "Shapelets of the serving model.")
-PINNED = _gauge("model_pinned", "1 while a model is pinned, and refreshes are held.")
+MODEL = _gauge("model_version", "The serving model's number; 0 before the first.", "max")
+MODEL_TIME = _gauge("model_created_timestamp_seconds", "When the serving model was fitted.", "max")
+SHAPELETS = _gauge("model_shapelets", "Shapelets of the serving model.", "max")
+PINNED = _gauge("model_pinned", "1 while a model is pinned, and refreshes are held.", "max")
 REFRESHES = _counter(
     "refreshes",
     "Refreshes that have ended.",
@@ -108,16 +130,35 @@ LABEL_CHECKS = _counter(
     "New labels of a known class, by whether the serving model already agreed.",
     agreed=("true", "false"),
 )
-LABELS = _gauge("labels", "Labels in the buffer, by class.", label=())
-LABELS_IN_MODEL = _gauge("labels_in_model", "Labels in the buffer that the serving model knows.")
-LABELS_WAITING = _gauge("labels_waiting", "Labels that wait for their window.")
-SAMPLE = _gauge("sample_windows", "Unlabelled windows kept for the next refresh.")
+LABELS = _gauge("labels", "Labels in the buffer, by class.", "max", label=())
+LABELS_IN_MODEL = _gauge(
+    "labels_in_model", "Labels in the buffer that the serving model knows.", "max"
+)
+LABELS_WAITING = _gauge("labels_waiting", "Labels that wait for their window.", "max")
+SAMPLE = _gauge("sample_windows", "Unlabelled windows kept for the next refresh.", "max")
 COMMANDS = _counter(
     "commands", "Commands answered.", op=(*OPS, "other"), outcome=("applied", "rejected")
 )
-DAMAGED = _counter("damaged_state_records", "Records of the state topic that were skipped.")
+DAMAGED = _listed(
+    Metric(
+        "counter",
+        "seshapelets_damaged_state_records_total",
+        "Records of the state topic that were skipped.",
+        labels={},
+        over_workers="max",  # every worker reads the whole topic
+    )
+)
 
 # The process.
-TRAINER = _gauge("trainer", "1 on the worker that is the trainer.")
-READY = _gauge("ready", "1 while /readyz passes.")
-BUILD = _gauge("build_info", "Always 1.", version=(), python=(), client=())
+TRAINER = _gauge("trainer", "1 on the worker that is the trainer.", "sum")
+READY = _gauge("ready", "1 while /readyz passes.", "sum")
+BUILD = _gauge("build_info", "Always 1.", "sum", version=(), python=(), client=())
+
+# These are read from /proc, so only Linux has them. They leave out the trainer's refresh process.
+PROCESS = (
+    _counter("process_cpu_seconds", "Processor time of the worker."),
+    _gauge("process_resident_memory_bytes", "Resident memory of the worker.", "each"),
+    _gauge("process_start_time_seconds", "When the worker started.", "each"),
+    _gauge("process_open_fds", "Open file descriptors.", "each"),
+    _gauge("process_max_fds", "The limit on open file descriptors.", "each"),
+)

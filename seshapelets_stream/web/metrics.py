@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from prometheus_client.metrics_core import Metric as Family
 from prometheus_client.registry import Collector
 
 from seshapelets_stream.method.arrays import Ints
-from seshapelets_stream.web.catalogue import CATALOGUE, Metric
+from seshapelets_stream.web.catalogue import CATALOGUE, PROCESS, Metric
 
 Labels = tuple[str, ...]
 Reading = tuple[Metric, Labels, float]
@@ -26,12 +27,24 @@ class _Buckets:
 
 
 class Metrics(Collector):
-    """Thread-safe. `read` gives the values that are worked out at each scrape."""
+    """Thread-safe. `read` gives the values that are worked out at each scrape.
+
+    A counter whose series come and go is counted by its first label alone. `read` names the series
+    that exist now, and each shows its reading plus that count. So a cluster's count outlives a
+    change of its name, and is no longer shown once the cluster is gone.
+    """
 
     def __init__(self, name: str, read: Callable[[], Iterable[Reading]]) -> None:
         self._name, self._read = name, read
         self._lock = threading.Lock()
-        self._values = {each: dict.fromkeys(_series(each), 0.0) for each in _of_kind("counter")}
+        self._values = {
+            each: dict.fromkeys(_series(each), 0.0)
+            for each in _of_kind("counter")
+            if each not in PROCESS
+        }
+        self._passing: dict[Metric, dict[Labels, float]] = {
+            each: defaultdict(float) for each, series in self._values.items() if not series
+        }
         self._histograms = {
             each: {
                 key: _Buckets(np.zeros(len(each.buckets) + 1, np.int64)) for key in _series(each)
@@ -43,8 +56,9 @@ class Metrics(Collector):
         self._process = ProcessCollector(namespace="seshapelets", registry=None)
 
     def count(self, metric: Metric, *labels: str, by: float = 1) -> None:
+        """Raises KeyError for a label value that the catalogue does not list."""
         with self._lock:
-            self._values[metric][labels] += by
+            self._passing.get(metric, self._values[metric])[labels] += by
 
     def set(self, metric: Metric, value: float) -> None:
         with self._lock:
@@ -53,29 +67,34 @@ class Metrics(Collector):
     def observe(self, metric: Metric, values: ArrayLike, *labels: str) -> None:
         array = np.atleast_1d(values)
         counts = np.bincount(np.searchsorted(metric.buckets, array), None, len(metric.buckets) + 1)
+        # One infinite value would spoil the sum for the life of the process.
+        total = float(array.sum(dtype=np.float64, where=np.isfinite(array)))
         with self._lock:
             buckets = self._histograms[metric][labels]
             buckets.counts += counts
-            buckets.total += float(array.sum())
+            buckets.total += total
 
     def text(self) -> bytes:
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Family]:
-        values: dict[Metric, dict[Labels, float]] = {each: {} for each in CATALOGUE}
-        for metric, labels, value in self._read():
-            values[metric][labels] = value
+        readings = [*self._read(), *self._process_readings()]
         with self._lock:
+            values = {each: dict(self._values.get(each, {})) for each in CATALOGUE}
+            for metric, labels, value in readings:
+                values[metric][labels] = value + self._passing.get(metric, {}).get(labels[:1], 0)
             families = [
                 self._histogram(each)
                 if each.kind == "histogram"
-                else self._plain(each, self._values.get(each, {}) | values[each])
+                else self._plain(each, values[each])
                 for each in CATALOGUE
             ]
         yield from families
-        for family in self._process.collect():
-            family.samples = [each._replace(labels={"name": self._name}) for each in family.samples]
-            yield family
+
+    def _process_readings(self) -> list[Reading]:
+        families = self._process.collect()
+        found = {each.name: each.value for family in families for each in family.samples}
+        return [(each, (), found[each.name]) for each in PROCESS if each.name in found]
 
     def _plain(self, metric: Metric, values: dict[Labels, float]) -> Family:
         kind = CounterMetricFamily if metric.kind == "counter" else GaugeMetricFamily
