@@ -155,10 +155,9 @@ READY = _gauge("ready", "1 while /readyz passes.", "sum")
 BUILD = _gauge("build_info", "Always 1.", "sum", version=(), python=(), client=())
 
 # These are read from /proc, so only Linux has them. They leave out the trainer's refresh process.
-PROCESS = (
-    _counter("process_cpu_seconds", "Processor time of the worker."),
-    _gauge("process_resident_memory_bytes", "Resident memory of the worker.", "each"),
-    _gauge("process_start_time_seconds", "When the worker started.", "each"),
-    _gauge("process_open_fds", "Open file descriptors.", "each"),
-    _gauge("process_max_fds", "The limit on open file descriptors.", "each"),
-)
+CPU = _counter("process_cpu_seconds", "Processor time of the worker.")
+MEMORY = _gauge("process_resident_memory_bytes", "Resident memory of the worker.", "each")
+STARTED = _gauge("process_start_time_seconds", "When the worker started.", "each")
+OPEN_FILES = _gauge("process_open_fds", "Open file descriptors.", "each")
+MOST_FILES = _gauge("process_max_fds", "The limit on open file descriptors.", "each")
+PROCESS = (CPU, MEMORY, STARTED, OPEN_FILES, MOST_FILES)

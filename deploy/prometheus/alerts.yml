@@ -1,0 +1,173 @@
+# No alert carries a label that an operator typed, so none can put markup in a notification.
+groups:
+  - name: seshapelets-pipeline
+    rules:
+      - alert: SeshapeletsDown
+        # A NAME that has vanished, or else no worker at all. A stopped pod leaves no `up` behind.
+        expr: |
+          (
+            group by (name) (last_over_time(seshapelets_build_info[1d]))
+            unless group by (name) (seshapelets_build_info)
+          )
+          or on () absent(seshapelets_build_info)
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: No worker of {{ or $labels.name "any NAME" }} answers, so windows are not assigned.
+          runbook: docs/runbook.md#seshapeletsdown
+
+      - alert: SeshapeletsWorkerDown
+        expr: up{job="seshapelets"} == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The worker at {{ $labels.instance }} does not answer.
+          runbook: docs/runbook.md#seshapeletsworkerdown
+
+      - alert: SeshapeletsNotReady
+        expr: max by (name) (seshapelets_ready) == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: The workers of {{ $labels.name }} run, but none is ready. Kafka may be unreachable.
+          runbook: docs/runbook.md#seshapeletsnotready
+
+      - alert: SeshapeletsWorkerNotReady
+        # Its partitions may have no lag to show, since a worker learns the lag from Kafka.
+        expr: seshapelets_ready == 0 and on (name) seshapelets_ready == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The worker of {{ $labels.name }} at {{ $labels.instance }} is not ready, though others are.
+          runbook: docs/runbook.md#seshapeletsworkernotready
+
+      - alert: SeshapeletsLagGrowing
+        # By partition first, so that one which changes hands is neither dropped nor counted twice.
+        expr: |
+          sum by (name) (max by (name, partition) (max_over_time(seshapelets_consumer_lag_records[2m]))) > 1000
+          and
+          deriv(
+            sum by (name) (max by (name, partition) (max_over_time(seshapelets_consumer_lag_records[2m])))[10m:1m]
+          ) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.name }} is {{ $value | humanize }} records behind, and falling further.'
+          runbook: docs/runbook.md#seshapeletslaggrowing
+
+      - alert: SeshapeletsRecordsExpired
+        # Most are found as a worker starts, before its first scrape, where `increase` sees nothing.
+        expr: |
+          group by (name) (
+            increase(seshapelets_records_expired_total[30m]) > 0
+            or (
+              seshapelets_records_expired_total > 0
+              and time() - seshapelets_process_start_time_seconds < 1800
+            )
+          )
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: Kafka deleted windows of {{ $labels.name }} before they were read.
+          runbook: docs/runbook.md#seshapeletsrecordsexpired
+
+      - alert: SeshapeletsDeadLetters
+        expr: |
+          sum by (name) (rate(seshapelets_dead_letters_total[5m]))
+          / sum by (name) (rate(seshapelets_records_consumed_total[5m])) > 0.01
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the records of {{ $labels.name }} cannot be used.'
+          runbook: docs/runbook.md#seshapeletsdeadletters
+
+  - name: seshapelets-model
+    rules:
+      - alert: SeshapeletsNoTrainer
+        expr: sum by (name) (seshapelets_trainer) == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.name }} has no trainer, so commands wait and the model is not refreshed.'
+          runbook: docs/runbook.md#seshapeletsnotrainer
+
+      - alert: SeshapeletsSeveralTrainers
+        expr: sum by (name) (seshapelets_trainer) > 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $value }} workers of {{ $labels.name }} act as the trainer.'
+          runbook: docs/runbook.md#seshapeletsseveraltrainers
+
+      - alert: SeshapeletsRefreshesFailing
+        # With the default timeout, two tries end at most 8 minutes apart.
+        expr: |
+          sum by (name) (increase(seshapelets_refreshes_total{outcome="failed"}[20m])) > 1.5
+          unless sum by (name) (increase(seshapelets_refreshes_total{outcome="accepted"}[20m])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The refreshes of {{ $labels.name }} fail, and none has succeeded for 20 minutes.
+          runbook: docs/runbook.md#seshapeletsrefreshesfailing
+
+      - alert: SeshapeletsModelsRejected
+        expr: |
+          sum by (name) (increase(seshapelets_refreshes_total{outcome="rejected"}[20m])) > 1.5
+          unless sum by (name) (increase(seshapelets_refreshes_total{outcome="accepted"}[20m])) > 0
+        for: 40m
+        labels:
+          severity: info
+        annotations:
+          summary: Each new model of {{ $labels.name }} fits the labels worse than the serving one.
+          runbook: docs/runbook.md#seshapeletsmodelsrejected
+
+      - alert: SeshapeletsModelsDiffer
+        # Where models follow each other quickly, any two scrapes differ: a worker must also stand still.
+        expr: |
+          max by (name) (seshapelets_model_version and seshapelets_ready == 1)
+          != min by (name) (seshapelets_model_version and seshapelets_ready == 1)
+          and on (name) changes(seshapelets_model_version[3m]) == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The workers of {{ $labels.name }} serve different models.
+          runbook: docs/runbook.md#seshapeletsmodelsdiffer
+
+  - name: seshapelets-machines
+    rules:
+      - alert: SeshapeletsNoveltySurge
+        # The second condition keeps a few odd windows of a slow stream from counting as a surge.
+        expr: |
+          sum by (name) (increase(seshapelets_novel_windows_total[10m]))
+          / sum by (name) (increase(seshapelets_windows_assigned_total[10m])) > 0.05
+          and sum by (name) (increase(seshapelets_novel_windows_total[10m])) >= 20
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the windows of {{ $labels.name }} are unlike any that the model knows.'
+          runbook: docs/runbook.md#seshapeletsnoveltysurge
+
+      - alert: SeshapeletsNewUnnamedCluster
+        # Unnamed now, unknown six hours ago, and not merely a cluster of the first model.
+        expr: |
+          group by (name, cluster) (seshapelets_cluster_windows_total{label=""})
+          unless group by (name, cluster) (last_over_time(seshapelets_cluster_windows_total[1d] offset 6h))
+          and on (name) increase(seshapelets_new_clusters_total{named="false"}[6h]) > 0
+        for: 10m
+        labels:
+          severity: info
+        annotations:
+          summary: '{{ $labels.name }} has found a new pattern, cluster {{ $labels.cluster }}, which has no name.'
+          runbook: docs/runbook.md#seshapeletsnewunnamedcluster
