@@ -2,8 +2,9 @@
 name: seshapelets
 
 x-ours: &ours
-  image: seshapelets-stream:0.1.0
-  pull_policy: never # built from this checkout; an image of that name elsewhere is not ours
+  build: # with no `image`, which Compose would first try to pull
+    context: ..
+    dockerfile: docker/Dockerfile
   init: true
   read_only: true
   tmpfs: [/tmp]
@@ -60,10 +61,6 @@ services:
 
   worker:
     <<: *worker
-    pull_policy: build
-    build:
-      context: ..
-      dockerfile: docker/Dockerfile
     ports: ["127.0.0.1:9464:9464"]
 
   second-worker:

@@ -21,7 +21,9 @@ LABEL org.opencontainers.image.title="seshapelets-stream" \
 COPY --from=build /opt/seshapelets /opt/seshapelets
 COPY docker/healthcheck.py /opt/healthcheck.py
 # Kernels are compiled for the processor that runs them, so at the start and not in the build.
+# joblib starts no process here, and would warn where it cannot write to /dev/shm.
 ENV PATH=/opt/seshapelets/bin:$PATH \
+    JOBLIB_MULTIPROCESSING=0 \
     NUMBA_CACHE_DIR=/tmp/numba \
     PYTHONUNBUFFERED=1 \
     SESHAPELETS_HTTP=0.0.0.0:9464 \

@@ -20,7 +20,8 @@ def readings(
         metric.PARTITIONS: len(status.partitions),
         metric.CLUSTERS: len(status.clusters),
         metric.UNNAMED: sum(cluster.label is None for cluster in status.clusters),
-        metric.MODEL: status.model or 0,
+        # From the state, as its time is: the status may be a model behind.
+        metric.MODEL: state.serving.version.number if state.serving else 0,
         metric.SHAPELETS: status.shapelets,
         metric.PINNED: status.pinned,
         metric.LABELS_IN_MODEL: status.labels_in_model,

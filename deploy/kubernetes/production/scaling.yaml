@@ -29,6 +29,7 @@ spec:
         topic: NAME.windows
         lagThreshold: "5000" # records for each worker
         offsetResetPolicy: earliest
+        version: 2.8.0 # of the protocol; Kafka 4 supports no client as old as KEDA's default
         sasl: scram_sha512
         tls: enable
       authenticationRef:

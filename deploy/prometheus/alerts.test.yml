@@ -1,0 +1,255 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+# A sample a minute. Beside the NAME that is in trouble, most tests have some that only seem to be.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: one NAME vanishes, while another loses one worker of two
+    input_series:
+      - {series: 'seshapelets_build_info{name="pumps",instance="a"}', values: 1x9 stale}
+      - {series: 'seshapelets_build_info{name="fans",instance="b"}', values: 1x9 stale}
+      - {series: 'seshapelets_build_info{name="fans",instance="c"}', values: 1x200}
+    alert_rule_test:
+      - {alertname: SeshapeletsDown, eval_time: 12m}
+      - &down
+        alertname: SeshapeletsDown
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical, name: pumps}
+            exp_annotations:
+              summary: No worker of pumps answers, so windows are not assigned.
+              runbook: docs/runbook.md#seshapeletsdown
+      - {<<: *down, eval_time: 3h}
+
+  - name: the only NAME vanishes, and is reported once
+    input_series:
+      - {series: 'seshapelets_build_info{name="pumps",instance="a"}', values: 1x9 stale}
+    alert_rule_test: [*down]
+
+  - name: no worker has ever answered
+    alert_rule_test:
+      - alertname: SeshapeletsDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No worker of any NAME answers, so windows are not assigned.
+              runbook: docs/runbook.md#seshapeletsdown
+
+  - name: one worker stays down, one restarts, and one target is somebody else's
+    input_series:
+      - {series: 'up{job="seshapelets",instance="a"}', values: 1x4 0x10}
+      - {series: 'up{job="seshapelets",instance="b"}', values: 1x4 0x2 1x10}
+      - {series: 'up{job="node",instance="c"}', values: 0x15}
+    alert_rule_test:
+      - {alertname: SeshapeletsWorkerDown, eval_time: 9m}
+      - alertname: SeshapeletsWorkerDown
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: seshapelets, instance: a}
+            exp_annotations:
+              summary: The worker at a does not answer.
+              runbook: docs/runbook.md#seshapeletsworkerdown
+
+  - name: all workers of pumps are unready, and one of fans
+    input_series:
+      - {series: 'seshapelets_ready{name="pumps",instance="a"}', values: 1x4 0x20}
+      - {series: 'seshapelets_ready{name="pumps",instance="b"}', values: 1x4 0x20}
+      - {series: 'seshapelets_ready{name="fans",instance="c"}', values: 1x4 0x20}
+      - {series: 'seshapelets_ready{name="fans",instance="d"}', values: 1x25}
+    alert_rule_test:
+      - {alertname: SeshapeletsNotReady, eval_time: 9m}
+      - alertname: SeshapeletsNotReady
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, name: pumps}
+            exp_annotations:
+              summary: The workers of pumps run, but none is ready. Kafka may be unreachable.
+              runbook: docs/runbook.md#seshapeletsnotready
+      - {alertname: SeshapeletsWorkerNotReady, eval_time: 14m}
+      - alertname: SeshapeletsWorkerNotReady
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: fans, instance: c}
+            exp_annotations:
+              summary: The worker of fans at c is not ready, though others are.
+              runbook: docs/runbook.md#seshapeletsworkernotready
+
+  - name: lag grows through a change of owner; elsewhere it drains, stands still or is small
+    input_series:
+      - {series: 'seshapelets_consumer_lag_records{name="pumps",instance="a",partition="0"}', values: 0+500x9 stale}
+      - {series: 'seshapelets_consumer_lag_records{name="pumps",instance="b",partition="0"}', values: _x11 5500+500x20}
+      - {series: 'seshapelets_consumer_lag_records{name="draining",instance="c",partition="0"}', values: 900000-500x30}
+      - {series: 'seshapelets_consumer_lag_records{name="steady",instance="d",partition="0"}', values: 5000x30}
+      - {series: 'seshapelets_consumer_lag_records{name="small",instance="e",partition="0"}', values: 0+10x30}
+    alert_rule_test:
+      - {alertname: SeshapeletsLagGrowing, eval_time: 17m}
+      - alertname: SeshapeletsLagGrowing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: pumps is 10k records behind, and falling further.
+              runbook: docs/runbook.md#seshapeletslaggrowing
+
+  - name: records expire before a worker's first scrape, and later as it runs
+    input_series:
+      - {series: 'seshapelets_records_expired_total{name="pumps",instance="a"}', values: 70x59 90x60}
+      - {series: 'seshapelets_process_start_time_seconds{name="pumps",instance="a"}', values: 0x120}
+      - {series: 'seshapelets_records_expired_total{name="fans",instance="b"}', values: 0x120}
+      - {series: 'seshapelets_process_start_time_seconds{name="fans",instance="b"}', values: 0x120}
+    alert_rule_test:
+      - &expired
+        alertname: SeshapeletsRecordsExpired
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, name: pumps}
+            exp_annotations:
+              summary: Kafka deleted windows of pumps before they were read.
+              runbook: docs/runbook.md#seshapeletsrecordsexpired
+      - {alertname: SeshapeletsRecordsExpired, eval_time: 45m}
+      - {<<: *expired, eval_time: 62m}
+      - {alertname: SeshapeletsRecordsExpired, eval_time: 100m}
+
+  - name: two reasons on two workers add up; elsewhere a trickle, one burst, and silence
+    input_series:
+      - {series: 'seshapelets_records_consumed_total{name="pumps",instance="a"}', values: 0+500x20}
+      - {series: 'seshapelets_records_consumed_total{name="pumps",instance="b"}', values: 0+500x20}
+      - {series: 'seshapelets_dead_letters_total{name="pumps",instance="a",reason="gaps"}', values: 0+8x20}
+      - {series: 'seshapelets_dead_letters_total{name="pumps",instance="b",reason="channels"}', values: 0+8x20}
+      - {series: 'seshapelets_records_consumed_total{name="trickle"}', values: 0+1000x20}
+      - {series: 'seshapelets_dead_letters_total{name="trickle",reason="gaps"}', values: 0+5x20}
+      - {series: 'seshapelets_records_consumed_total{name="burst"}', values: 0+1000x20}
+      - {series: 'seshapelets_dead_letters_total{name="burst",reason="gaps"}', values: 0 900x20}
+      - {series: 'seshapelets_records_consumed_total{name="silent"}', values: 50x20}
+      - {series: 'seshapelets_dead_letters_total{name="silent",reason="gaps"}', values: 50x20}
+    alert_rule_test:
+      - {alertname: SeshapeletsDeadLetters, eval_time: 10m}
+      - alertname: SeshapeletsDeadLetters
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: 1.6% of the records of pumps cannot be used.
+              runbook: docs/runbook.md#seshapeletsdeadletters
+
+  - name: pumps loses its trainer and then has two; fans hands over
+    input_series:
+      - {series: 'seshapelets_trainer{name="pumps",instance="a"}', values: 1x4 0x9 1x10}
+      - {series: 'seshapelets_trainer{name="pumps",instance="b"}', values: 0x14 1x10}
+      - {series: 'seshapelets_trainer{name="fans",instance="c"}', values: 1x4 0x9 1x10}
+      - {series: 'seshapelets_trainer{name="fans",instance="d"}', values: 0x5 1x10 0x10}
+    alert_rule_test:
+      - {alertname: SeshapeletsNoTrainer, eval_time: 9m}
+      - alertname: SeshapeletsNoTrainer
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: pumps has no trainer, so commands wait and the model is not refreshed.
+              runbook: docs/runbook.md#seshapeletsnotrainer
+      - {alertname: SeshapeletsSeveralTrainers, eval_time: 19m}
+      - alertname: SeshapeletsSeveralTrainers
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: 2 workers of pumps act as the trainer.
+              runbook: docs/runbook.md#seshapeletsseveraltrainers
+
+  - name: a refresh times out every eight minutes; elsewhere one fails, or some succeed between
+    input_series:
+      - {series: 'seshapelets_refreshes_total{name="pumps",outcome="failed"}', values: 0x7 1x7 2x7 3x7 4x7 5x7}
+      - {series: 'seshapelets_refreshes_total{name="pumps",outcome="accepted"}', values: 7x47}
+      - {series: 'seshapelets_refreshes_total{name="once",outcome="failed"}', values: 0x7 1x40}
+      - {series: 'seshapelets_refreshes_total{name="once",outcome="accepted"}', values: 7x47}
+      - {series: 'seshapelets_refreshes_total{name="mixed",outcome="failed"}', values: 0+1x47}
+      - {series: 'seshapelets_refreshes_total{name="mixed",outcome="accepted"}', values: 0x9 1x9 2x9 3x9 4x9}
+    alert_rule_test:
+      - {alertname: SeshapeletsRefreshesFailing, eval_time: 20m}
+      - &failing
+        alertname: SeshapeletsRefreshesFailing
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: The refreshes of pumps fail, and none has succeeded for 20 minutes.
+              runbook: docs/runbook.md#seshapeletsrefreshesfailing
+      - {<<: *failing, eval_time: 39m}
+
+  - name: every model is rejected; elsewhere some are accepted
+    input_series:
+      - {series: 'seshapelets_refreshes_total{name="pumps",outcome="rejected"}', values: 0+1x50}
+      - {series: 'seshapelets_refreshes_total{name="pumps",outcome="accepted"}', values: 7x50}
+      - {series: 'seshapelets_refreshes_total{name="mixed",outcome="rejected"}', values: 0+1x50}
+      - {series: 'seshapelets_refreshes_total{name="mixed",outcome="accepted"}', values: 0+1x50}
+    alert_rule_test:
+      - {alertname: SeshapeletsModelsRejected, eval_time: 40m}
+      - alertname: SeshapeletsModelsRejected
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: info, name: pumps}
+            exp_annotations:
+              summary: Each new model of pumps fits the labels worse than the serving one.
+              runbook: docs/runbook.md#seshapeletsmodelsrejected
+
+  - name: a worker misses a model; elsewhere one is restoring, or is scraped a model behind
+    input_series:
+      - {series: 'seshapelets_model_version{name="pumps",instance="a"}', values: 3x4 4x10}
+      - {series: 'seshapelets_model_version{name="pumps",instance="b"}', values: 3x15}
+      - {series: 'seshapelets_ready{name="pumps",instance="a"}', values: 1x15}
+      - {series: 'seshapelets_ready{name="pumps",instance="b"}', values: 1x15}
+      - {series: 'seshapelets_model_version{name="restoring",instance="c"}', values: 3x15}
+      - {series: 'seshapelets_model_version{name="restoring",instance="d"}', values: 0x15}
+      - {series: 'seshapelets_ready{name="restoring",instance="c"}', values: 1x15}
+      - {series: 'seshapelets_ready{name="restoring",instance="d"}', values: 0x15}
+      - {series: 'seshapelets_model_version{name="quick",instance="e"}', values: 1+6x15}
+      - {series: 'seshapelets_model_version{name="quick",instance="f"}', values: 2+6x15}
+      - {series: 'seshapelets_ready{name="quick",instance="e"}', values: 1x15}
+      - {series: 'seshapelets_ready{name="quick",instance="f"}', values: 1x15}
+    alert_rule_test:
+      - {alertname: SeshapeletsModelsDiffer, eval_time: 9m}
+      - alertname: SeshapeletsModelsDiffer
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: The workers of pumps serve different models.
+              runbook: docs/runbook.md#seshapeletsmodelsdiffer
+
+  - name: a quarter of the windows are novel; elsewhere few are, or the stream is slow
+    input_series:
+      - {series: 'seshapelets_windows_assigned_total{name="pumps"}', values: 0+1000x20}
+      - {series: 'seshapelets_novel_windows_total{name="pumps"}', values: 0+250x20}
+      - {series: 'seshapelets_windows_assigned_total{name="usual"}', values: 0+1000x20}
+      - {series: 'seshapelets_novel_windows_total{name="usual"}', values: 0+10x20}
+      - {series: 'seshapelets_windows_assigned_total{name="slow"}', values: 0+4x20}
+      - {series: 'seshapelets_novel_windows_total{name="slow"}', values: 0+1x20}
+    alert_rule_test:
+      - {alertname: SeshapeletsNoveltySurge, eval_time: 5m}
+      - alertname: SeshapeletsNoveltySurge
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: 25% of the windows of pumps are unlike any that the model knows.
+              runbook: docs/runbook.md#seshapeletsnoveltysurge
+
+  - name: cluster 5 appears beside an old unnamed one, and is then named; fans has just begun
+    input_series:
+      - {series: 'seshapelets_cluster_windows_total{name="pumps",cluster="1"}', values: 0+9x480}
+      - {series: 'seshapelets_cluster_windows_total{name="pumps",cluster="5"}', values: _x420 0+9x29 stale}
+      - {series: 'seshapelets_cluster_windows_total{name="pumps",cluster="5",label="wear"}', values: _x450 270+9x30}
+      - {series: 'seshapelets_new_clusters_total{name="pumps",named="false"}', values: 0x419 1x60}
+      - {series: 'seshapelets_cluster_windows_total{name="fans",cluster="0"}', values: _x400 0+9x80}
+      - {series: 'seshapelets_new_clusters_total{name="fans",named="false"}', values: _x400 0x80}
+    alert_rule_test:
+      - {alertname: SeshapeletsNewUnnamedCluster, eval_time: 429m}
+      - alertname: SeshapeletsNewUnnamedCluster
+        eval_time: 430m
+        exp_alerts:
+          - exp_labels: {severity: info, name: pumps, cluster: "5"}
+            exp_annotations:
+              summary: pumps has found a new pattern, cluster 5, which has no name.
+              runbook: docs/runbook.md#seshapeletsnewunnamedcluster
+      - {alertname: SeshapeletsNewUnnamedCluster, eval_time: 451m}
