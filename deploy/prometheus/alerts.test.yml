@@ -5,6 +5,7 @@ evaluation_interval: 1m
 
 tests:
   - name: one NAME vanishes, while another loses one worker of two
+    interval: 1m
     input_series:
       - {series: 'seshapelets_build_info{name="pumps",instance="a"}', values: 1x9 stale}
       - {series: 'seshapelets_build_info{name="fans",instance="b"}', values: 1x9 stale}
@@ -22,11 +23,13 @@ tests:
       - {<<: *down, eval_time: 3h}
 
   - name: the only NAME vanishes, and is reported once
+    interval: 1m
     input_series:
       - {series: 'seshapelets_build_info{name="pumps",instance="a"}', values: 1x9 stale}
     alert_rule_test: [*down]
 
   - name: no worker has ever answered
+    interval: 1m
     alert_rule_test:
       - alertname: SeshapeletsDown
         eval_time: 3m
@@ -37,10 +40,11 @@ tests:
               runbook: docs/runbook.md#seshapeletsdown
 
   - name: one worker stays down, one restarts, and one target is somebody else's
+    interval: 1m
     input_series:
-      - {series: 'up{job="seshapelets",instance="a"}', values: 1x4 0x10}
-      - {series: 'up{job="seshapelets",instance="b"}', values: 1x4 0x2 1x10}
-      - {series: 'up{job="node",instance="c"}', values: 0x15}
+      - {series: 'up{job="seshapelets",instance="a"}', values: 1x4 0+0x10}
+      - {series: 'up{job="seshapelets",instance="b"}', values: 1x4 0+0x2 1x10}
+      - {series: 'up{job="node",instance="c"}', values: 0+0x15}
     alert_rule_test:
       - {alertname: SeshapeletsWorkerDown, eval_time: 9m}
       - alertname: SeshapeletsWorkerDown
@@ -52,10 +56,11 @@ tests:
               runbook: docs/runbook.md#seshapeletsworkerdown
 
   - name: all workers of pumps are unready, and one of fans
+    interval: 1m
     input_series:
-      - {series: 'seshapelets_ready{name="pumps",instance="a"}', values: 1x4 0x20}
-      - {series: 'seshapelets_ready{name="pumps",instance="b"}', values: 1x4 0x20}
-      - {series: 'seshapelets_ready{name="fans",instance="c"}', values: 1x4 0x20}
+      - {series: 'seshapelets_ready{name="pumps",instance="a"}', values: 1x4 0+0x20}
+      - {series: 'seshapelets_ready{name="pumps",instance="b"}', values: 1x4 0+0x20}
+      - {series: 'seshapelets_ready{name="fans",instance="c"}', values: 1x4 0+0x20}
       - {series: 'seshapelets_ready{name="fans",instance="d"}', values: 1x25}
     alert_rule_test:
       - {alertname: SeshapeletsNotReady, eval_time: 9m}
@@ -76,6 +81,7 @@ tests:
               runbook: docs/runbook.md#seshapeletsworkernotready
 
   - name: lag grows through a change of owner; elsewhere it drains, stands still or is small
+    interval: 1m
     input_series:
       - {series: 'seshapelets_consumer_lag_records{name="pumps",instance="a",partition="0"}', values: 0+500x9 stale}
       - {series: 'seshapelets_consumer_lag_records{name="pumps",instance="b",partition="0"}', values: _x11 5500+500x20}
@@ -93,11 +99,12 @@ tests:
               runbook: docs/runbook.md#seshapeletslaggrowing
 
   - name: records expire before a worker's first scrape, and later as it runs
+    interval: 1m
     input_series:
       - {series: 'seshapelets_records_expired_total{name="pumps",instance="a"}', values: 70x59 90x60}
-      - {series: 'seshapelets_process_start_time_seconds{name="pumps",instance="a"}', values: 0x120}
-      - {series: 'seshapelets_records_expired_total{name="fans",instance="b"}', values: 0x120}
-      - {series: 'seshapelets_process_start_time_seconds{name="fans",instance="b"}', values: 0x120}
+      - {series: 'seshapelets_process_start_time_seconds{name="pumps",instance="a"}', values: 0+0x120}
+      - {series: 'seshapelets_records_expired_total{name="fans",instance="b"}', values: 0+0x120}
+      - {series: 'seshapelets_process_start_time_seconds{name="fans",instance="b"}', values: 0+0x120}
     alert_rule_test:
       - &expired
         alertname: SeshapeletsRecordsExpired
@@ -112,6 +119,7 @@ tests:
       - {alertname: SeshapeletsRecordsExpired, eval_time: 100m}
 
   - name: two reasons on two workers add up; elsewhere a trickle, one burst, and silence
+    interval: 1m
     input_series:
       - {series: 'seshapelets_records_consumed_total{name="pumps",instance="a"}', values: 0+500x20}
       - {series: 'seshapelets_records_consumed_total{name="pumps",instance="b"}', values: 0+500x20}
@@ -134,11 +142,12 @@ tests:
               runbook: docs/runbook.md#seshapeletsdeadletters
 
   - name: pumps loses its trainer and then has two; fans hands over
+    interval: 1m
     input_series:
-      - {series: 'seshapelets_trainer{name="pumps",instance="a"}', values: 1x4 0x9 1x10}
-      - {series: 'seshapelets_trainer{name="pumps",instance="b"}', values: 0x14 1x10}
-      - {series: 'seshapelets_trainer{name="fans",instance="c"}', values: 1x4 0x9 1x10}
-      - {series: 'seshapelets_trainer{name="fans",instance="d"}', values: 0x5 1x10 0x10}
+      - {series: 'seshapelets_trainer{name="pumps",instance="a"}', values: 1x4 0+0x9 1x10}
+      - {series: 'seshapelets_trainer{name="pumps",instance="b"}', values: 0+0x14 1x10}
+      - {series: 'seshapelets_trainer{name="fans",instance="c"}', values: 1x4 0+0x9 1x10}
+      - {series: 'seshapelets_trainer{name="fans",instance="d"}', values: 0+0x5 1x10 0+0x10}
     alert_rule_test:
       - {alertname: SeshapeletsNoTrainer, eval_time: 9m}
       - alertname: SeshapeletsNoTrainer
@@ -158,13 +167,14 @@ tests:
               runbook: docs/runbook.md#seshapeletsseveraltrainers
 
   - name: a refresh times out every eight minutes; elsewhere one fails, or some succeed between
+    interval: 1m
     input_series:
-      - {series: 'seshapelets_refreshes_total{name="pumps",outcome="failed"}', values: 0x7 1x7 2x7 3x7 4x7 5x7}
+      - {series: 'seshapelets_refreshes_total{name="pumps",outcome="failed"}', values: 0+0x7 1x7 2x7 3x7 4x7 5x7}
       - {series: 'seshapelets_refreshes_total{name="pumps",outcome="accepted"}', values: 7x47}
-      - {series: 'seshapelets_refreshes_total{name="once",outcome="failed"}', values: 0x7 1x40}
+      - {series: 'seshapelets_refreshes_total{name="once",outcome="failed"}', values: 0+0x7 1x40}
       - {series: 'seshapelets_refreshes_total{name="once",outcome="accepted"}', values: 7x47}
       - {series: 'seshapelets_refreshes_total{name="mixed",outcome="failed"}', values: 0+1x47}
-      - {series: 'seshapelets_refreshes_total{name="mixed",outcome="accepted"}', values: 0x9 1x9 2x9 3x9 4x9}
+      - {series: 'seshapelets_refreshes_total{name="mixed",outcome="accepted"}', values: 0+0x9 1x9 2x9 3x9 4x9}
     alert_rule_test:
       - {alertname: SeshapeletsRefreshesFailing, eval_time: 20m}
       - &failing
@@ -178,6 +188,7 @@ tests:
       - {<<: *failing, eval_time: 39m}
 
   - name: every model is rejected; elsewhere some are accepted
+    interval: 1m
     input_series:
       - {series: 'seshapelets_refreshes_total{name="pumps",outcome="rejected"}', values: 0+1x50}
       - {series: 'seshapelets_refreshes_total{name="pumps",outcome="accepted"}', values: 7x50}
@@ -194,15 +205,16 @@ tests:
               runbook: docs/runbook.md#seshapeletsmodelsrejected
 
   - name: a worker misses a model; elsewhere one is restoring, or is scraped a model behind
+    interval: 1m
     input_series:
       - {series: 'seshapelets_model_version{name="pumps",instance="a"}', values: 3x4 4x10}
       - {series: 'seshapelets_model_version{name="pumps",instance="b"}', values: 3x15}
       - {series: 'seshapelets_ready{name="pumps",instance="a"}', values: 1x15}
       - {series: 'seshapelets_ready{name="pumps",instance="b"}', values: 1x15}
       - {series: 'seshapelets_model_version{name="restoring",instance="c"}', values: 3x15}
-      - {series: 'seshapelets_model_version{name="restoring",instance="d"}', values: 0x15}
+      - {series: 'seshapelets_model_version{name="restoring",instance="d"}', values: 0+0x15}
       - {series: 'seshapelets_ready{name="restoring",instance="c"}', values: 1x15}
-      - {series: 'seshapelets_ready{name="restoring",instance="d"}', values: 0x15}
+      - {series: 'seshapelets_ready{name="restoring",instance="d"}', values: 0+0x15}
       - {series: 'seshapelets_model_version{name="quick",instance="e"}', values: 1+6x15}
       - {series: 'seshapelets_model_version{name="quick",instance="f"}', values: 2+6x15}
       - {series: 'seshapelets_ready{name="quick",instance="e"}', values: 1x15}
@@ -218,6 +230,7 @@ tests:
               runbook: docs/runbook.md#seshapeletsmodelsdiffer
 
   - name: a quarter of the windows are novel; elsewhere few are, or the stream is slow
+    interval: 1m
     input_series:
       - {series: 'seshapelets_windows_assigned_total{name="pumps"}', values: 0+1000x20}
       - {series: 'seshapelets_novel_windows_total{name="pumps"}', values: 0+250x20}
@@ -236,13 +249,14 @@ tests:
               runbook: docs/runbook.md#seshapeletsnoveltysurge
 
   - name: cluster 5 appears beside an old unnamed one, and is then named; fans has just begun
+    interval: 1m
     input_series:
       - {series: 'seshapelets_cluster_windows_total{name="pumps",cluster="1"}', values: 0+9x480}
       - {series: 'seshapelets_cluster_windows_total{name="pumps",cluster="5"}', values: _x420 0+9x29 stale}
       - {series: 'seshapelets_cluster_windows_total{name="pumps",cluster="5",label="wear"}', values: _x450 270+9x30}
-      - {series: 'seshapelets_new_clusters_total{name="pumps",named="false"}', values: 0x419 1x60}
+      - {series: 'seshapelets_new_clusters_total{name="pumps",named="false"}', values: 0+0x419 1x60}
       - {series: 'seshapelets_cluster_windows_total{name="fans",cluster="0"}', values: _x400 0+9x80}
-      - {series: 'seshapelets_new_clusters_total{name="fans",named="false"}', values: _x400 0x80}
+      - {series: 'seshapelets_new_clusters_total{name="fans",named="false"}', values: _x400 0+0x80}
     alert_rule_test:
       - {alertname: SeshapeletsNewUnnamedCluster, eval_time: 429m}
       - alertname: SeshapeletsNewUnnamedCluster

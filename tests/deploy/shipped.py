@@ -47,7 +47,8 @@ def parsed(arguments, variables):
     """What `seshapelets run` would be given, by the name of its parameter."""
     ours = {name for name in variables if name.startswith(PREFIX)}
     # The parser passes over a variable that it does not know, so a misspelling would go unseen.
-    assert ours <= {PREFIX + name.upper() for name in FIELDS}
+    unknown = ours - {PREFIX + name.upper() for name in FIELDS}
+    assert not unknown, f"there is no such setting: {unknown}"
     given = {}
 
     def keep(**settings):

@@ -14,7 +14,9 @@ each_dashboard = pytest.mark.parametrize("dashboard", DASHBOARDS.values(), ids=D
 
 def test_the_generated_files_are_up_to_date():
     stale = [
-        str(path.relative_to(ROOT)) for path, text in generated().items() if path.read_text() != text
+        str(path.relative_to(ROOT))
+        for path, text in generated().items()
+        if path.read_text() != text
     ]
     assert not stale, "run `python -m deploy.generate`"
 

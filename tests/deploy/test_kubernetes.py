@@ -45,7 +45,9 @@ def settings(overlay, folder):
     spec, container = pod(overlay)
     secret = dict.fromkeys(SECRET_KEYS[overlay], SECRET)
     for key in secret:
-        (folder / key).write_bytes(trustme.CA().cert_pem.bytes() if "crt" in key else SECRET.encode())
+        (folder / key).write_bytes(
+            trustme.CA().cert_pem.bytes() if "crt" in key else SECRET.encode()
+        )
     [volume] = [each["name"] for each in spec["volumes"] if "secret" in each]
     [mount] = [each["mountPath"] for each in container["volumeMounts"] if each["name"] == volume]
     config = one(overlay, "ConfigMap", container["envFrom"][0]["configMapRef"]["name"])["data"]
@@ -56,7 +58,7 @@ def settings(overlay, folder):
 
 
 @each_overlay
-@pytest.mark.parametrize("release", ["1.31", kubernetes_validate.latest_version()])
+@pytest.mark.parametrize("release", ["1.31", "1.37"])
 def test_the_built_in_kinds_follow_their_schemas(overlay, release):
     checked = {
         each["kind"]: kubernetes_validate.validate(each, release, strict=True)

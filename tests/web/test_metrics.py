@@ -114,7 +114,9 @@ def test_a_merge_neither_adds_to_a_counter_nor_takes_from_it(rig):
         assert rig.values("cluster_windows_total", "cluster") == {"1": 1}
 
 
-@pytest.mark.parametrize("label", ['a"} 1\nseshapelets_trainer{name="x', "back\\slash\\n", "磨损 ⚙"])
+@pytest.mark.parametrize(
+    "label", ['a"} 1\nseshapelets_trainer{name="x', "back\\slash\\n", "磨损 ⚙"]
+)
 def test_a_label_stays_text(rig, label):
     rig.serve((0, label, 0))
     assert rig.values("cluster_windows_total", "label") == {label: 0}
