@@ -11,6 +11,7 @@ from tests.deploy.shipped import DEPLOY, SECRET, parsed, tool
 
 UNITS = DEPLOY / "systemd"
 SERVICE = (UNITS / "seshapelets.service").read_text()
+HEALTH = (UNITS / "seshapelets-health.service").read_text()
 
 
 def analyze(*arguments):
@@ -43,8 +44,7 @@ def test_the_settings_parse_and_fit_the_units():
     given = parsed(arguments, {})
     assert given.connection.name == "pumps"
     assert given.http.http.startswith("127.0.0.1:")
-    health = (UNITS / "seshapelets-health.service").read_text()
-    assert value("Environment", health) == f"SESHAPELETS_HTTP={given.http.http}"
+    assert value("Environment", HEALTH) == f"SESHAPELETS_HTTP={given.http.http}"
     assert int(value("TimeoutStopSec")) > given.settings.drain_timeout + 10
 
 
@@ -53,3 +53,20 @@ def test_the_commented_login_gives_the_worker_its_password(tmp_path):
     name, path = value("#Environment").replace("%d", str(tmp_path)).split("=")
     login = ["--security-protocol=SASL_SSL", "--sasl-mechanism=PLAIN", "--sasl-username=edge"]
     assert parsed(["run", *login], {name: path}).connection.secret("sasl_password") == SECRET
+
+
+@pytest.mark.parametrize(("failures", "restarts"), [(0, 0), (4, 0), (5, 1)])
+def test_the_timers_script_restarts_only_a_worker_that_stays_unhealthy(
+    tmp_path, failures, restarts
+):
+    stand_ins = {
+        "python": f'echo >> tries; [ "$(/usr/bin/wc -l < tries)" -gt {failures} ]',
+        "sleep": "true",
+        "systemctl": 'echo "$@"',
+    }
+    for name, script in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    line = value("ExecStart", HEALTH).replace("/opt/seshapelets/bin/", "")
+    said = subprocess.check_output(shlex.split(line), cwd=tmp_path, env={"PATH": str(tmp_path)})
+    assert said == b"--no-block try-restart seshapelets.service\n" * restarts
