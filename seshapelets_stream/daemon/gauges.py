@@ -20,7 +20,8 @@ def readings(
         metric.PARTITIONS: len(status.partitions),
         metric.CLUSTERS: len(status.clusters),
         metric.UNNAMED: sum(cluster.label is None for cluster in status.clusters),
-        metric.MODEL: status.model or 0,
+        # From the state, as its time is: the status may be a model behind.
+        metric.MODEL: state.serving.version.number if state.serving else 0,
         metric.SHAPELETS: status.shapelets,
         metric.PINNED: status.pinned,
         metric.LABELS_IN_MODEL: status.labels_in_model,
@@ -39,6 +40,9 @@ def readings(
         yield metric.LABELS, (label,), count
     for cluster in status.clusters:
         labels = (str(cluster.cluster), cluster.label or "")
-        yield metric.CLUSTER_WINDOWS, labels, cluster.windows
+        # Not `cluster.windows`: that leaps at a merge, which `rate` would take for traffic.
+        yield metric.CLUSTER_WINDOWS, labels, 0
         if cluster.novelty is not None:
             yield metric.CLUSTER_NOVELTY, labels, cluster.novelty
+        if cluster.confidence is not None:
+            yield metric.CLUSTER_CONFIDENCE, labels, cluster.confidence
