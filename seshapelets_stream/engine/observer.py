@@ -1,7 +1,7 @@
 """What one worker keeps of the windows that pass through it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,12 +23,16 @@ class Observer:
     def __init__(self, sampler: Sampler, recents: Recents) -> None:
         self.sampler, self.recents = sampler, recents
         self.counts: Counter[int] = Counter()  # windows assigned, by cluster
+        # Told of each delivered batch, on the poll loop: each must be quick.
+        self.listeners: list[Callable[[Sequence[Window], Verdicts], None]] = []
         self._watch: DriftWatch | None = None
 
     def count(self, windows: Sequence[Window], verdicts: Verdicts) -> None:
         """Take note of windows whose assignments have been delivered."""
         clusters, counts = np.unique(verdicts.cluster, return_counts=True)
         self.counts.update(dict(zip(clusters.tolist(), counts.tolist(), strict=True)))
+        for listener in self.listeners:
+            listener(windows, verdicts)
 
     def observe(
         self, state: State, windows: Sequence[Window], verdicts: Verdicts | None, now: float

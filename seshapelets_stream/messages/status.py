@@ -29,3 +29,5 @@ class Status(Struct, frozen=True):
     epoch: int = 0
     partitions: tuple[int, ...] = ()
     lag: int | None = None
+    why_unready: str | None = None
+    windows_topic: str = ""

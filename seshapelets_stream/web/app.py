@@ -1,39 +1,50 @@
 """The routes."""
 
-import msgspec
 from starlette.applications import Starlette
-from starlette.requests import Request
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.web import page
 from seshapelets_stream.web.backend import Backend
+from seshapelets_stream.web.commanding import Commanding
+from seshapelets_stream.web.gate import Gate
+from seshapelets_stream.web.guard import Guard
+from seshapelets_stream.web.reading import Reading
+from seshapelets_stream.web.replies import reply
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def application(backend: Backend) -> ASGIApp:
+def application(backend: Backend, guard: Guard, prefix: str | None = None) -> ASGIApp:
+    worker = backend.worker
+
+    # On the event loop, so that they never queue behind the console's work.
     async def healthz(request: Request) -> Response:
-        return _probe(backend.why_unhealthy())
+        return _probe(worker.why_unhealthy())
 
     async def readyz(request: Request) -> Response:
-        return _probe(backend.why_unready())
+        return _probe(worker.why_unready())
 
     async def metrics(request: Request) -> Response:
-        return Response(backend.metrics_text(), media_type=_METRICS_TYPE)
+        return Response(worker.metrics_text(), media_type=_METRICS_TYPE)
 
-    async def status(request: Request) -> Response:
-        return Response(msgspec.json.encode(backend.status()), media_type="application/json")
-
-    return Starlette(
-        routes=[
-            Route("/healthz", healthz),
-            Route("/readyz", readyz),
-            Route("/metrics", metrics),
-            Route("/api/status", status),
-        ]
-    )
+    routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
+    routes += [*Reading(backend).routes(), *Commanding(backend.control).routes(), *page.routes()]
+    expected = (HTTPException, UserError, ClientDisconnect)
+    app = Starlette(routes=routes, exception_handlers=dict.fromkeys(expected, _error))
+    app.router.redirect_slashes = False  # a redirect would lose a proxy's prefix
+    return Gate(app, guard, prefix)
 
 
 def _probe(trouble: str | None) -> Response:
     return PlainTextResponse(f"{trouble or 'ok'}\n", 503 if trouble else 200)
+
+
+async def _error(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return reply({"error": error.detail}, error.status_code, error.headers)
+    return reply({"error": str(error)}, 503)

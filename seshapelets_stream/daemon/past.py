@@ -1,0 +1,64 @@
+"""Reads back from Kafka what the console asks for and the worker has not kept."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import msgspec
+
+from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.daemon.archive import Archive
+from seshapelets_stream.daemon.lease import Lease
+from seshapelets_stream.messages.assignment import decode_assignment
+from seshapelets_stream.messages.dead_letter import DeadLetter, read_dead_letter
+from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.window import Window
+
+DEAD_LETTERS = 30
+SEARCHED = 20_000  # assignments, over all partitions
+_FRESH_FOR = 2.0  # seconds
+
+
+class Past:
+    """Thread-safe. Any call may raise Unreachable or Denied."""
+
+    def __init__(self, connection: Connection, new_archive: Callable[[], Archive]) -> None:
+        topics = connection.topics
+        self._dead_letters = Lease(lambda: Reader(connection, topics.dead_letters, wait=0.02))
+        self._assignments = Lease(lambda: Reader(connection, topics.assignments, wait=0.02))
+        self._archive = Lease(new_archive)
+        self._letters: list[DeadLetter] = []
+        self._read_to: dict[int, int] = {}
+        self._read_at = -_FRESH_FOR
+
+    def dead_letters(self) -> list[DeadLetter]:
+        with self._dead_letters.held() as reader:
+            if time.monotonic() - self._read_at >= _FRESH_FOR:
+                if (ends := reader.ends()) != self._read_to:
+                    records = reader.last(DEAD_LETTERS)[-DEAD_LETTERS:]
+                    self._letters = [read_dead_letter(record) for record in reversed(records)]
+                self._read_to, self._read_at = ends, time.monotonic()
+            return self._letters
+
+    def window(self, window_id: str, source: Source | None) -> Window | None:
+        """Without a source, the assignments give one, whichever worker wrote them."""
+        if (source := source or self._assigned_from(window_id)) is None:
+            return None
+        with self._archive.held() as archive:
+            found = archive.fetch(source, window_id)
+        return found.window if found else None
+
+    def close(self) -> None:
+        for lease in (self._dead_letters, self._assignments, self._archive):
+            lease.close()
+
+    def _assigned_from(self, window_id: str) -> Source | None:
+        start = msgspec.json.encode({"id": window_id})[:-1] + b","
+        with self._assignments.held() as reader:
+            records = reader.last(max(1, SEARCHED // len(reader.partitions())))
+        for record in reversed(records):
+            if record.value and record.value.startswith(start):
+                with suppress(msgspec.DecodeError):
+                    return decode_assignment(record.value).source
+        return None

@@ -1,0 +1,79 @@
+"""The routes of the API that put a command on the control topic, and fetch its answer."""
+
+import asyncio
+import time
+
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from seshapelets_stream.messages.commands import read_command
+from seshapelets_stream.messages.documents import read_json
+from seshapelets_stream.messages.events import Applied
+from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.web.backend import Control
+from seshapelets_stream.web.query import Query
+from seshapelets_stream.web.replies import reply
+
+MOST_BYTES = 1_000_000  # what a topic takes by default
+WAIT = 10  # seconds
+
+
+class Commanding:
+    def __init__(self, control: Control) -> None:
+        self._control = control
+
+    def routes(self) -> list[Route]:
+        return [
+            Route("/api/commands", self._send, methods=["POST"]),
+            Route("/api/commands/{command}", self._fetch),
+        ]
+
+    async def _send(self, request: Request) -> Response:
+        wait, command = _wait(request), _checked(await _body(request))
+        return await self._answer(await run_in_threadpool(self._control.send, command), wait)
+
+    async def _fetch(self, request: Request) -> Response:
+        position = Query(request).source("command")
+        assert position is not None, "it is part of the path"
+        return await self._answer(position, _wait(request))
+
+    async def _answer(self, position: Source, wait: int) -> Response:
+        deadline = time.monotonic() + wait
+        while (answer := await run_in_threadpool(self._control.answer, position)) is None:
+            if time.monotonic() >= deadline:
+                return reply({"event": "pending", "command": position}, 202)
+            await asyncio.sleep(0.02)
+        return reply(answer, 200 if isinstance(answer, Applied) else 409)
+
+
+def _wait(request: Request) -> int:
+    wait = Query(request).number("wait", 0, 60)
+    return WAIT if wait is None else wait
+
+
+async def _body(request: Request) -> bytes:
+    # No form on another site can send this type, and no script there without asking first.
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type != "application/json":
+        raise HTTPException(415, "send the command with 'Content-Type: application/json'")
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MOST_BYTES:
+            raise HTTPException(413, f"a command may have at most {MOST_BYTES:,} bytes")
+    return bytes(body)
+
+
+def _checked(body: bytes) -> bytes:
+    """What the trainer could only reject as unreadable is kept off the topic."""
+    try:
+        action = read_command(read_json(body)).action
+    except Refusal as refusal:
+        action = refusal
+    if isinstance(action, Refusal):
+        raise HTTPException(400, str(action))
+    return body

@@ -1,0 +1,54 @@
+"""What every request passes through: the path prefix, the guard, and the protective headers."""
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.responses import PlainTextResponse, RedirectResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from seshapelets_stream.web.guard import Guard
+from seshapelets_stream.web.replies import reply
+
+OPEN = ("/metrics", "/healthz", "/readyz")
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, guard: Guard, prefix: str | None) -> None:
+        self._app, self._guard, self._prefix = app, guard, (prefix or "").rstrip("/")
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def protected(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        if scope["path"].startswith(f"{self._prefix}/"):
+            scope = {**scope, "path": scope["path"].removeprefix(self._prefix)}
+        await self._handler(scope["path"], Headers(scope=scope))(scope, receive, protected)
+
+    def _handler(self, path: str, headers: Headers) -> ASGIApp:
+        if path in OPEN:
+            return self._app
+        if path == self._prefix:  # the page's addresses are relative, so it needs the slash
+            return RedirectResponse(f"{self._prefix}/")
+        is_page = path == "/" or path.startswith("/static/")
+        try:
+            (self._guard.check_page if is_page else self._guard.check_api)(headers)
+        except HTTPException as refusal:
+            if is_page:
+                return PlainTextResponse(f"Refused: {refusal.detail}.\n", refusal.status_code)
+            return reply({"error": refusal.detail}, refusal.status_code, refusal.headers)
+        return self._app

@@ -1,0 +1,21 @@
+"""Responses in JSON."""
+
+import hashlib
+from collections.abc import Mapping
+
+import msgspec
+from starlette.requests import Request
+from starlette.responses import Response
+
+
+def reply(body: object, code: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(msgspec.json.encode(body), code, headers, "application/json")
+
+
+def unless_known(request: Request, response: Response) -> Response:
+    """304 in place of a body that the client says it has."""
+    tag = f'"{hashlib.blake2b(response.body, digest_size=12).hexdigest()}"'
+    if tag in request.headers.get("if-none-match", ""):
+        response = Response(status_code=304)
+    response.headers["ETag"] = tag
+    return response

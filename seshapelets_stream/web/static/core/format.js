@@ -1,0 +1,30 @@
+// Numbers and times, in the reader's locale.
+
+const CLOCK = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
+const clock = new Intl.DateTimeFormat(undefined, CLOCK);
+const dated = new Intl.DateTimeFormat(undefined, { ...CLOCK, year: "numeric", month: "short", day: "numeric" });
+
+export const count = (number, noun) => `${number.toLocaleString()} ${noun}${number === 1 ? "" : "s"}`;
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export function percent(share) {
+  if (share > 0 && share < 0.005) return "<1%";
+  return share < 1 && share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`;
+}
+
+/** The date is left out for today. */
+export function time(milliseconds) {
+  const date = new Date(milliseconds);
+  if (!(date > 0)) return "no time";
+  return (date.toDateString() === new Date().toDateString() ? clock : dated).format(date);
+}
+
+/** With just enough digits to tell apart values that lie `reach` apart. */
+export function value(number, reach) {
+  if (number === 0) return "0";
+  const magnitude = Math.floor(Math.log10(Math.abs(number)));
+  const digits = Math.min(Math.max(2 + magnitude - Math.floor(Math.log10(reach)), 1), 12);
+  const short = Number(number.toPrecision(digits));
+  return (magnitude > 6 || magnitude < -4 ? short.toExponential() : String(short)).replace(/^-/, "−");
+}

@@ -1,0 +1,1 @@
+"""The bodies of the JSON API, one view a file. Times are in milliseconds since 1970."""

@@ -1,0 +1,58 @@
+"""`/api/activity`: each cluster's share of the stream, and where it is heading."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from seshapelets_stream.engine.timeline import Tallies
+from seshapelets_stream.method.arrays import Ints
+
+Trend = Literal["rising", "falling", "steady"]
+
+_LEAST_CHANGE = 0.02  # of all windows
+_LEAST_SCORE = 3.0  # standard errors
+
+
+class ClusterActivity(Struct, frozen=True):
+    cluster: int
+    share: float
+    trend: Trend | None  # None until there is enough to compare
+    windows: list[int]  # in each slot
+
+
+class Activity(Struct, frozen=True):
+    start: int
+    step: int
+    windows: list[int]
+    clusters: list[ClusterActivity]
+
+
+def activity(tallies: Tallies, merged: Mapping[int, int]) -> Activity:
+    total = np.array([slot.total() for slot in tallies.counts])
+    series: dict[int, Ints] = {}
+    for slot, counts in enumerate(tallies.counts):
+        for cluster, count in counts.items():
+            series.setdefault(merged.get(cluster, cluster), np.zeros_like(total))[slot] += count
+    clusters = [
+        ClusterActivity(
+            id_, round(float(own.sum() / total.sum()), 4), _trend(own, total), own.tolist()
+        )
+        for id_, own in sorted(series.items())
+    ]
+    return Activity(1000 * tallies.start, 1000 * tallies.step, total.tolist(), clusters)
+
+
+def _trend(own: Ints, total: Ints) -> Trend | None:
+    """The last third of the slots that have windows, against those before."""
+    busy = np.flatnonzero(total)
+    if len(busy) < 3:
+        return None
+    before, after = np.split(busy, [len(busy) - len(busy) // 3])
+    change = own[after].sum() / total[after].sum() - own[before].sum() / total[before].sum()
+    share = own.sum() / total.sum()
+    error = np.sqrt(share * (1 - share) * (1 / total[after].sum() + 1 / total[before].sum()))
+    if abs(change) < max(_LEAST_CHANGE, _LEAST_SCORE * error):
+        return "steady"
+    return "rising" if change > 0 else "falling"

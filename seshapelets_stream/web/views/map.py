@@ -1,0 +1,53 @@
+"""`/api/map`: the sample in shapelet space, flattened to two dimensions."""
+
+import numpy as np
+from msgspec import Struct
+
+from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.web.views.survey import Survey
+
+MOST_POINTS = 1000
+_CENTRE_WEIGHT = 10  # so that the plane parts the clusters, before it spreads their windows
+
+
+class Point(Struct, frozen=True):
+    id: str
+    cluster: int
+    x: float
+    y: float
+    novel: bool
+
+
+class Map(Struct, frozen=True):
+    points: list[Point] = []
+
+
+def map_of(survey: Survey) -> Map:
+    embedding, clusters = survey.found.embedding, survey.serving.clusters
+    each = max(1, MOST_POINTS // len(clusters))
+    groups = [rows for id_ in clusters if len(rows := np.flatnonzero(survey.cluster == id_))]
+    rows = np.concatenate([group[:: -(-len(group) // each)] for group in groups])
+    flat = embedding[rows] @ _plane(embedding, groups)
+    flat = ((flat - flat.min(axis=0)) / np.maximum(np.ptp(flat, axis=0), 1e-12)).round(3)
+    novel = survey.found.novel
+    return Map(
+        [
+            Point(survey.windows[row].id, int(survey.cluster[row]), x, y, bool(novel[row]))
+            for row, (x, y) in zip(rows.tolist(), flat.tolist(), strict=True)
+        ]
+    )
+
+
+def _plane(embedding: Floats, groups: list[Ints]) -> Floats:
+    """The two principal axes, with every cluster counting the same however rare it is."""
+    centres = np.array([embedding[rows].mean(axis=0) for rows in groups])
+    apart = centres - centres.mean(axis=0)
+    scatter = _CENTRE_WEIGHT * apart.T @ apart
+    for rows, centre in zip(groups, centres, strict=True):
+        within = embedding[rows] - centre
+        scatter += within.T @ within / len(rows)
+    axes = np.zeros((len(scatter), 2))
+    axes[:, : len(scatter)] = np.linalg.eigh(scatter)[1][:, ::-1][:, :2]
+    # An axis has no sign of its own; without this the map would flip at each refresh.
+    plane: Floats = axes * np.where(apart[0] @ axes > 0, -1, 1)
+    return plane

@@ -1,0 +1,82 @@
+"""What the serving model makes of the sample and the labelled windows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from seshapelets_stream.engine.serving import Serving
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.window import Window
+from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.method.model import Assessment
+
+STALE_AFTER = 15.0  # seconds; the sample changes all the time, and pictures should hold still
+_VALUES_AT_ONCE = 2**20
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    state: State
+    serving: Serving
+    at: float
+    windows: list[Window]  # at least one
+    found: Assessment
+    _derived: dict[object, Any] = field(default_factory=dict)
+
+    @cached_property
+    def cluster(self) -> Ints:
+        return self.serving.cluster_of_group[self.found.group]
+
+    def members(self, cluster: int) -> Ints:
+        """Its rows, the most typical first, as `name` ranks them."""
+        rows = np.flatnonzero(self.cluster == cluster)
+        strangeness = self.found.novelty[rows] + 1 - self.found.confidence[rows]
+        return rows[np.argsort(strangeness, kind="stable")]
+
+    def once(self, key: object, derive: Callable[[], T]) -> T:
+        if key not in self._derived:
+            self._derived[key] = derive()
+        derived: T = self._derived[key]
+        return derived
+
+
+class Surveyor:
+    """Makes a survey only when asked, and keeps it for as long as it will do. For one thread."""
+
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self._clock = clock
+        self._last: Survey | None = None
+
+    def of(self, state: State) -> Survey | None:
+        """None without a model, or without any window that it can read."""
+        last, serving, now = self._last, state.serving, self._clock()
+        if last and last.serving is serving:
+            same = last.state.sample is state.sample and last.state.labels is state.labels
+            if same or 0 <= now - last.at < STALE_AFTER:
+                return last
+        self._last = None
+        if serving and (windows := _readable(state, serving)):
+            self._last = Survey(state, serving, now, windows, assess(serving, windows))
+        return self._last
+
+
+def assess(serving: Serving, windows: Sequence[Window]) -> Assessment:
+    step = max(1, _VALUES_AT_ONCE // (serving.model.n_channels * serving.model.n_points))
+    parts = [
+        serving.model.assess(serving.stack(windows[start : start + step]))
+        for start in range(0, len(windows), step)
+    ]
+    names = [column.name for column in fields(Assessment)]
+    return Assessment(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+
+
+def _readable(state: State, serving: Serving) -> list[Window]:
+    """One for each id, oldest first."""
+    sampled = [each.window for each in sorted(state.sample.values(), key=lambda each: each.at)]
+    by_id = {each.id: each for each in [*(each.window for each in state.labels.values()), *sampled]}
+    return [window for window in by_id.values() if serving.reads(window)]
