@@ -11,13 +11,14 @@ from seshapelets_stream.method.arrays import Ints
 
 Trend = Literal["rising", "falling", "steady"]
 
+_FEWEST_WINDOWS, _FEWEST_SLOTS = 300, 3
 _LEAST_CHANGE = 0.02  # of all windows
 _LEAST_SCORE = 3.0  # standard errors
 
 
 class ClusterActivity(Struct, frozen=True):
     cluster: int
-    share: float
+    share: float  # of the latest windows
     trend: Trend | None  # None until there is enough to compare
     windows: list[int]  # in each slot
 
@@ -35,19 +36,24 @@ def activity(tallies: Tallies, merged: Mapping[int, int]) -> Activity:
     for slot, counts in enumerate(tallies.counts):
         for cluster, count in counts.items():
             series.setdefault(merged.get(cluster, cluster), np.zeros_like(total))[slot] += count
-    clusters = [
-        ClusterActivity(
-            id_, round(float(own.sum() / total.sum()), 4), _trend(own, total), own.tolist()
-        )
-        for id_, own in sorted(series.items())
-    ]
+    latest, clusters = _latest(total), []
+    for id_, own in sorted(series.items()):
+        share = round(float(own[latest].sum() / total[latest].sum()), 4)
+        clusters.append(ClusterActivity(id_, share, _trend(own, total), own.tolist()))
     return Activity(1000 * tallies.start, 1000 * tallies.step, total.tolist(), clusters)
+
+
+def _latest(total: Ints) -> Ints:
+    """The last slots, enough of them for a steady figure."""
+    busy = np.flatnonzero(total)[::-1]
+    enough = 1 + int(np.searchsorted(total[busy].cumsum(), _FEWEST_WINDOWS))
+    return busy[: max(enough, _FEWEST_SLOTS)]
 
 
 def _trend(own: Ints, total: Ints) -> Trend | None:
     """The last third of the slots that have windows, against those before."""
     busy = np.flatnonzero(total)
-    if len(busy) < 3:
+    if len(busy) < _FEWEST_SLOTS:
         return None
     before, after = np.split(busy, [len(busy) - len(busy) // 3])
     change = own[after].sum() / total[after].sum() - own[before].sum() / total[before].sum()

@@ -8,6 +8,7 @@ from seshapelets_stream.web.views.survey import Survey
 
 MOST_POINTS = 1000
 _CENTRE_WEIGHT = 10  # so that the plane parts the clusters, before it spreads their windows
+_TURNS = 60
 
 
 class Point(Struct, frozen=True):
@@ -39,7 +40,7 @@ def map_of(survey: Survey) -> Map:
 
 
 def _plane(embedding: Floats, groups: list[Ints]) -> Floats:
-    """The two principal axes, with every cluster counting the same however rare it is."""
+    """Two orthonormal axes. Every cluster counts the same, however rare it is."""
     centres = np.array([embedding[rows].mean(axis=0) for rows in groups])
     apart = centres - centres.mean(axis=0)
     scatter = _CENTRE_WEIGHT * apart.T @ apart
@@ -48,6 +49,24 @@ def _plane(embedding: Floats, groups: list[Ints]) -> Floats:
         scatter += within.T @ within / len(rows)
     axes = np.zeros((len(scatter), 2))
     axes[:, : len(scatter)] = np.linalg.eigh(scatter)[1][:, ::-1][:, :2]
+    if len(groups) > 3 and len(scatter) > 2:
+        axes = _turned_apart(axes, apart)
     # An axis has no sign of its own; without this the map would flip at each refresh.
     plane: Floats = axes * np.where(apart[0] @ axes > 0, -1, 1)
     return plane
+
+
+def _turned_apart(axes: Floats, centres: Floats) -> Floats:
+    """The principal plane may hide one cluster behind another, so turn it until none is.
+
+    This is gradient descent on the sum, over pairs of centres, of one over their distance.
+    """
+    for step in np.geomspace(0.3, 0.01, _TURNS):
+        flat = centres @ axes
+        gaps = flat[:, None] - flat
+        squared = np.square(gaps).sum(axis=2, keepdims=True)
+        push = centres.T @ (gaps / (squared + 1e-4 * squared.mean() + 1e-30) ** 1.5).sum(axis=1)
+        push -= axes @ (axes.T @ push)
+        left, _, right = np.linalg.svd(axes + step * push / (np.linalg.norm(push) + 1e-30), False)
+        axes = left @ right
+    return axes

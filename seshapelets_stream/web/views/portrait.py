@@ -18,7 +18,7 @@ MOST_SHIFT = 0.25  # of the window's length
 @dataclass(frozen=True, eq=False)
 class Portrait:
     windows: list[Window]  # the typical ones, the most typical first
-    typical: Floats  # (n_windows, n_channels, n_points), as they lie in the band
+    typical: Floats  # (n_windows, n_channels, n_points), as they lie in the band; NaN past an end
     low: Floats  # (n_channels, n_points)
     high: Floats
     marker: Marker  # on the first typical window
@@ -42,7 +42,7 @@ def portrait(survey: Survey, cluster: int) -> Portrait | None:
         members = _scaled_like_first(members)
     shifted, inside = _shifted(members, _lags(members[:, mark.channel]))
     low, high = (_quantile(shifted, inside, share) for share in BAND)
-    return Portrait(windows[: len(typical)], shifted[: len(typical)], low, high, mark)
+    return Portrait(windows[: len(typical)], np.where(inside, shifted, np.nan)[: len(typical)], low, high, mark)
 
 
 def _scaled_like_first(members: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
 
-Trace = list[float]  # evenly spaced over the whole series
+Trace = list[float]  # evenly spaced over the whole series; NaN is sent as null
 
 _DIGITS = 3  # of the series' range
 
@@ -29,7 +29,7 @@ def envelope(low: Floats, high: Floats, most: int) -> tuple[Trace, Trace]:
 def rounded(series: Floats) -> Trace:
     """By the range and not the level, which may be far larger."""
     series = series.astype(np.float64, copy=False)
-    if (reach := float(np.ptp(series))) > 1e-100:
+    if (reach := float(np.nanmax(series) - np.nanmin(series))) > 1e-100:
         series = series.round(_DIGITS - math.floor(math.log10(reach)))
     values: Trace = series.tolist()
     return values

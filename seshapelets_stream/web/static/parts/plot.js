@@ -11,6 +11,7 @@ const LEAST_HEIGHT = 0.2;
 export function extent(...series) {
   let [low, high] = [Infinity, -Infinity];
   for (const number of series.flat(2)) {
+    if (number == null) continue;
     if (number < low) low = number;
     if (number > high) high = number;
   }
@@ -28,8 +29,9 @@ export function sharedScale(own, others) {
 export function plot({ lines, band, marker, title, about, size = "medium", scale }) {
   const [low, high] = scale ?? extent(lines, band ?? [], marker?.y ?? []);
   const y = (number) => (HEIGHT * (0.96 - (0.92 * (number - low)) / (high - low))).toFixed(1);
+  const x = (series, at, xs) => (WIDTH * (xs?.[at] ?? at / (series.length - 1 || 1))).toFixed(1);
   const points = (series, xs) =>
-    series.map((number, at) => `${(WIDTH * (xs?.[at] ?? at / (series.length - 1 || 1))).toFixed(1)} ${y(number)}`);
+    series.map((number, at) => number != null && `${x(series, at, xs)} ${y(number)}`).filter(Boolean);
   const line = (kind, through) => h("path", { class: kind, d: `M${through.join("L")}` });
   const shapelet = marker && points(marker.y, marker.x);
   const drawing = h(

@@ -79,7 +79,7 @@ function share(status, model, each, activity) {
   const windows = own?.windows.reduce((sum, number) => sum + number) ?? 0;
   return h(
     ".share",
-    { title: `${count(windows, "window")} at this worker in the last ${spanName()}` },
+    { title: `Its share of the latest windows at this worker. In the last ${spanName()}: ${count(windows, "window")}` },
     own && sparkline(own.windows, activity.windows),
     h(".figure", h("strong", percent(own?.share ?? 0)), h("small", { class: own?.trend }, TRENDS[own?.trend] ?? "of windows")),
   );
