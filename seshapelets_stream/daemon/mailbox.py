@@ -33,7 +33,7 @@ class Mailbox:
                 raise Unreachable(f"{error}; the command may yet have been stored") from None
 
     def answer(self, command: Source) -> Applied | Rejected | None:
-        """Waits briefly. Raises only while Kafka is away, which says nothing of the command."""
+        """Waits briefly."""
         with self._events.held() as events:
             if events is not self._following:
                 self._following = events

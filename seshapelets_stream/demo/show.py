@@ -20,11 +20,13 @@ from seshapelets_stream.demo.scripts import Cue
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.files.agreement import Agreement
 from seshapelets_stream.messages.assignment import decode_assignment
-from seshapelets_stream.messages.events import Applied, decode_event
+from seshapelets_stream.messages.events import Applied, Event, NewCluster, decode_event
 from seshapelets_stream.messages.narration import narrate
 from seshapelets_stream.web.settings import HttpSettings
 
 _STEP = 0.1
+_PRELUDE = 5.0  # seconds of stream that are played without a model
+_PATIENCE = 240.0  # seconds past the set end, after which a worker that lags is given up on
 
 
 @dataclass
@@ -49,20 +51,28 @@ class Show:
     def play(self, cues: Iterable[Cue], seconds: float | None) -> Iterator[list[str]]:
         """Yields what there is to tell, several times a second, until the time is up."""
         remaining, started = iter(cues), time.monotonic()
-        cue = next(remaining, None)
+        cue, stood = next(remaining, None), 0.0
         while not self.worker.vitals.stopping.wait(_STEP):
-            elapsed, due = time.monotonic() - started, []
-            # The first model may be slow on a new machine, where the kernels are yet to compile.
+            passed, due, told = time.monotonic() - started, [], []
+            # A new machine compiles the kernels first, and the story must not run on meanwhile.
+            if self.worker.state.serving is None and passed > _PRELUDE:
+                told = (
+                    [] if stood else ["Waiting for the first model, which is slow the first time"]
+                )
+                stood = passed - _PRELUDE
+            elapsed = passed - stood
+            if seconds is not None and passed > seconds + _PATIENCE:
+                return
             if seconds is not None and elapsed >= seconds:
                 cue = None
-                if self.caught_up or elapsed > seconds + 60:
+                if self.caught_up:
                     return
             while cue and cue.at <= elapsed:
                 due.append(cue)
                 cue = next(remaining, None)
             self._send(due)
             self.ended = cue is None
-            yield [each.remark for each in due if each.remark] + self._listen()
+            yield told + [each.remark for each in due if each.remark] + self._listen()
 
     @property
     def caught_up(self) -> bool:
@@ -93,10 +103,14 @@ class Show:
             self.score.agreement.add(self._held_back.pop(assignment.id, None), assignment.cluster)
         events = (decode_event(record.value) for record in self._events.poll(0.01))
         return [
-            narrate(event)
+            narrate(event) + self._invitation(event)
             for event in events
             if event and not (isinstance(event, Applied) and event.by == "demo")
         ]
+
+    def _invitation(self, event: Event) -> str:
+        unnamed = isinstance(event, NewCluster) and event.label is None
+        return f". Name it at {self.worker.server.url}" if unnamed else ""
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_command
 from seshapelets_stream.messages.documents import read_json
 from seshapelets_stream.messages.events import Applied
@@ -43,11 +44,18 @@ class Commanding:
 
     async def _answer(self, position: Source, wait: int) -> Response:
         deadline = time.monotonic() + wait
-        while (answer := await run_in_threadpool(self._control.answer, position)) is None:
+        while True:
+            pending: dict[str, object] = {"event": "pending", "command": position}
+            try:
+                if answer := await run_in_threadpool(self._control.answer, position):
+                    return reply(answer, 200 if isinstance(answer, Applied) else 409)
+            except UserError as error:
+                # The command is stored all the same, so the client must not send it again.
+                pending["trouble"] = str(error)
+                await asyncio.sleep(deadline - time.monotonic())
             if time.monotonic() >= deadline:
-                return reply({"event": "pending", "command": position}, 202)
+                return reply(pending, 202)
             await asyncio.sleep(0.02)
-        return reply(answer, 200 if isinstance(answer, Applied) else 409)
 
 
 def _wait(request: Request) -> int:

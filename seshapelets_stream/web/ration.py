@@ -18,8 +18,11 @@ T = TypeVar("T")
 class Ration:
     """Runs one job at a time, off the event loop, and pauses once the allowance is spent."""
 
-    def __init__(self, share: float = SHARE, burst: float = BURST) -> None:
-        self._share, self._burst = share, burst
+    def __init__(
+        self, meter: Callable[[], float], share: float = SHARE, burst: float = BURST
+    ) -> None:
+        """`meter` is the clock that jobs are charged by."""
+        self._meter, self._share, self._burst = meter, share, burst
         self._left, self._filled_at = burst, time.monotonic()
         self._turn, self._queued = asyncio.Lock(), 0
 
@@ -38,9 +41,9 @@ class Ration:
             self._queued -= 1
 
     def _charged(self, job: Callable[[], T]) -> T:
-        started = time.thread_time()
+        started = self._meter()
         try:
             return job()
         finally:
             # Capped, since a job that had to compile the kernels must not shut the console.
-            self._left -= min(time.thread_time() - started, self._burst)
+            self._left -= min(self._meter() - started, self._burst)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from itertools import chain
 
 from msgspec.structs import replace
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
@@ -34,7 +33,9 @@ _MOST_LISTED = 200
 class Reading:
     def __init__(self, backend: Backend) -> None:
         self._backend, self._worker = backend, backend.worker
-        self._ration, self._surveyor = Ration(), Surveyor(time.monotonic)
+        self._ration, self._surveyor = Ration(time.thread_time), Surveyor(time.monotonic)
+        # By the wall clock, since a Kafka client does its work on a thread of its own.
+        self._kafka_ration = Ration(time.monotonic)
 
     def routes(self) -> list[Route]:
         return [
@@ -66,7 +67,7 @@ class Reading:
         )
 
     async def _dead_letters(self, request: Request) -> Response:
-        letters = await run_in_threadpool(self._backend.past.dead_letters)
+        letters = await self._kafka_ration.run(self._backend.past.dead_letters)
         return unless_known(request, reply({"dead_letters": letters}))
 
     async def _window(self, request: Request) -> Response:
@@ -75,8 +76,8 @@ class Reading:
         if id_ is None:
             raise HTTPException(400, "give the window's 'id'")
         window = await self._ration.run(lambda: self._at_hand(id_, source))
-        window = window or await run_in_threadpool(
-            self._backend.past.window, id_, source or source_in(id_)
+        window = window or await self._kafka_ration.run(
+            lambda: self._backend.past.window(id_, source or source_in(id_))
         )
         if window is None:
             raise HTTPException(404, "no recent, sampled or labelled window has this id")

@@ -29,7 +29,8 @@ def map_of(survey: Survey) -> Map:
     groups = [rows for id_ in clusters if len(rows := np.flatnonzero(survey.cluster == id_))]
     rows = np.concatenate([group[:: -(-len(group) // each)] for group in groups])
     flat = embedding[rows] @ _plane(embedding, groups)
-    flat = ((flat - flat.min(axis=0)) / np.maximum(np.ptp(flat, axis=0), 1e-12)).round(3)
+    flat -= (flat.min(axis=0) + flat.max(axis=0)) / 2
+    flat = (0.5 + flat / max(np.ptp(flat, axis=0).max(), 1e-12)).round(3)
     novel = survey.found.novel
     return Map(
         [

@@ -42,7 +42,9 @@ def portrait(survey: Survey, cluster: int) -> Portrait | None:
         members = _scaled_like_first(members)
     shifted, inside = _shifted(members, _lags(members[:, mark.channel]))
     low, high = (_quantile(shifted, inside, share) for share in BAND)
-    return Portrait(windows[: len(typical)], np.where(inside, shifted, np.nan)[: len(typical)], low, high, mark)
+    return Portrait(
+        windows[: len(typical)], np.where(inside, shifted, np.nan)[: len(typical)], low, high, mark
+    )
 
 
 def _scaled_like_first(members: Floats) -> Floats:

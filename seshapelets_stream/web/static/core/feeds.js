@@ -30,7 +30,7 @@ export function dropUnwanted() {
 
 /** For when everything is known to have changed. */
 export function reloadAll() {
-  return Promise.all([...feeds.values()].map(load));
+  return Promise.all([...feeds.values()].filter((entry) => !entry.held()).map(load));
 }
 
 async function load(entry) {

@@ -11,6 +11,8 @@ import { identity, tag, text, tint } from "./identity.js";
 import { empty, loading } from "./notices.js";
 import { channels, explain, spectrum } from "./plot.js";
 
+const MOST_CHIPS = 6;
+
 export const inspect = ({ id, source }) => linkHere({ window: id, source: place(source) });
 
 export function inspector(status, id, source, ...overlay) {
@@ -59,15 +61,17 @@ function body(status, { window, likeliest, marker, marked, labelled, model, nove
       h("dt", model == null ? "Model" : `Model ${model} says`),
       h("dd", model == null ? "No model can read this window yet." : likeliest.map((each) => h("span.likely", identity(status, each.cluster), h("span.quiet", percent(each.probability))))),
       h("dt", "Label"),
-      h("dd", labelling(status, window, labelled)),
+      h("dd", labelling(status, window, labelled, likeliest)),
     ),
   ];
 }
 
-function labelling(status, window, labelled) {
+function labelling(status, window, labelled, likeliest) {
   const waiting = busy(`window ${window.id}`);
   const give = (label) => !waiting && labelWindow(window, label, labelled);
-  const names = new Set([...status.clusters.map((each) => each.label), labelled].filter(Boolean));
+  const known = [...likeliest, ...status.clusters].map((each) => each.label).filter(Boolean);
+  const names = new Set([...new Set(known)].slice(0, MOST_CHIPS)); // the field offers the rest
+  if (labelled != null) names.add(labelled);
   const button = (name) =>
     h("button.chip", { key: name, "aria-pressed": String(name === labelled), onclick: () => name !== labelled && give(name) }, text(name));
   const submit = (name, input) => {

@@ -44,20 +44,15 @@ export function plot({ lines, band, marker, title, about, size = "medium", scale
     marker && [line("halo", shapelet), line("shapelet", shapelet)],
     shapelet?.length <= MOST_DOTS && h("path.dots", { d: shapelet.map((point) => `M${point}h0`).join("") }),
   );
-  const ticks = size !== "tiny" && !marker?.spectrum && [high, low].map((tick) => h("span", value(tick, high - low)));
-  return h(
-    "span.plot",
-    { class: size },
-    title ? h("bdi.title", title) : null,
-    ticks && h("span.ticks", { "aria-hidden": "true" }, ticks),
-    drawing,
-  );
+  const tick = (number) => size !== "tiny" && !marker?.spectrum && h("span", { "aria-hidden": "true" }, value(number, high - low));
+  const gutter = [tick(high), title ? h("bdi.title", { title }, title) : null, tick(low)];
+  return h("span.plot", { class: size }, h("span.gutter", gutter), drawing);
 }
 
 /** A shapelet on the spectrum has no place in time, so it gets a plot of its own. */
 export function spectrum(marker, size = "small") {
   const about = "The spectrum, from low to high frequency, with the shapelet";
-  return plot({ lines: [marker.spectrum], marker, title: "Spectrum, low to high", about, size });
+  return plot({ lines: [marker.spectrum], marker, title: "spectrum", about, size });
 }
 
 export const inTime = (marker) => (marker && !marker.spectrum ? marker : null);
@@ -75,13 +70,13 @@ export function channels(window, { size, marker, marked, scales = [], most = Inf
     }),
   );
   const hidden = window.traces.length - plots.length;
-  return h("span.channels", plots, hidden > 0 && h("span.quiet", `and ${hidden} more`));
+  return h("span.channels", plots, hidden > 0 && h("small.more", `and ${hidden} more`));
 }
 
 /** What the shapelet says, in words. */
 export function explain(marker, points, channel) {
   const what = { shape: "this shape", values: "these values", slope: "this slope", spectrum: "this part of the spectrum" };
   const [first, last] = [marker.start, marker.end].map((share) => Math.round(share * (points - 1)));
-  const where = marker.repeated ? ", wherever it recurs" : marker.spectrum ? "" : `, here at points ${first}–${last}`;
+  const where = marker.repeated ? ", wherever it recurs" : marker.spectrum ? "" : `, at ${first}–${last}`;
   return [`Marked by ${what[marker.kind] ?? "this pattern"}`, channel ? [" of ", h("bdi", channel)] : null, where];
 }

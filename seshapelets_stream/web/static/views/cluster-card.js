@@ -11,7 +11,6 @@ import { inspect } from "../parts/inspector.js";
 import { explain, inTime, plot, spectrum } from "../parts/plot.js";
 
 const TRENDS = { rising: "↑ rising", falling: "↓ falling", steady: "steady" };
-const FEWEST_SLOTS = 6;
 
 let renaming = null;
 
@@ -87,15 +86,15 @@ function share(status, model, each, activity) {
 
 /** Its share in each slot that had windows, up from zero. */
 function sparkline(own, all) {
-  const first = Math.min(all.findIndex(Boolean), all.length - FEWEST_SLOTS);
-  const shares = all.flatMap((total, at) => (total ? [[(at - first) / (all.length - 1 - first), own[at] / total]] : []));
+  const [first, last] = [all.findIndex(Boolean), all.findLastIndex(Boolean)];
+  const shares = all.flatMap((total, at) => (total ? [[(at - first) / (last - first), own[at] / total]] : []));
   if (shares.length < 2) return null;
   const top = 1.15 * Math.max(...shares.map(([, share]) => share));
   const line = shares.map(([x, share]) => `${(100 * x).toFixed(1)} ${(30 - (29 * share) / top - 1).toFixed(1)}`).join("L");
   return h(
     "svg.sparkline",
     { viewBox: "0 0 100 30", preserveAspectRatio: "none", "aria-hidden": "true" },
-    h("path.band", { d: `M${line}V30H${100 * shares[0][0]}Z` }),
+    h("path.band", { d: `M${line}V30H0Z` }),
     h("path.lead", { d: `M${line}` }),
   );
 }
@@ -108,7 +107,10 @@ function naming(status, { cluster, label }) {
     const done = taken(name) ? `Merged into “${name}”.` : `Cluster ${cluster} is now “${name}”.`;
     if (taken(name) && !confirm(`Merge cluster ${cluster} into “${name}”? This cannot be undone.`)) return;
     const answer = name === label ? {} : await command(fields, { key, done });
-    if (!answer.reason && renaming === cluster) rename(null);
+    if (answer.reason) return;
+    if (renaming === cluster) rename(null);
+    // The form has gone, and a keyboard would have to start again from the top.
+    if (document.activeElement === document.body) document.getElementById(`rename-${cluster}`)?.focus({ preventScroll: true });
   };
   return nameForm({
     about: `Name of cluster ${cluster}`,

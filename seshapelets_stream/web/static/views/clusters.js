@@ -25,7 +25,7 @@ export function clusters(status) {
     heading("Clusters", legend(), channels.length > 1 && select("Channel", "channel", options), spanChoice()),
     h(
       ".overview",
-      { class: clusters.length > 8 && "many" },
+      { class: clusters.length > 8 ? "many" : clusters.length < 3 && "few" },
       h(".cards", ordered.map((each) => card(status, found.data, each, activity, scales.get(each)))),
       map(status, points),
     ),

@@ -45,7 +45,7 @@ function question(status, { window, likeliest, novel }) {
     { "aria-label": "The window to label" },
     h(
       ".comparison",
-      { "--columns": 1 + candidates.length },
+      { "--columns": 1 + candidates.length, class: candidates.length > 2 && "crowded" },
       h(
         ".subject",
         h("span.lead-in", { "aria-live": "polite" }, h("a", { href: inspect(window) }, text(window.id)), novel && tag("warn", "Novel")),
@@ -85,8 +85,8 @@ function otherLabels(status, candidates) {
   const others = status.clusters.filter(({ cluster, label }) => label != null && !candidates.some((each) => each.cluster === cluster));
   const chip = ({ cluster, label }, at) => {
     const key = candidates.length + at + 1;
-    const props = { key: cluster, ...(key <= DIGITS && shortcut(key)), onclick: () => decide(label) };
-    return h("button.chip", props, identity(status, cluster), key <= DIGITS && h("kbd", key));
+    const props = { key: cluster, ...shortcut(key), onclick: () => decide(label) };
+    return h("button.chip", props, identity(status, cluster), h("kbd", key));
   };
   const submit = (label, input) => {
     input.value = "";
@@ -97,7 +97,7 @@ function otherLabels(status, candidates) {
     ".others",
     h("button.plain", { ...shortcut("n"), onclick: typeLabel }, "Something else", h("kbd", "N")),
     nameForm({ about: "Type a label", id: "new-label", action: () => "Label", submit }),
-    others.map(chip),
+    others.slice(0, DIGITS - candidates.length).map(chip), // the field offers the rest
   );
 }
 
