@@ -1,0 +1,124 @@
+"""What a worker keeps for the console stays right, and stays bounded."""
+
+import tracemalloc
+
+import numpy as np
+
+from seshapelets_stream.engine import trail as limits
+from seshapelets_stream.engine.serving import Verdicts
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.engine.timeline import NOTHING, SILENCE, Timeline
+from seshapelets_stream.engine.trail import Trail
+from seshapelets_stream.messages.window import Window
+from seshapelets_stream.web.views.activity import activity
+from seshapelets_stream.web.views.sensors import sensors
+
+VALUES = np.zeros((1, 8))
+
+
+class Clock:
+    now = 1_000_000.0
+
+    def __call__(self):
+        return self.now
+
+
+def batch(names, clusters=0, novelty=0.0, values=VALUES):
+    count = len(names)
+    windows = [Window(f"of {name}", name, 0, values) for name in names]
+    columns = np.full(count, clusters), np.ones(count), np.full(count, novelty)
+    return windows, Verdicts(*columns, np.zeros((count, 1)), np.zeros((count, 3), int))
+
+
+def test_a_lane_holds_each_slots_last_cluster_until_it_scrolls_out():
+    timeline = Timeline(clock := Clock())
+    timeline.add(*batch(["a", "b", "a"], [1, 2, 0], [2, 0, 0]))
+    clock.now += 10
+    timeline.add(*batch(["a"], 7))
+    lanes = timeline.lanes(300)
+    assert lanes.sensors == ["a", "b"]
+    assert lanes.cluster[:, -3:].tolist() == [[0, NOTHING, 7], [2, NOTHING, NOTHING]]
+    assert np.argwhere(lanes.novel).tolist() == [[0, 57]]
+    assert lanes.start + 59 * lanes.step == clock.now
+
+    clock.now += 300
+    assert (timeline.lanes(300).cluster == NOTHING).all()
+    assert sum(slot.total() for slot in timeline.tallies(300).counts) == 0
+    assert sum(slot.total() for slot in timeline.tallies(3600).counts) == 4
+
+
+def test_a_full_timeline_makes_room_for_a_wanted_sensor_and_lets_silent_ones_go():
+    timeline = Timeline(clock := Clock(), most_sensors=2)
+    timeline.add(*batch(["a", "b", "c"]))
+    assert (timeline.lanes(300).sensors, timeline.lanes(300).crowded) == (["a", "b"], True)
+    clock.now += 5
+    timeline.add(*batch(["b"]))
+    timeline.follow("c")
+    assert timeline.lanes(300).sensors == ["b", "c"]
+    assert (timeline.lanes(300).cluster[1] == NOTHING).all()
+
+    clock.now += SILENCE + 1
+    timeline.add(*batch(["d"]))
+    assert timeline.lanes(300).sensors == ["d"]
+
+
+def test_memory_does_not_grow_with_a_hundred_thousand_sensors():
+    timeline, trail = Timeline(clock := Clock()), Trail()
+
+    def play(first, last):
+        for start in range(first, last, 2000):
+            made = batch([f"sensor-{n}" for n in range(start, start + 2000)], novelty=2.0)
+            timeline.add(*made)
+            trail.add(*made)
+            clock.now += 1
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        early, late = play(0, 20_000), play(20_000, 100_000)
+    finally:
+        tracemalloc.stop()
+    assert late < early + 500_000
+    assert sum(slot.total() for slot in timeline.tallies(300).counts) == 100_000
+
+
+def test_a_flood_does_not_bury_a_novel_window():
+    trail = Trail()
+    trail.add(*batch(["odd"], novelty=3.0))
+    for _ in range(3):
+        trail.add(*batch(["usual"] * limits.MOST_WINDOWS))
+    assert [each.window.sensor for each in trail.search(novel=True)] == ["odd"]
+    assert len(list(trail.search(sensor="usual"))) == limits.MOST_WINDOWS
+
+
+def test_long_windows_shorten_the_trail():
+    trail, long = Trail(), np.zeros((1, limits.MOST_VALUES // 10))
+    for number in range(30):
+        trail.add(*batch([str(number)], values=long))
+    assert [each.window.sensor for each in trail.search()] == [str(n) for n in range(29, 19, -1)]
+
+
+def test_shares_are_of_the_latest_windows_and_follow_merges():
+    timeline = Timeline(clock := Clock())
+    for slot in range(9):
+        timeline.add(*batch(["a"] * 100, [0] * 50 + [4] * 25 + [1 if slot < 6 else 2] * 25))
+        clock.now += 5
+    found = activity(timeline.tallies(300), merged={4: 0})
+    assert [(each.cluster, each.share, each.trend) for each in found.clusters] == [
+        (0, 0.75, "steady"),
+        (1, 0.0, "falling"),
+        (2, 0.25, "rising"),
+    ]
+
+
+def test_sensors_are_searched_filtered_and_in_natural_order():
+    timeline = Timeline(Clock())
+    timeline.add(*batch(["Pump-10", "pump-2", "fan", None], [0, 1, 1, 1]))
+
+    def listed(search="", cluster=None):
+        found = sensors(State(), timeline.lanes(300), search, cluster, 50)
+        return [each.sensor for each in found.sensors]
+
+    assert listed() == [None, "fan", "pump-2", "Pump-10"]
+    assert listed("PUMP") == ["pump-2", "Pump-10"]
+    assert listed("pump", 0) == ["Pump-10"]
