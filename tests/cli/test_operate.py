@@ -8,7 +8,7 @@ NASTY = "[bold]\x1b[2Jsteps\nforged"
 
 
 def test_every_command_and_that_users_text_stays_text(plant):
-    worker = plant.start()
+    worker = plant.start("--n-clusters", 3)
     teach(plant, worker)
 
     def run(*arguments):

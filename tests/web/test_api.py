@@ -15,7 +15,7 @@ pytestmark = pytest.mark.xdist_group("api")
 @pytest.fixture(scope="module")
 def site(broker, tmp_path_factory):
     with Plant(broker.address, tmp_path_factory.mktemp("api")) as plant:
-        workers = [plant.start("--sample-size", 150) for _ in range(2)]
+        workers = [plant.start("--sample-size", 150, "--n-clusters", 3) for _ in range(2)]
 
         def settled():
             shares = [each.status() for each in workers]

@@ -24,7 +24,8 @@ def site(broker, tmp_path_factory):
     folder = tmp_path_factory.mktemp("console")
     (folder / "token").write_text(f"{TOKEN}\n")
     with Plant(broker.address, folder) as plant:
-        worker = plant.start("--token-file", folder / "token", "--path-prefix", "/plant/pumps")
+        access = ("--token-file", folder / "token", "--path-prefix", "/plant/pumps")
+        worker = plant.start(*access, "--n-clusters", 2)
         worker.headers = {"Authorization": f"Bearer {TOKEN}"}
         teach(plant, worker, ("wave", "spike"))
         yield plant
@@ -204,7 +205,8 @@ def test_a_page_on_another_site_can_neither_command_nor_frame(page, plant, tmp_p
     worker = plant.start()
     target = f"http://{worker.address}"
     (tmp_path / "index.html").write_text(
-        f"""<link rel=icon href="data:,"><a href="{target}/">console</a><iframe src="{target}/"></iframe>
+        f"""<link rel=icon href="data:,"><a href="{target}/">console</a>
+        <iframe src="{target}/"></iframe>
         <form method=post enctype=text/plain action="{target}/api/commands">
         <input name='{{"op": "refresh", "x": "' value='"}}'><button>Send</button></form>"""
     )

@@ -11,7 +11,6 @@ from seshapelets_stream.messages.commands import Label, Rename
 from seshapelets_stream.messages.entries import History
 from seshapelets_stream.messages.events import ModelRejected, RefreshFailed
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.method.matching import Matcher
 from seshapelets_stream.method.normalise import moments
 from seshapelets_stream.method.shapelet import Shapelet
 from seshapelets_stream.method.views import Source, View
@@ -30,7 +29,7 @@ from tests.engine.stream import Stream, as_windows
 
 @pytest.fixture(scope="module")
 def state():
-    return Stream().taught("wave", "spike", "steps", "ramp").state
+    return Stream(n_clusters=4).taught("wave", "spike", "steps", "ramp").state
 
 
 def survey_of(state):
@@ -58,9 +57,8 @@ def test_a_shapelet_cut_from_a_window_is_drawn_on_it(state, source, raw, shape_o
     values = view.of(series)[0, 3:21:2]
     values = (values - values.mean()) / values.std() if shape_only else values
     shapelet = Shapelet(values, view, dilation=2, shape_only=shape_only)
-    start = int(Matcher.of([shapelet], 64, [0]).match(scaled).starts[0, 0]) * shapelet.step
 
-    drawn = marker(replace(model, shapelets=(shapelet,)), 0, window, start)
+    drawn = marker(replace(model, shapelets=(shapelet,)), 0, window, 3 * shapelet.step)
     under = np.array(drawn.spectrum or window[0])
     assert (drawn.spectrum is not None) == (source == Source.SPECTRUM)
     assert drawn.start * (len(under) - 1) == pytest.approx(3, abs=0.01)

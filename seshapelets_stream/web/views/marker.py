@@ -31,7 +31,11 @@ def marker(model: Model, index: int, window: Floats, start: int) -> Marker:
         return _on_spectrum(model, index, described, series)
     positions, values = described.positions + start, described.values
     under = np.interp(positions, np.arange(len(series)), series)
-    if model.shapelets[index].shape_only:
+    if model.shapelets[index].shape_only and described.kind == "slope":
+        # A slope's shape says nothing of its mean, which is the tilt of the curve.
+        tilt = np.linspace(under[0], under[-1], len(under))
+        values = tilt + _like(values - np.linspace(values[0], values[-1], len(under)), under - tilt)
+    elif model.shapelets[index].shape_only:
         values = _like(values, under)
     else:
         if not described.raw:
