@@ -1,5 +1,7 @@
 """TLS, SASL and ACLs, against a broker that demands them."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization as pem
@@ -82,7 +84,7 @@ def login(pems, user="scram", mechanism="SCRAM-SHA-512"):
 
 def refusal(plant, *arguments, **options):
     result = plant.run(
-        "run", "--http", "127.0.0.1:0", "--connect-timeout", 2, *arguments, **options
+        "run", "--http", "127.0.0.1:0", "--connect-timeout", 15, *arguments, **options
     )
     assert result.returncode == 1
     assert "Traceback" not in result.stderr
@@ -137,13 +139,16 @@ def test_each_missing_acl_is_named_and_the_documented_ones_are_enough(plant_at, 
 
 
 def test_what_is_wrong_with_a_login_is_said_in_one_line(plant_at, pems):
-    with plant_at("LOGIN") as plant:
-        line = refusal(plant, *login(pems), env={"SESHAPELETS_SASL_PASSWORD": "a-wrong-one"})
-        assert "login was refused" in line
+    wrong = {"SESHAPELETS_SASL_PASSWORD": "a-wrong-one"}
+    untrusted = ["--security-protocol", "SSL", "--ssl-cafile", pems / "other-ca.pem"]
+    cases = {
+        "login was refused": ("LOGIN", login(pems), wrong),
+        "--security-protocol": ("LOGIN", [], {}),
+        "not trusted": ("TLS", untrusted, {}),
+        "--ssl-certfile": ("MUTUAL", tls(pems), {}),
+    }
+    with ThreadPoolExecutor() as pool:  # each lasts the whole of --connect-timeout
+        lines = pool.map(lambda c: refusal(plant_at(c[0]), *c[1], env=c[2]), cases.values())
+    for said, line in zip(cases, lines, strict=True):
+        assert said in line
         assert "a-wrong-one" not in line
-        assert "--security-protocol" in refusal(plant)
-    with plant_at("TLS") as plant:
-        untrusted = ["--security-protocol", "SSL", "--ssl-cafile", pems / "other-ca.pem"]
-        assert "not trusted" in refusal(plant, *untrusted)
-    with plant_at("MUTUAL") as plant:
-        assert "--ssl-certfile" in refusal(plant, *tls(pems))

@@ -71,6 +71,9 @@ class Injector:
         self._kill(self.trainer)
 
     def kill_with_outputs_unconfirmed(self):
+        # Once it knows its output topics; a new writer would stall before it had sent anything.
+        metric = self.follower.metric
+        eventually(lambda: metric("windows_assigned_total") and metric("dead_letters_total"))
         with self.relay.holding(b'"confidence"'):
             eventually(lambda: self.follower.get("/readyz")[1].startswith("Kafka does not confirm"))
             assert self.follower.get("/healthz")[0] == 200
