@@ -14,7 +14,7 @@ from tests.faults.ledger import Ledger
 from tests.kafka_server import KafkaServer
 from tests.plant import eventually
 
-SECONDS_A_FAULT = 13  # about; it spreads the windows over the faults
+SECONDS_A_FAULT = 16  # about; it spreads the windows over the faults
 MOST_GROWTH = 1.15
 
 

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -42,12 +43,13 @@ class Ledger:
             raise self._error
 
     def _feed(self):
-        step = round(self._rate * TICK)
+        started, first = time.monotonic(), 0
         try:
-            for first in range(0, self._most, step):
-                self._send(range(first, min(first + step, self._most)))
-                if self._stop.wait(TICK):
-                    return
+            while first < self._most and not self._stop.wait(TICK):
+                due = round(self._rate * (time.monotonic() - started))
+                end = min(due, first + round(self._rate), self._most)
+                self._send(range(first, end))
+                first = end
         except Exception as error:
             self._error = error
 
