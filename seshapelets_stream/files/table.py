@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from functools import cache, cached_property
+from itertools import islice
 from statistics import median_low
 from typing import Literal
 
@@ -193,7 +194,9 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _count_values(cells: list[str]) -> int:
-    return sum(is_number(cell) or is_date(cell) for cell in cells[:_JUDGED])
+    """Up to a point. A row may start with a long gap, so all of it is looked at."""
+    found = (c for c in cells if is_number(c) or c.lower() in ("nan", "?") or is_date(c))
+    return len(list(islice(found, _JUDGED)))
 
 
 def _has_values(cells: list[str], usual: int) -> bool:

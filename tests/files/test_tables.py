@@ -205,3 +205,9 @@ def test_a_logs_channels_and_sensors(read):
 def test_a_window_of_mixed_labels_has_none(read):
     lines = ["value,label", *(f"{n},{'a' if n < 12 else 'b'}" for n in range(24))]
     assert [each.label for each in read(lines, window_size=8)] == ["a", None, "b"]
+
+
+@pytest.mark.parametrize("gap", ["NaN", ""])
+def test_a_first_row_that_starts_with_a_long_gap_is_not_a_header(read, gap):
+    lines = [joined([1, *[gap] * 70, *[0.5] * 90], "\t"), *[joined([2, *[0.5] * 160], "\t")] * 3]
+    assert [each.label for each in read(lines, "a.tsv")] == ["1", "2", "2", "2"]
