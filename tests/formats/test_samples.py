@@ -1,0 +1,100 @@
+"""What each version of the formats stored still opens, whole, and gives the same assignments."""
+
+import base64
+import json
+from pathlib import Path
+
+import pytest
+
+from seshapelets_stream import SEShapelets
+from seshapelets_stream.engine.draft import Draft
+from seshapelets_stream.engine.journal import Journal
+from seshapelets_stream.engine.state import State
+from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.importing import read_import
+from seshapelets_stream.messages import backup, frames
+from seshapelets_stream.messages.decoding import decode_windows
+from seshapelets_stream.messages.record import PlainRecord
+from seshapelets_stream.method import storage
+
+SAMPLES = sorted(Path(__file__).parent.glob("state-*"))
+each_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+
+
+def probes(sample):
+    return json.loads((sample / "probes.json").read_text())
+
+
+def imported(path):
+    draft = Draft(State(), 0.0)
+    read_import(path, None)(draft)
+    return draft.state
+
+
+def check(state, sample):
+    assert sorted(each.label for each in state.labels.values()) == (
+        ["Lagerschaden ü"] * 4 + ["wave"] * 4
+    )
+    assert {each.by for each in state.labels.values()} == {"Line 2"}
+    assert (len(state.sample), len(state.models), state.labels_in_model) == (60, 2, 8)
+    assert state.registry.pinned == state.serving.version.number
+    for probe in probes(sample):
+        record = PlainRecord(0, 0, 0, None, json.dumps(probe["window"]).encode())
+        windows, then = decode_windows([record]).windows, probe["assignment"]
+        [now] = state.serving.assignments(windows, state.serving.judge(windows))
+        assert (now.cluster, now.label, now.model) == (
+            then["cluster"],
+            then["label"],
+            then["model"],
+        )
+        assert [now.confidence, now.novelty, *now.distances] == pytest.approx(
+            [then["confidence"], then["novelty"], *then["distances"]], abs=0.01
+        )
+
+
+def test_the_present_versions_have_a_sample():
+    name = f"state-{frames.FORMAT}-export-{backup.FORMAT}-model-{storage.FORMAT}"
+    assert name in [each.name for each in SAMPLES]
+
+
+@each_sample
+def test_the_state_topic(sample):
+    lines = map(json.loads, (sample / "state.jsonl").read_text().splitlines())
+    journal = Journal()
+    journal.restore(
+        PlainRecord(0, offset, 0, key.encode(), value and base64.b64decode(value))
+        for offset, (key, value) in enumerate(lines)
+    )
+    assert journal.damage == []
+    check(journal.state, sample)
+    assert [each.origin.id for each in journal.state.waiting.values()] == ["not-yet"]
+    assert journal.state.progress.offsets == {0: 11}
+
+
+@each_sample
+def test_the_exported_file(sample):
+    check(imported(sample / "export.json"), sample)
+
+
+@each_sample
+def test_the_estimator_s_file(sample):
+    model = SEShapelets.load(sample / "estimator.model")
+    values = [each["window"]["values"] for each in probes(sample)]
+    assert model.predict(values).tolist() == [0, 1, 2] * 2
+    for now, probe in zip(model.transform(values), probes(sample), strict=True):
+        assert now == pytest.approx(probe["estimator"], abs=0.01)
+    assert len(imported(sample / "estimator.model").serving.clusters) == 3
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda data: data.replace(b'"format":1', b'"format":999'), "upgrade"),
+        (lambda data: data[: len(data) // 2], "damaged or cut short"),
+        (lambda data: b"id,label\n", "not written by"),
+    ],
+)
+def test_an_export_that_cannot_be_read_whole_is_refused(tmp_path, change, said):
+    (tmp_path / "changed").write_bytes(change((SAMPLES[0] / "export.json").read_bytes()))
+    with pytest.raises(UserError, match=said):
+        read_import(tmp_path / "changed", None)
