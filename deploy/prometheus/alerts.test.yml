@@ -1,5 +1,5 @@
 # promtool test rules deploy/prometheus/alerts.test.yml
-# A sample a minute. Beside the NAME that is in trouble, most tests have some that only seem to be.
+# Beside the NAME that is in trouble, most tests have some that only seem to be.
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 
@@ -229,24 +229,36 @@ tests:
               summary: The workers of pumps serve different models.
               runbook: docs/runbook.md#seshapeletsmodelsdiffer
 
-  - name: a quarter of the windows are novel; elsewhere few are, or the stream is slow
-    interval: 1m
+  - name: a quarter of a slow stream is novel; elsewhere few windows are, or there are hardly any
+    interval: 15s
     input_series:
-      - {series: 'seshapelets_windows_assigned_total{name="pumps"}', values: 0+1000x20}
-      - {series: 'seshapelets_novel_windows_total{name="pumps"}', values: 0+250x20}
-      - {series: 'seshapelets_windows_assigned_total{name="usual"}', values: 0+1000x20}
-      - {series: 'seshapelets_novel_windows_total{name="usual"}', values: 0+10x20}
-      - {series: 'seshapelets_windows_assigned_total{name="slow"}', values: 0+4x20}
-      - {series: 'seshapelets_novel_windows_total{name="slow"}', values: 0+1x20}
+      - {series: 'seshapelets_windows_assigned_total{name="pumps"}', values: 0+4x80}
+      - {series: 'seshapelets_novel_windows_total{name="pumps"}', values: 0+1x80}
+      - {series: 'seshapelets_windows_assigned_total{name="usual"}', values: 0+1000x80}
+      - {series: 'seshapelets_novel_windows_total{name="usual"}', values: 0+10x80}
+      - {series: 'seshapelets_windows_assigned_total{name="sparse"}', values: 0+1x80}
+      - {series: 'seshapelets_novel_windows_total{name="sparse"}', values: 0+0.25x80}
     alert_rule_test:
       - {alertname: SeshapeletsNoveltySurge, eval_time: 5m}
-      - alertname: SeshapeletsNoveltySurge
+      - &surge
+        alertname: SeshapeletsNoveltySurge
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: warning, name: pumps}
             exp_annotations:
-              summary: 25% of the windows of pumps are unlike any that the model knows.
+              summary: 25% of the windows of pumps were unlike any that the model knew.
               runbook: docs/runbook.md#seshapeletsnoveltysurge
+
+  - name: a surge that a refresh ends within a minute is still reported, for half an hour
+    interval: 15s
+    input_series:
+      - {series: 'seshapelets_windows_assigned_total{name="pumps"}', values: 0+400x200}
+      - {series: 'seshapelets_novel_windows_total{name="pumps"}', values: 0+0x40 100+100x3 400x155}
+    alert_rule_test:
+      - {alertname: SeshapeletsNoveltySurge, eval_time: 10m}
+      - *surge
+      - {<<: *surge, eval_time: 35m}
+      - {alertname: SeshapeletsNoveltySurge, eval_time: 45m}
 
   - name: cluster 5 appears beside an old unnamed one, and is then named; fans has just begun
     interval: 1m

@@ -153,16 +153,23 @@ spec:
     - name: seshapelets-machines
       rules:
         - alert: SeshapeletsNoveltySurge
-          # The second condition keeps a few odd windows of a slow stream from counting as a surge.
+          # A refresh takes a new pattern in within seconds, so one minute's surge is remembered.
+          # A slow stream is judged over ten. In neither do a few odd windows count as a surge.
           expr: |
+            max_over_time((
+              sum by (name) (increase(seshapelets_novel_windows_total[1m]))
+              / sum by (name) (increase(seshapelets_windows_assigned_total[1m])) > 0.05
+              and sum by (name) (increase(seshapelets_novel_windows_total[1m])) >= 20
+            )[30m:15s])
+            or
             sum by (name) (increase(seshapelets_novel_windows_total[10m]))
             / sum by (name) (increase(seshapelets_windows_assigned_total[10m])) > 0.05
             and sum by (name) (increase(seshapelets_novel_windows_total[10m])) >= 20
-          for: 5m
+          for: 2m
           labels:
             severity: warning
           annotations:
-            summary: '{{ $value | humanizePercentage }} of the windows of {{ $labels.name }} are unlike any that the model knows.'
+            summary: '{{ $value | humanizePercentage }} of the windows of {{ $labels.name }} were unlike any that the model knew.'
             runbook: docs/runbook.md#seshapeletsnoveltysurge
 
         - alert: SeshapeletsNewUnnamedCluster
