@@ -102,6 +102,7 @@ def test_the_image_clusters_the_compose_feed_unprivileged_and_read_only(image, p
     with started(image.container(*image.stage.command, **variables), log) as (first, worker):
         eventually(ready)
         assert health() == 0
+        assert http(f"http://{address}/")[0] == 200  # the console's files are in the package
         # The later flags replace Compose's own.
         feeding = image.container(*feed["entrypoint"], *feed["command"], *plant.flags)
         with started(feeding, tmp_path / "feed.log") as (sender, feeder):
