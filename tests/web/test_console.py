@@ -152,6 +152,11 @@ def test_windows_are_filtered_and_found_and_labelled(console, site, worker, comp
     dialog.get_by_role("button", name="spike").click()
     expect(dialog.get_by_role("button", name="spike", pressed=True)).to_be_visible()
     assert label_of(worker, "spike-71") == "spike"
+    dialog.get_by_role("button", name="Take back").click()
+    expect(dialog.get_by_role("button", name="spike", pressed=False)).to_be_visible()
+    dialog.get_by_label("Another label").press_sequentially("spike")
+    dialog.get_by_role("button", name="Label", exact=True).click()
+    expect(dialog.get_by_role("button", name="spike", pressed=True)).to_be_visible()
     console.keyboard.press("Escape")
     expect(console.locator("dialog")).to_have_count(0)
 

@@ -44,7 +44,7 @@ def test_a_new_fault_is_named_with_one_click_and_later_windows_carry_the_name(
     expect(page.get_by_role("img", name="sampled windows in 4 clusters")).to_be_visible()
 
     page.get_by_placeholder("Your name").fill("night shift")
-    cards.first.get_by_placeholder("What is this?").fill("bearing wear")
+    cards.first.get_by_placeholder("What is this?").press_sequentially("bearing wear")
     cards.first.get_by_role("button", name="Name it").click()
     expect(cards.first.get_by_role("heading")).to_have_text("bearing wear")
     [command] = [each for each in plant.read("control") if each.get("op") == "name"]

@@ -62,7 +62,8 @@ function update(node, child) {
 
 function set(node, name, value) {
   if (["key", "mounted", "own"].includes(name)) return;
-  if (name.startsWith("on") || name === "checked") node[name] = value ?? null;
+  // The result is dropped, since a handler that happened to give false would cancel the event.
+  if (name.startsWith("on")) node[name] = value ? (event) => void value(event) : null;
   else if (name === "value") node.value = value ?? "";
   else if (name.startsWith("--")) node.style.setProperty(name, value ?? null);
   else if (value == null || value === false) node.removeAttribute(name);

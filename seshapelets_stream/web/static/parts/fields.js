@@ -53,7 +53,9 @@ export function nameForm({ about, placeholder = about, action, submit, cancel, v
   const onkeydown = (event) => event.key === "Escape" && cancel?.();
   const mounted = (form) => {
     oninput({ target: form.elements.text });
-    if (cancel) form.elements.text.select();
+    if (!cancel) return;
+    form.elements.text.focus();
+    form.elements.text.select();
   };
   const typing = { name: "text", list: "names", autocomplete: "off", maxlength: MOST_CHARACTERS, required: true };
   return h(
