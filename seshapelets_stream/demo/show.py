@@ -57,7 +57,7 @@ class Show:
             # A new machine compiles the kernels first, and the story must not run on meanwhile.
             if self.worker.state.serving is None and passed > _PRELUDE:
                 told = (
-                    [] if stood else ["Waiting for the first model, which is slow the first time"]
+                    [] if stood else ["Waiting for the first model; a new machine needs a minute"]
                 )
                 stood = passed - _PRELUDE
             elapsed = passed - stood

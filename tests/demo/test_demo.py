@@ -84,16 +84,16 @@ def test_it_tells_its_story_and_ctrl_c_leaves_no_process(tmp_path):
 
 
 def test_it_stops_after_the_given_seconds_with_every_window_assigned(tmp_path):
-    with demo(tmp_path, "--seconds", 7) as shown:
+    with demo(tmp_path, "--seconds", 4) as shown:
         assigned, sent = shown.says(r"Assigned (\d+) of (\d+) windows").groups()
     assert assigned == sent
-    assert 0 < int(sent) <= 7 * 25 + 1
+    assert 0 < int(sent) <= 4 * 25 + 1
 
 
 def test_it_plays_a_file_to_its_end(tmp_path):
     rows = [[signals.kind_of(w["id"]), *map(str, w["values"])] for w in signals.messages(120)]
     (tmp_path / "shapes.tsv").write_text("".join("\t".join(row) + "\n" for row in rows))
-    arguments = ("--data", tmp_path / "shapes.tsv", "--label-share", 0.1, "--seconds", 10)
+    arguments = ("--data", tmp_path / "shapes.tsv", "--label-share", 0.1, "--seconds", 3)
     with demo(tmp_path, *arguments) as shown:
         shown.says("Assigned 120 of 120 windows; 12 labels")
         assert float(shown.says(r"108 labels held back.* adjusted (\S+)")[1]) > 0.8

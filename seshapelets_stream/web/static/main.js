@@ -45,7 +45,11 @@ function page() {
   return [
     header(VIEWS, name, status, offline),
     banners(status, offline),
-    h("main", { key: name, tabindex: -1, class: offline && "stale", mounted: () => scrollTo(0, 0) }, VIEWS[name].draw(status)),
+    h(
+      "main",
+      { key: name, tabindex: -1, class: offline && "stale", mounted: () => scrollTo(0, 0) },
+      VIEWS[name].draw(status),
+    ),
     knownNames(status),
     // Nothing outside an open dialog can be clicked, so the toasts move into it.
     inspected ? inspector(status, inspected, source, toasts()) : toasts(),

@@ -33,7 +33,8 @@ export async function request(path, { body, tag, patience = PATIENCE } = {}) {
       signal: AbortSignal.timeout(patience),
     });
     const code = response.status;
-    const data = code === 304 ? null : await response.json().catch(() => ({ error: `error ${code}` }));
+    const data =
+      code === 304 ? null : await response.json().catch(() => ({ error: `error ${code}` }));
     return { code, data, tag: response.headers.get("ETag"), error: data?.error };
   } catch {
     return { code: 0, error: "the worker does not answer" };

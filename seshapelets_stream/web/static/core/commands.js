@@ -48,7 +48,12 @@ async function answered(body) {
   let reply = await lastStored;
   const position = place(reply.data?.command);
   for (let turn = 0; reply.code === 202 || (position && isOutage(reply)); turn++) {
-    if (turn === 1) toast(reply.data?.trouble ? `Stored, but its answer cannot be read: ${reply.data.trouble}.` : WAITING);
+    if (turn === 1)
+      toast(
+        reply.data?.trouble
+          ? `Stored, but its answer cannot be read: ${reply.data.trouble}.`
+          : WAITING,
+      );
     if (isOutage(reply)) await new Promise((resume) => setTimeout(resume, RETRY));
     reply = await request(`commands/${position}?wait=5`);
   }

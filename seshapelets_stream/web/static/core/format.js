@@ -2,9 +2,15 @@
 
 const CLOCK = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
 const clock = new Intl.DateTimeFormat(undefined, CLOCK);
-const dated = new Intl.DateTimeFormat(undefined, { ...CLOCK, year: "numeric", month: "short", day: "numeric" });
+const dated = new Intl.DateTimeFormat(undefined, {
+  ...CLOCK,
+  year: "numeric",
+  month: "short",
+  day: "numeric",
+});
 
-export const count = (number, noun) => `${number.toLocaleString()} ${noun}${number === 1 ? "" : "s"}`;
+export const count = (number, noun) =>
+  `${number.toLocaleString()} ${noun}${number === 1 ? "" : "s"}`;
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -26,5 +32,8 @@ export function value(number, reach) {
   const magnitude = Math.floor(Math.log10(Math.abs(number)));
   const digits = Math.min(Math.max(2 + magnitude - Math.floor(Math.log10(reach)), 1), 12);
   const short = Number(number.toPrecision(digits));
-  return (magnitude > 6 || magnitude < -4 ? short.toExponential() : String(short)).replace(/^-/, "−");
+  return (magnitude > 6 || magnitude < -4 ? short.toExponential() : String(short)).replace(
+    /^-/,
+    "−",
+  );
 }

@@ -9,7 +9,8 @@ const SPANS = { 300: "5 min", 3600: "1 hour", 86400: "24 hours" };
 
 export const span = () => (route().span in SPANS ? route().span : "300");
 export const spanName = () => SPANS[span()];
-export const spanChoice = () => choice("Period", Object.entries(SPANS), span(), (to) => adjust({ span: to }));
+export const spanChoice = () =>
+  choice("Period", Object.entries(SPANS), span(), (to) => adjust({ span: to }));
 
 /** A few `options`, each [value, words], side by side. */
 export function choice(about, options, chosen, choose) {
@@ -38,18 +39,36 @@ export function clusterSelect(status) {
 export function search(about, parameter) {
   const oninput = (event) => adjust({ [parameter]: event.target.value });
   const value = route()[parameter] ?? "";
-  return h("input", { key: parameter, type: "search", "aria-label": about, placeholder: about, value, oninput });
+  return h("input", {
+    key: parameter,
+    type: "search",
+    "aria-label": about,
+    placeholder: about,
+    value,
+    oninput,
+  });
 }
 
 /** A name to type, with the known ones on offer. `action` gives the button's words for a text. */
-export function nameForm({ about, placeholder = about, action, submit, cancel, value, id, busy, primary }) {
+export function nameForm({
+  about,
+  placeholder = about,
+  action,
+  submit,
+  cancel,
+  value,
+  id,
+  busy,
+  primary,
+}) {
   const onsubmit = (event) => {
     event.preventDefault();
     const input = event.target.elements.text;
     if (input.value.trim() && !busy) submit(input.value.trim(), input);
   };
   // Changed in place: what is being typed belongs to the element, not to any state.
-  const oninput = ({ target }) => (target.form.elements.submit.textContent = action(target.value.trim()));
+  const oninput = ({ target }) =>
+    (target.form.elements.submit.textContent = action(target.value.trim()));
   const onkeydown = (event) => event.key === "Escape" && cancel?.();
   const mounted = (form) => {
     oninput({ target: form.elements.text });
@@ -57,7 +76,13 @@ export function nameForm({ about, placeholder = about, action, submit, cancel, v
     form.elements.text.focus();
     form.elements.text.select();
   };
-  const typing = { name: "text", list: "names", autocomplete: "off", maxlength: MOST_CHARACTERS, required: true };
+  const typing = {
+    name: "text",
+    list: "names",
+    autocomplete: "off",
+    maxlength: MOST_CHARACTERS,
+    required: true,
+  };
   return h(
     "form.naming",
     { onsubmit, onkeydown, mounted, "aria-busy": busy && "true" },
@@ -68,4 +93,8 @@ export function nameForm({ about, placeholder = about, action, submit, cancel, v
 }
 
 export const knownNames = (status) =>
-  h("datalist", { id: "names" }, status.clusters.map(({ label }) => label && h("option", { value: label })));
+  h(
+    "datalist",
+    { id: "names" },
+    status.clusters.map(({ label }) => label && h("option", { value: label })),
+  );

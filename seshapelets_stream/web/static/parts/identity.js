@@ -9,7 +9,8 @@ export const tint = (cluster) => ({ "--tint": `var(--cluster-${cluster % COLOURS
 /** Users' text, kept from reordering or overflowing what stands around it. */
 export const text = (content) => h("bdi.text", { title: content }, content);
 
-export const badge = (cluster) => h("span.badge", { ...tint(cluster), title: `Cluster ${cluster}` }, cluster);
+export const badge = (cluster) =>
+  h("span.badge", { ...tint(cluster), title: `Cluster ${cluster}` }, cluster);
 
 export const serves = (status, cluster) => status.clusters.find((each) => each.cluster === cluster);
 

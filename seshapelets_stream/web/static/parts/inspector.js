@@ -17,7 +17,9 @@ export const inspect = ({ id, source }) => linkHere({ window: id, source: place(
 
 export function inspector(status, id, source, ...overlay) {
   // Not polled, since finding an old window costs the worker a search of Kafka.
-  const found = feed(`window ${id} ${source}`, address("window", { id, source }), { every: Infinity });
+  const found = feed(`window ${id} ${source}`, address("window", { id, source }), {
+    every: Infinity,
+  });
   const close = ({ target }) => target.closest("dialog").close();
   return h(
     "dialog",
@@ -29,7 +31,11 @@ export function inspector(status, id, source, ...overlay) {
     },
     h(
       ".sheet",
-      h("header", h("h2", { id: "inspected" }, "Window ", text(id)), h("button", { onclick: close }, "Close")),
+      h(
+        "header",
+        h("h2", { id: "inspected" }, "Window ", text(id)),
+        h("button", { onclick: close }, "Close"),
+      ),
       found.data ? body(status, found.data) : found.code === 404 ? missing() : loading(found),
     ),
     overlay,
@@ -48,18 +54,40 @@ function body(status, { window, likeliest, marker, marked, labelled, model, nove
   return [
     h(
       "p.facts",
-      window.sensor != null && h("a", { href: link("windows", { sensor: window.sensor }) }, text(window.sensor)),
+      window.sensor != null &&
+        h("a", { href: link("windows", { sensor: window.sensor }) }, text(window.sensor)),
       h("span", time(window.ts)),
       h("span", count(window.points, "point")),
       novelty != null && h("span", { title: "Above 1 is novel" }, `novelty ${novelty.toFixed(2)}`),
       novel && tag("warn", "Novel"),
     ),
-    h(".picture", likeliest.length ? tint(likeliest[0].cluster) : {}, channels(window, { size, marker, marked }), marker?.spectrum && spectrum(marker)),
-    marker && h("p.caption", h("span.key.shapelet"), h("span", explain(marker, window.points, window.channels[marked]))),
+    h(
+      ".picture",
+      likeliest.length ? tint(likeliest[0].cluster) : {},
+      channels(window, { size, marker, marked }),
+      marker?.spectrum && spectrum(marker),
+    ),
+    marker &&
+      h(
+        "p.caption",
+        h("span.key.shapelet"),
+        h("span", explain(marker, window.points, window.channels[marked])),
+      ),
     h(
       "dl.verdicts",
       h("dt", model == null ? "Model" : `Model ${model} says`),
-      h("dd", model == null ? "No model can read this window yet." : likeliest.map((each) => h("span.likely", identity(status, each.cluster), h("span.quiet", percent(each.probability))))),
+      h(
+        "dd",
+        model == null
+          ? "No model can read this window yet."
+          : likeliest.map((each) =>
+              h(
+                "span.likely",
+                identity(status, each.cluster),
+                h("span.quiet", percent(each.probability)),
+              ),
+            ),
+      ),
       h("dt", "Label"),
       h("dd", labelling(status, window, labelled, likeliest)),
     ),
@@ -73,7 +101,15 @@ function labelling(status, window, labelled, likeliest) {
   const names = new Set([...new Set(known)].slice(0, MOST_CHIPS)); // the field offers the rest
   if (labelled != null) names.add(labelled);
   const button = (name) =>
-    h("button.chip", { key: name, "aria-pressed": String(name === labelled), onclick: () => name !== labelled && give(name) }, text(name));
+    h(
+      "button.chip",
+      {
+        key: name,
+        "aria-pressed": String(name === labelled),
+        onclick: () => name !== labelled && give(name),
+      },
+      text(name),
+    );
   const submit = (name, input) => {
     input.value = "";
     give(name);

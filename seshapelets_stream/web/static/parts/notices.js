@@ -21,7 +21,10 @@ export function noModel(status) {
     "Waiting for windows",
     ["Send JSON such as ", h("code", '{"sensor": "pump-3", "values": [0.1, 0.3, …]}')],
     [" to the topic ", h("code", status.windows_topic), ", or play a file with "],
-    [h("code", `seshapelets send FILE --name ${status.name}`), ". The first model needs no labels."],
+    [
+      h("code", `seshapelets send FILE --name ${status.name}`),
+      ". The first model needs no labels.",
+    ],
   );
 }
 

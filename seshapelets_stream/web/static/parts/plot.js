@@ -31,20 +31,36 @@ export function plot({ lines, band, marker, title, about, size = "medium", scale
   const y = (number) => (HEIGHT * (0.96 - (0.92 * (number - low)) / (high - low))).toFixed(1);
   const x = (series, at, xs) => (WIDTH * (xs?.[at] ?? at / (series.length - 1 || 1))).toFixed(1);
   const points = (series, xs) =>
-    series.map((number, at) => number != null && `${x(series, at, xs)} ${y(number)}`).filter(Boolean);
+    series
+      .map((number, at) => number != null && `${x(series, at, xs)} ${y(number)}`)
+      .filter(Boolean);
   const line = (kind, through) => h("path", { class: kind, d: `M${through.join("L")}` });
   const shapelet = marker && points(marker.y, marker.x);
   const drawing = h(
     "svg",
-    { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": about },
-    marker && h("rect.stretch", { x: WIDTH * marker.start, width: WIDTH * (marker.end - marker.start), height: HEIGHT }),
+    {
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      preserveAspectRatio: "none",
+      role: "img",
+      "aria-label": about,
+    },
+    marker &&
+      h("rect.stretch", {
+        x: WIDTH * marker.start,
+        width: WIDTH * (marker.end - marker.start),
+        height: HEIGHT,
+      }),
     band && line("band", [...points(band[1]), ...points(band[0]).reverse()]),
     lines.slice(1).map((series) => line("peer", points(series))),
     line("lead", points(lines[0])),
     marker && [line("halo", shapelet), line("shapelet", shapelet)],
-    shapelet?.length <= MOST_DOTS && h("path.dots", { d: shapelet.map((point) => `M${point}h0`).join("") }),
+    shapelet?.length <= MOST_DOTS &&
+      h("path.dots", { d: shapelet.map((point) => `M${point}h0`).join("") }),
   );
-  const tick = (number) => size !== "tiny" && !marker?.spectrum && h("span", { "aria-hidden": "true" }, value(number, high - low));
+  const tick = (number) =>
+    size !== "tiny" &&
+    !marker?.spectrum &&
+    h("span", { "aria-hidden": "true" }, value(number, high - low));
   const gutter = [tick(high), title ? h("bdi.title", { title }, title) : null, tick(low)];
   return h("span.plot", { class: size }, h("span.gutter", gutter), drawing);
 }
@@ -75,8 +91,21 @@ export function channels(window, { size, marker, marked, scales = [], most = Inf
 
 /** What the shapelet says, in words. */
 export function explain(marker, points, channel) {
-  const what = { shape: "this shape", values: "these values", slope: "this slope", spectrum: "this part of the spectrum" };
+  const what = {
+    shape: "this shape",
+    values: "these values",
+    slope: "this slope",
+    spectrum: "this part of the spectrum",
+  };
   const [first, last] = [marker.start, marker.end].map((share) => Math.round(share * (points - 1)));
-  const where = marker.repeated ? ", wherever it recurs" : marker.spectrum ? "" : `, at ${first}–${last}`;
-  return [`Marked by ${what[marker.kind] ?? "this pattern"}`, channel ? [" of ", h("bdi", channel)] : null, where];
+  const where = marker.repeated
+    ? ", wherever it recurs"
+    : marker.spectrum
+      ? ""
+      : `, at ${first}–${last}`;
+  return [
+    `Marked by ${what[marker.kind] ?? "this pattern"}`,
+    channel ? [" of ", h("bdi", channel)] : null,
+    where,
+  ];
 }

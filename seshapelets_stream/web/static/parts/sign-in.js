@@ -11,15 +11,32 @@ export function signIn() {
     token.set(event.target.elements.token.value.trim().replace(/[^!-~]/g, "?"));
     reloadAll();
   };
-  const field = { name: "token", type: "password", required: true, autocomplete: "current-password" };
+  const field = {
+    name: "token",
+    type: "password",
+    required: true,
+    autocomplete: "current-password",
+  };
   return h(
     ".empty",
     h("h1", "This console needs a token"),
-    h("p", "It is the one that the worker was given as ", h("code", "--token-file"), " or ", h("code", "SESHAPELETS_TOKEN"), ". It is kept until you close this tab."),
+    h(
+      "p",
+      "It is the one that the worker was given as ",
+      h("code", "--token-file"),
+      " or ",
+      h("code", "SESHAPELETS_TOKEN"),
+      ". It is kept until you close this tab.",
+    ),
     h(
       "form.naming",
       { onsubmit },
-      h("input", { ...field, "aria-label": "Token", placeholder: "Token", mounted: (input) => input.focus() }),
+      h("input", {
+        ...field,
+        "aria-label": "Token",
+        placeholder: "Token",
+        mounted: (input) => input.focus(),
+      }),
       h("button.primary", "Open the console"),
     ),
     token.get() !== "" && h("p.wrong", { role: "alert" }, "The worker does not accept that token."),

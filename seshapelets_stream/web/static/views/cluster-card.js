@@ -19,7 +19,12 @@ export function card(status, model, each, activity, scale) {
   const editing = label == null || renaming === cluster;
   return h(
     "article.card",
-    { key: cluster, ...tint(cluster), class: label == null && "unnamed", "aria-label": `Cluster ${cluster}` },
+    {
+      key: cluster,
+      ...tint(cluster),
+      class: label == null && "unnamed",
+      "aria-label": `Cluster ${cluster}`,
+    },
     h(
       "header",
       badge(cluster),
@@ -27,14 +32,17 @@ export function card(status, model, each, activity, scale) {
       each.new && h("span.tag.new", { title: `Found at ${time(each.found)}` }, "New"),
       share(status, model, each, activity),
     ),
-    each.plots.length ? picture(model, each, scale) : h("p.absent", "None of its windows is in the sample now."),
+    each.plots.length
+      ? picture(model, each, scale)
+      : h("p.absent", "None of its windows is in the sample now."),
     editing && naming(status, each),
     h(
       "footer",
       h("a", { href: link("windows", { cluster }) }, "Windows"),
       h("a", { href: link("sensors", { cluster }) }, "Sensors"),
       label != null && h("a", { href: link("labels", { label }) }, count(each.labels, "label")),
-      label != null && h("button.plain", { id: `rename-${cluster}`, onclick: () => rename(cluster) }, "Rename"),
+      label != null &&
+        h("button.plain", { id: `rename-${cluster}`, onclick: () => rename(cluster) }, "Rename"),
     ),
   );
 }
@@ -63,7 +71,15 @@ function picture({ channels, points }, { cluster, plots: [drawn], marker, typica
       }),
       here && marker.spectrum && spectrum(marker),
     ),
-    h("p.caption", h("span", here ? explain(marker, points, several && channels[marker.channel]) : ["Its shapelet is on ", h("bdi", channels[marker.channel])])),
+    h(
+      "p.caption",
+      h(
+        "span",
+        here
+          ? explain(marker, points, several && channels[marker.channel])
+          : ["Its shapelet is on ", h("bdi", channels[marker.channel])],
+      ),
+    ),
   ];
 }
 
@@ -72,25 +88,39 @@ function share(status, model, each, activity) {
   if (!activity.clusters.length) {
     const total = model.clusters.reduce((sum, other) => sum + other.sampled, 0) || 1;
     const why = `This worker has assigned no window in the last ${spanName()}`;
-    return h(".share", { title: why }, h(".figure", h("strong", percent(each.sampled / total)), h("small", "of the sample")));
+    return h(
+      ".share",
+      { title: why },
+      h(".figure", h("strong", percent(each.sampled / total)), h("small", "of the sample")),
+    );
   }
   const own = activity.clusters.find((other) => other.cluster === each.cluster);
   const windows = own?.windows.reduce((sum, number) => sum + number) ?? 0;
   return h(
     ".share",
-    { title: `Its share of the latest windows at this worker. In the last ${spanName()}: ${count(windows, "window")}` },
+    {
+      title: `Its share of the latest windows at this worker. In the last ${spanName()}: ${count(windows, "window")}`,
+    },
     own && sparkline(own.windows, activity.windows),
-    h(".figure", h("strong", percent(own?.share ?? 0)), h("small", { class: own?.trend }, TRENDS[own?.trend] ?? "of windows")),
+    h(
+      ".figure",
+      h("strong", percent(own?.share ?? 0)),
+      h("small", { class: own?.trend }, TRENDS[own?.trend] ?? "of windows"),
+    ),
   );
 }
 
 /** Its share in each slot that had windows, up from zero. */
 function sparkline(own, all) {
   const [first, last] = [all.findIndex(Boolean), all.findLastIndex(Boolean)];
-  const shares = all.flatMap((total, at) => (total ? [[(at - first) / (last - first), own[at] / total]] : []));
+  const shares = all.flatMap((total, at) =>
+    total ? [[(at - first) / (last - first), own[at] / total]] : [],
+  );
   if (shares.length < 2) return null;
   const top = 1.15 * Math.max(...shares.map(([, share]) => share));
-  const line = shares.map(([x, share]) => `${(100 * x).toFixed(1)} ${(30 - (29 * share) / top - 1).toFixed(1)}`).join("L");
+  const line = shares
+    .map(([x, share]) => `${(100 * x).toFixed(1)} ${(30 - (29 * share) / top - 1).toFixed(1)}`)
+    .join("L");
   return h(
     "svg.sparkline",
     { viewBox: "0 0 100 30", preserveAspectRatio: "none", "aria-hidden": "true" },
@@ -103,14 +133,17 @@ function naming(status, { cluster, label }) {
   const key = `cluster ${cluster}`;
   const taken = (name) => name !== label && status.clusters.some((other) => other.label === name);
   const submit = async (name) => {
-    const fields = label == null ? { op: "name", cluster, label: name } : { op: "rename", label, to: name };
+    const fields =
+      label == null ? { op: "name", cluster, label: name } : { op: "rename", label, to: name };
     const done = taken(name) ? `Merged into “${name}”.` : `Cluster ${cluster} is now “${name}”.`;
-    if (taken(name) && !confirm(`Merge cluster ${cluster} into “${name}”? This cannot be undone.`)) return;
+    if (taken(name) && !confirm(`Merge cluster ${cluster} into “${name}”? This cannot be undone.`))
+      return;
     const answer = name === label ? {} : await command(fields, { key, done });
     if (answer.reason) return;
     if (renaming === cluster) rename(null);
     // The form has gone, and a keyboard would have to start again from the top.
-    if (document.activeElement === document.body) document.getElementById(`rename-${cluster}`)?.focus({ preventScroll: true });
+    if (document.activeElement === document.body)
+      document.getElementById(`rename-${cluster}`)?.focus({ preventScroll: true });
   };
   return nameForm({
     about: `Name of cluster ${cluster}`,

@@ -20,28 +20,51 @@ export function clusters(status) {
   const urgency = (each) => 2 * each.new + (each.label == null);
   const ordered = [...clusters].sort((a, b) => urgency(b) - urgency(a) || a.cluster - b.cluster);
   const scales = scalesOf(clusters);
-  const options = [["", "Channel: the shapelet’s"], ...channels.map((name, at) => [at, `Channel: ${name}`])];
+  const options = [
+    ["", "Channel: the shapelet’s"],
+    ...channels.map((name, at) => [at, `Channel: ${name}`]),
+  ];
   return [
-    heading("Clusters", legend(), channels.length > 1 && select("Channel", "channel", options), spanChoice()),
+    heading(
+      "Clusters",
+      legend(),
+      channels.length > 1 && select("Channel", "channel", options),
+      spanChoice(),
+    ),
     h(
       ".overview",
       { class: clusters.length > 8 ? "many" : clusters.length < 3 && "few" },
-      h(".cards", ordered.map((each) => card(status, found.data, each, activity, scales.get(each)))),
+      h(
+        ".cards",
+        ordered.map((each) => card(status, found.data, each, activity, scales.get(each))),
+      ),
       map(status, points),
     ),
   ];
 }
 
 function legend() {
-  const entries = { lead: "Typical windows", band: "80% of the cluster", shapelet: "Shapelet, on its match" };
-  return Object.entries(entries).map(([kind, words]) => h("span.legend", h("span.key", { class: kind }), words));
+  const entries = {
+    lead: "Typical windows",
+    band: "80% of the cluster",
+    shapelet: "Shapelet, on its match",
+  };
+  return Object.entries(entries).map(([kind, words]) =>
+    h("span.legend", h("span.key", { class: kind }), words),
+  );
 }
 
 function scalesOf(clusters) {
   const drawn = clusters.filter((each) => each.plots.length);
   const own = drawn.map(({ plots: [plot], marker }) =>
-    extent(plot.typical, plot.low, plot.high, (marker.channel === plot.channel && inTime(marker)?.y) || []),
+    extent(
+      plot.typical,
+      plot.low,
+      plot.high,
+      (marker.channel === plot.channel && inTime(marker)?.y) || [],
+    ),
   );
-  const alike = (each) => own.filter((_, at) => drawn[at].plots[0].channel === each.plots[0].channel);
+  const alike = (each) =>
+    own.filter((_, at) => drawn[at].plots[0].channel === each.plots[0].channel);
   return new Map(drawn.map((each, at) => [each, sharedScale(own[at], alike(each))]));
 }

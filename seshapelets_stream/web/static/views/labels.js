@@ -21,9 +21,15 @@ export function labels(status) {
   if (!found.data) return loading(found);
   const { data } = found;
   const classes = data.classes.map((each) => [each.label, `${each.label} (${each.labels})`]);
-  const which = [["", `All ${status.labels}`], ["true", `Doubted ${data.doubted}`]];
+  const which = [
+    ["", `All ${status.labels}`],
+    ["true", `Doubted ${data.doubted}`],
+  ];
   return [
-    heading("Labels", "What the models are taught. A label is doubted when the other labels point to another class."),
+    heading(
+      "Labels",
+      "What the models are taught. A label is doubted when the other labels point to another class.",
+    ),
     data.classes.length > 0 &&
       h(
         ".filters",
@@ -32,7 +38,10 @@ export function labels(status) {
       ),
     data.waiting.length > 0 && waiting(status, data.waiting),
     data.labels.length
-      ? table(["Window", "Label", "Given", "Learned", ""], data.labels.map((each) => row(status, data.classes, each)))
+      ? table(
+          ["Window", "Label", "Given", "Learned", ""],
+          data.labels.map((each) => row(status, data.classes, each)),
+        )
       : nothing(data),
     data.total > PAGE && pages(Number(offset), data.total),
   ];
@@ -40,7 +49,10 @@ export function labels(status) {
 
 function row(status, classes, { window, label, by, at, learned, doubt }) {
   const cluster = classes.find((each) => each.label === label)?.cluster;
-  const act = (to) => ({ onclick: () => labelWindow(window, to, label), disabled: busy(`window ${window.id}`) });
+  const act = (to) => ({
+    onclick: () => labelWindow(window, to, label),
+    disabled: busy(`window ${window.id}`),
+  });
   const instead = doubt?.instead !== label && doubt?.instead;
   return h(
     "tr",
@@ -56,31 +68,63 @@ function row(status, classes, { window, label, by, at, learned, doubt }) {
     ),
     h(
       "td",
-      h("span.identity", cluster != null && badge(cluster), text(label), doubt && tag("warn", "Doubted")),
+      h(
+        "span.identity",
+        cluster != null && badge(cluster),
+        text(label),
+        doubt && tag("warn", "Doubted"),
+      ),
       instead && h("button.correction", act(instead), "Change to ", text(instead)),
     ),
-    h("td", h("span.stack", by == null ? h("i.quiet", "unsigned") : text(by), h("small", time(at)))),
-    h("td", learned ? h("span.stack", `Model ${learned.model}`, h("small", time(learned.at))) : h("i.quiet", status.pinned ? "not while pinned" : "not yet")),
-    h("td.actions", h("a", { href: inspect(window) }, "Change"), h("button.plain", act(null), "Take back")),
+    h(
+      "td",
+      h("span.stack", by == null ? h("i.quiet", "unsigned") : text(by), h("small", time(at))),
+    ),
+    h(
+      "td",
+      learned
+        ? h("span.stack", `Model ${learned.model}`, h("small", time(learned.at)))
+        : h("i.quiet", status.pinned ? "not while pinned" : "not yet"),
+    ),
+    h(
+      "td.actions",
+      h("a", { href: inspect(window) }, "Change"),
+      h("button.plain", act(null), "Take back"),
+    ),
   );
 }
 
 function waiting(status, listed) {
-  const entry = ({ id, label, at }) => h("li", text(id ?? "(by source)"), " as ", text(label), h("span.quiet", ` since ${time(at)}`));
-  return h("details.waiting", h("summary", `${count(status.labels_waiting, "label")} waiting for a window to arrive`), h("ul", listed.map(entry)));
+  const entry = ({ id, label, at }) =>
+    h("li", text(id ?? "(by source)"), " as ", text(label), h("span.quiet", ` since ${time(at)}`));
+  return h(
+    "details.waiting",
+    h("summary", `${count(status.labels_waiting, "label")} waiting for a window to arrive`),
+    h("ul", listed.map(entry)),
+  );
 }
 
 function nothing({ classes }) {
-  if (classes.length) return empty("No label matches", h("a", { href: link("labels") }, "Show all labels"));
+  if (classes.length)
+    return empty("No label matches", h("a", { href: link("labels") }, "Show all labels"));
   return empty(
     "No labels yet",
-    ["Two or three of each kind are enough to start. ", h("a", { href: link("clusters") }, "Name a cluster")],
+    [
+      "Two or three of each kind are enough to start. ",
+      h("a", { href: link("clusters") }, "Name a cluster"),
+    ],
     [", or ", h("a", { href: link("queue") }, "label the suggested windows"), "."],
   );
 }
 
 function pages(offset, total) {
-  const button = (words, to) => h("button", { onclick: () => adjust({ offset: to }), disabled: to < 0 || to >= total }, words);
+  const button = (words, to) =>
+    h("button", { onclick: () => adjust({ offset: to }), disabled: to < 0 || to >= total }, words);
   const range = `${offset + 1}–${Math.min(offset + PAGE, total)} of ${total}`;
-  return h(".pages", button("Previous", offset - PAGE), h("span.quiet", range), button("Next", offset + PAGE));
+  return h(
+    ".pages",
+    button("Previous", offset - PAGE),
+    h("span.quiet", range),
+    button("Next", offset + PAGE),
+  );
 }

@@ -23,22 +23,38 @@ export function models(status) {
   const found = feed("models", "models");
   if (!found.data) return loading(found);
   if (!found.data.history.length) return noModel(status);
-  const refresh = () => command({ op: "refresh" }, { key: "refresh", done: "A new model is being fitted." });
+  const refresh = () =>
+    command({ op: "refresh" }, { key: "refresh", done: "A new model is being fitted." });
   const disabled = status.pinned || status.refreshing || busy("refresh");
   return [
     heading(
       "Models",
       "Each refresh, and why it ran. Rolling back pins a model: it serves until you unpin it.",
-      h("button", { onclick: refresh, disabled }, status.refreshing ? "Refreshing…" : "Refresh now"),
+      h(
+        "button",
+        { onclick: refresh, disabled },
+        status.refreshing ? "Refreshing…" : "Refresh now",
+      ),
     ),
-    table(["Model", "When", "Why", "Result", ""], found.data.history.map((each) => row(found.data, each))),
+    table(
+      ["Model", "When", "Why", "Result", ""],
+      found.data.history.map((each) => row(found.data, each)),
+    ),
   ];
 }
 
-function row({ serving, pinned }, { ts, outcome, trigger, seconds, reason, model, kept, clusters, labels, sample }) {
+function row(
+  { serving, pinned },
+  { ts, outcome, trigger, seconds, reason, model, kept, clusters, labels, sample },
+) {
   const serves = model != null && model === serving;
-  const pin = () => command({ op: "pin", model }, { key: "pin", done: `Model ${model} serves until you unpin it.` });
-  const made = () => `${count(clusters, "cluster")} from ${count(labels, "label")} and ${count(sample, "window")}`;
+  const pin = () =>
+    command(
+      { op: "pin", model },
+      { key: "pin", done: `Model ${model} serves until you unpin it.` },
+    );
+  const made = () =>
+    `${count(clusters, "cluster")} from ${count(labels, "label")} and ${count(sample, "window")}`;
   const action = serves ? "Pin" : model < serving ? "Roll back" : "Switch to";
   return h(
     "tr",
@@ -52,12 +68,21 @@ function row({ serving, pinned }, { ts, outcome, trigger, seconds, reason, model
         outcome !== "accepted" && tag(outcome === "failed" ? "bad" : "warn", sentence(outcome)),
       ),
     ),
-    h("td", h("span.stack", time(ts), seconds != null && h("small", `took ${seconds.toFixed(1)} s`))),
+    h(
+      "td",
+      h("span.stack", time(ts), seconds != null && h("small", `took ${seconds.toFixed(1)} s`)),
+    ),
     h("td", TRIGGERS[trigger] ?? trigger),
     h("td.prose", model != null && h("p", made()), reason != null && h("p", sentence(reason))),
     h(
       "td.actions",
-      kept && !(serves && pinned) && h("button", { onclick: pin, disabled: busy("pin"), "aria-label": `${action}: model ${model}` }, action),
+      kept &&
+        !(serves && pinned) &&
+        h(
+          "button",
+          { onclick: pin, disabled: busy("pin"), "aria-label": `${action}: model ${model}` },
+          action,
+        ),
       model != null && !kept && h("small", "no longer kept"),
     ),
   );

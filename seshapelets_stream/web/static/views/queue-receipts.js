@@ -11,19 +11,31 @@ import { steps } from "./queue-state.js";
 const SHOWN = 6;
 
 export function receipts(status) {
-  const given = steps.filter((step) => step.label != null).slice(-SHOWN).reverse();
+  const given = steps
+    .filter((step) => step.label != null)
+    .slice(-SHOWN)
+    .reverse();
   const id = given.map((step) => step.suggestion.window.id);
   const kept = id.length ? (feed("receipts", address("labels", { id })).data?.labels ?? []) : [];
   const row = ({ suggestion: { window }, label, answer }) =>
     h(
       "li",
-      h("span.identity", h("a", { href: inspect(window) }, text(window.id)), h("strong", text(label))),
+      h(
+        "span.identity",
+        h("a", { href: inspect(window) }, text(window.id)),
+        h("strong", text(label)),
+      ),
       stages(status, answer, kept.find((each) => each.window.id === window.id)?.learned),
     );
   return h(
     "section.receipts",
     h("h2", "Your labels"),
-    given.length ? h("ol", given.map(row)) : h("p.quiet", "Each label that you give appears here, with when it was applied and when a model learned it."),
+    given.length
+      ? h("ol", given.map(row))
+      : h(
+          "p.quiet",
+          "Each label that you give appears here, with when it was applied and when a model learned it.",
+        ),
   );
 }
 
@@ -34,6 +46,9 @@ function stages(status, answer, learned) {
     h("span.stage.done", `Applied ${time(answer.ts)}`),
     learned
       ? h("span.stage.done", `Learned by model ${learned.model}, ${time(learned.at)}`)
-      : h("span.stage", status.pinned ? "Not learned while a model is pinned" : "Waiting for the next model…"),
+      : h(
+          "span.stage",
+          status.pinned ? "Not learned while a model is pinned" : "Waiting for the next model…",
+        ),
   ];
 }

@@ -9,7 +9,8 @@ const MOST_KEPT = 200;
 export let steps = [];
 let shown = null;
 
-const open = (suggestion) => !steps.some((step) => step.suggestion.window.id === suggestion.window.id && !step.answer?.reason);
+const open = (suggestion) =>
+  !steps.some((step) => step.suggestion.window.id === suggestion.window.id && !step.answer?.reason);
 
 /** The window in view comes first, and stays whatever a new model suggests. */
 export function pending(suggestions) {
@@ -43,7 +44,10 @@ export async function undo() {
   steps = steps.filter((each) => each !== step);
   show(step.suggestion);
   if (step.label == null) return;
-  const answer = await command({ op: "unlabel", id: step.suggestion.window.id }, { done: "Label taken back." });
+  const answer = await command(
+    { op: "unlabel", id: step.suggestion.window.id },
+    { done: "Label taken back." },
+  );
   if (answer.reason) steps = [...steps, step];
   redraw();
 }

@@ -23,8 +23,18 @@ export function queue(status) {
     heading(
       "Label these next",
       "The windows that the model has most to learn from. Say what each one is, or skip it if you are unsure.",
-      h("button", { ...shortcut("u"), onclick: undo, disabled: !undoable() }, "Undo", h("kbd", "U")),
-      h("button", { ...shortcut("s"), onclick: () => decide(null), disabled: !current }, "Skip", h("kbd", "S")),
+      h(
+        "button",
+        { ...shortcut("u"), onclick: undo, disabled: !undoable() },
+        "Undo",
+        h("kbd", "U"),
+      ),
+      h(
+        "button",
+        { ...shortcut("s"), onclick: () => decide(null), disabled: !current },
+        "Skip",
+        h("kbd", "S"),
+      ),
     ),
     current ? question(status, current) : finished(),
     h(".aftermath", receipts(status), next.length > 0 && upNext(next)),
@@ -37,8 +47,12 @@ const typeLabel = () => document.getElementById("new-label").focus();
 function question(status, { window, likeliest, novel }) {
   const candidates = likeliest.filter((each) => serves(status, each.cluster));
   const looks = candidates.map(({ cluster }) => looksOf(cluster, window));
-  const ranges = window.traces.map((series, at) => [extent(series), ...looks.map((plots) => plots && extent(plots[at].low, plots[at].high, plots[at].typical[0]))]);
-  const scales = (column) => ranges.map((row) => row[column] && sharedScale(row[column], row.filter(Boolean)));
+  const ranges = window.traces.map((series, at) => [
+    extent(series),
+    ...looks.map((plots) => plots && extent(plots[at].low, plots[at].high, plots[at].typical[0])),
+  ]);
+  const scales = (column) =>
+    ranges.map((row) => row[column] && sharedScale(row[column], row.filter(Boolean)));
   const size = ["large", "medium"][window.traces.length - 1] ?? "small";
   return h(
     "section.question",
@@ -48,11 +62,21 @@ function question(status, { window, likeliest, novel }) {
       { "--columns": 1 + candidates.length, class: candidates.length > 2 && "crowded" },
       h(
         ".subject",
-        h("span.lead-in", { "aria-live": "polite" }, h("a", { href: inspect(window) }, text(window.id)), novel && tag("warn", "Novel")),
+        h(
+          "span.lead-in",
+          { "aria-live": "polite" },
+          h("a", { href: inspect(window) }, text(window.id)),
+          novel && tag("warn", "Novel"),
+        ),
         channels(window, { size, scales: scales(0) }),
         h("span.facts", window.sensor != null && text(window.sensor), h("span", time(window.ts))),
       ),
-      candidates.map((each, at) => candidate(status, each, at + 1, looks[at], window.channels, { size, scales: scales(at + 1) })),
+      candidates.map((each, at) =>
+        candidate(status, each, at + 1, looks[at], window.channels, {
+          size,
+          scales: scales(at + 1),
+        }),
+      ),
     ),
     otherLabels(status, candidates),
   );
@@ -70,11 +94,22 @@ function candidate(status, { cluster, probability }, key, plots, names, { size, 
   const { label } = serves(status, cluster);
   const about = `Typical window of cluster ${cluster}`;
   const drawn = plots?.map(({ typical, low, high }, at) =>
-    plot({ lines: [typical[0]], band: [low, high], title: names[at], about, size, scale: scales[at] }),
+    plot({
+      lines: [typical[0]],
+      band: [low, high],
+      title: names[at],
+      about,
+      size,
+      scale: scales[at],
+    }),
   );
   return h(
     "button.candidate",
-    { ...tint(cluster), ...shortcut(key), onclick: () => (label == null ? typeLabel() : decide(label)) },
+    {
+      ...tint(cluster),
+      ...shortcut(key),
+      onclick: () => (label == null ? typeLabel() : decide(label)),
+    },
     h("span.lead-in", identity(status, cluster), h("span.quiet", `${percent(probability)} likely`)),
     h("span.channels", drawn ?? names.map(() => h("span.plot", { class: size }))),
     h("span.call", label == null ? "Type a label for it" : "It is this", h("kbd", key)),
@@ -82,7 +117,9 @@ function candidate(status, { cluster, probability }, key, plots, names, { size, 
 }
 
 function otherLabels(status, candidates) {
-  const others = status.clusters.filter(({ cluster, label }) => label != null && !candidates.some((each) => each.cluster === cluster));
+  const others = status.clusters.filter(
+    ({ cluster, label }) => label != null && !candidates.some((each) => each.cluster === cluster),
+  );
   const chip = ({ cluster, label }, at) => {
     const key = candidates.length + at + 1;
     const props = { key: cluster, ...shortcut(key), onclick: () => decide(label) };
@@ -118,5 +155,9 @@ function upNext(next) {
       plot({ lines: [each.window.traces[each.marked ?? 0]], about: "Window", size: "tiny" }),
       text(each.window.id),
     );
-  return h("section.up-next", h("h2", "Up next"), h(".thumbnails", next.slice(0, UP_NEXT).map(thumbnail)));
+  return h(
+    "section.up-next",
+    h("h2", "Up next"),
+    h(".thumbnails", next.slice(0, UP_NEXT).map(thumbnail)),
+  );
 }

@@ -17,12 +17,27 @@ export function sensors(status) {
   const found = feed("sensors", address("sensors", { span: span(), search: wanted, cluster }));
   const { data } = found;
   return [
-    heading("Sensors", "The cluster of each sensor’s latest window, over time. A triangle marks novel windows.", spanChoice()),
+    heading(
+      "Sensors",
+      "The cluster of each sensor’s latest window, over time. A triangle marks novel windows.",
+      spanChoice(),
+    ),
     h(".filters", clusterSelect(status), search("Sensor", "search")),
-    !data ? loading(found) : data.sensors.length ? lanes(status, data, data.sensors) : nothing(wanted || cluster),
+    !data
+      ? loading(found)
+      : data.sensors.length
+        ? lanes(status, data, data.sensors)
+        : nothing(wanted || cluster),
     data?.total > data?.sensors.length &&
-      h("p.note", `Showing ${data.sensors.length} of ${count(data.total, "sensor")}, those in unnamed clusters first. Search for any other.`),
-    data?.crowded && h("p.note", "There are more sensors than a worker follows. Search for one by its full name, and it is followed from then on."),
+      h(
+        "p.note",
+        `Showing ${data.sensors.length} of ${count(data.total, "sensor")}, those in unnamed clusters first. Search for any other.`,
+      ),
+    data?.crowded &&
+      h(
+        "p.note",
+        "There are more sensors than a worker follows. Search for one by its full name, and it is followed from then on.",
+      ),
   ];
 }
 
@@ -35,27 +50,50 @@ export function lanesOf(status, sensor) {
 
 function lanes(status, { start, step }, listed) {
   const slots = listed[0].clusters.length;
-  const first = Math.min(slots - FEWEST_SLOTS, ...listed.map((each) => each.clusters.findIndex((id) => id != null)));
+  const first = Math.min(
+    slots - FEWEST_SLOTS,
+    ...listed.map((each) => each.clusters.findIndex((id) => id != null)),
+  );
   const moment = (slot) => time(start + slot * step);
   const columns = (from, to) => ({ "--from": from - first + 1, "--to": to - first + 1 });
   const run = ({ cluster, from, to }) => {
     const name = nameOf(status, cluster);
     const kind = serves(status, cluster)?.label == null && name.toLowerCase();
     const title = `Cluster ${cluster}, ${name}: ${moment(from)} to ${moment(to)}`;
-    return h("span.run", { ...tint(cluster), ...columns(from, to), class: kind, title }, h("b", cluster), h("bdi.name", name));
+    return h(
+      "span.run",
+      { ...tint(cluster), ...columns(from, to), class: kind, title },
+      h("b", cluster),
+      h("bdi.name", name),
+    );
   };
   const lane = ({ sensor, clusters, novel }) =>
     h(
       "li",
       { key: JSON.stringify(sensor) },
-      sensor ? h("a", { href: link("windows", { sensor }) }, text(sensor)) : h("i.quiet", "No sensor"),
+      sensor
+        ? h("a", { href: link("windows", { sensor }) }, text(sensor))
+        : h("i.quiet", "No sensor"),
       h(
         ".lane",
         runs(clusters).map(run),
-        novel.map((slot) => h("span.novel", { ...columns(slot, slot + 1), title: `Novel windows at ${moment(slot)}` })),
+        novel.map((slot) =>
+          h("span.novel", {
+            ...columns(slot, slot + 1),
+            title: `Novel windows at ${moment(slot)}`,
+          }),
+        ),
       ),
     );
-  const axis = h("li.axis", h("span"), h("div", [first, (first + slots) / 2].map((slot) => h("span", moment(slot))), h("span", "now")));
+  const axis = h(
+    "li.axis",
+    h("span"),
+    h(
+      "div",
+      [first, (first + slots) / 2].map((slot) => h("span", moment(slot))),
+      h("span", "now"),
+    ),
+  );
   return h("ol.lanes", { "--slots": slots - first }, axis, listed.map(lane));
 }
 

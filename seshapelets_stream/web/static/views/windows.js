@@ -18,13 +18,26 @@ export function windows(status) {
   if (status.model == null) return noModel(status);
   const { sensor, cluster, novel, paused } = route();
   // A list that moves under the pointer cannot be clicked.
-  const held = () => Boolean(paused || document.querySelector("dialog, .tile:hover, .tile:focus-visible"));
+  const held = () =>
+    Boolean(paused || document.querySelector("dialog, .tile:hover, .tile:focus-visible"));
   const found = feed("windows", address("windows", { sensor, cluster, novel }), { held });
   return [
-    heading("Windows", "The latest at this worker, then those in the shared sample. Open one to see it large, or to label it.", finder()),
+    heading(
+      "Windows",
+      "The latest at this worker, then those in the shared sample. Open one to see it large, or to label it.",
+      finder(),
+    ),
     h(
       ".filters",
-      choice("Which windows", [["", "Recent"], ["true", "Novel"]], novel ?? "", (to) => adjust({ novel: to })),
+      choice(
+        "Which windows",
+        [
+          ["", "Recent"],
+          ["true", "Novel"],
+        ],
+        novel ?? "",
+        (to) => adjust({ novel: to }),
+      ),
       clusterSelect(status),
       search("Sensor, by its full name", "sensor"),
       h("button.last", { onclick: () => adjust({ paused: !paused }) }, paused ? "Resume" : "Pause"),
@@ -33,7 +46,10 @@ export function windows(status) {
     !found.data
       ? loading(found)
       : found.data.windows.length
-        ? h(".tiles", found.data.windows.map((each) => tile(status, each)))
+        ? h(
+            ".tiles",
+            found.data.windows.map((each) => tile(status, each)),
+          )
         : nothing(novel && !sensor && !cluster),
   ];
 }
@@ -43,7 +59,12 @@ function finder() {
     event.preventDefault();
     location.hash = linkHere({ window: event.target.elements.wanted.value });
   };
-  const field = { name: "wanted", required: true, placeholder: "Window id", "aria-label": "Window id" };
+  const field = {
+    name: "wanted",
+    required: true,
+    placeholder: "Window id",
+    "aria-label": "Window id",
+  };
   return h("form.naming", { onsubmit }, h("input", field), h("button", "Find"));
 }
 
@@ -52,9 +73,18 @@ function tile(status, { window, cluster, confidence, novel, labelled }) {
   return h(
     "a.tile",
     { key: `${window.id} ${place(window.source)}`, href: inspect(window), ...tint(cluster) },
-    h("span.lead-in", identity(status, cluster), novel ? tag("warn", "Novel") : h("span.quiet", { title: "Confidence" }, percent(confidence))),
+    h(
+      "span.lead-in",
+      identity(status, cluster),
+      novel ? tag("warn", "Novel") : h("span.quiet", { title: "Confidence" }, percent(confidence)),
+    ),
     channels(window, { size: several ? "tiny" : "small", most: MOST_CHANNELS }),
-    h("span.facts", text(window.id), window.sensor != null && text(window.sensor), h("span", time(window.ts))),
+    h(
+      "span.facts",
+      text(window.id),
+      window.sensor != null && text(window.sensor),
+      h("span", time(window.ts)),
+    ),
     labelled != null && tag("good", "Labelled ", text(labelled)),
   );
 }
@@ -62,6 +92,14 @@ function tile(status, { window, cluster, confidence, novel, labelled }) {
 function nothing(onlyNovel) {
   const all = h("a", { href: link("windows") }, "Show all recent windows");
   return onlyNovel
-    ? empty("No novel windows", "Every recent window resembles something that the model was fitted with. ", all)
-    : empty("No recent window matches", "A worker sees only its own partitions, so another may have them. ", all);
+    ? empty(
+        "No novel windows",
+        "Every recent window resembles something that the model was fitted with. ",
+        all,
+      )
+    : empty(
+        "No recent window matches",
+        "A worker sees only its own partitions, so another may have them. ",
+        all,
+      );
 }
