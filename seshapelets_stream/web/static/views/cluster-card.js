@@ -111,7 +111,8 @@ function share(status, model, each, activity) {
 }
 
 /** Its share in each slot that had windows, up from zero. */
-function sparkline(own, all) {
+function sparkline(own, slots) {
+  const all = slots.slice(0, -1); // the last is still filling, and would flicker
   const [first, last] = [all.findIndex(Boolean), all.findLastIndex(Boolean)];
   const shares = all.flatMap((total, at) =>
     total ? [[(at - first) / (last - first), own[at] / total]] : [],
