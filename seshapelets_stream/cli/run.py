@@ -8,17 +8,26 @@ from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.daemon.logs import configure_logs
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.web.settings import HttpSettings
 
 INPUT_PANELS = {"form": "Input", "fields": "Input", "cut": "Single readings"}
 
 
-@with_settings(connection="Kafka", http="Worker", settings="Worker", engine="Learning")
+@with_settings(
+    connection="Kafka", http="Worker", settings="Worker", engine="Learning", **INPUT_PANELS
+)
 def run(
-    connection: Connection, http: HttpSettings, settings: WorkerSettings, engine: EngineSettings
+    connection: Connection,
+    http: HttpSettings,
+    settings: WorkerSettings,
+    engine: EngineSettings,
+    form: FormatSettings,
+    fields: FieldSettings,
+    cut: CutSettings,
 ) -> None:
     """Run a worker: assign each window of NAME.windows to a cluster."""
-    secrets = (connection.secret("sasl_password"), connection.secret("ssl_password"))
+    secrets = (connection.secret("sasl_password"), connection.secret("ssl_password"), form.login)
     configure_logs(settings.log_format, settings.log_level, secrets)
     stop_signals = (signal.SIGTERM, signal.SIGINT)
     for number in stop_signals:
@@ -26,7 +35,7 @@ def run(
 
     from seshapelets_stream.daemon.worker import Worker
 
-    worker = Worker(connection, engine, settings, http)
+    worker = Worker(connection, engine, settings, http, Input(form, fields, cut))
     for number in stop_signals:
         signal.signal(number, lambda *_: worker.interrupt())
     worker.run()

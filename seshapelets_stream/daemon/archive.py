@@ -34,26 +34,12 @@ class Archive:
             return None
         if source.offset < reader.beginnings()[source.partition]:
             return Found(None, f"Kafka no longer retains the window at {source}")
-        records = self._read(source.partition, source.offset, source.offset + 1)
-        decoded = self._decode([record for batch in records for record in batch])
-        if not decoded.windows:
-            why = f": {decoded.refused[0][1]}" if decoded.refused else ""
-            return Found(None, f"there is no window at {source}{why}")
-        if window_id not in (None, (window := decoded.windows[0]).id):
-            return Found(None, f"the window at {source} has the id {window.id!r}")
-        return Found(window)
+        return self._window_at(source, window_id)
 
     def sources(self, ids: Collection[str], positions: Mapping[int, int]) -> dict[str, Source]:
         """Search what came before `positions`, which a predecessor may have been the one to see."""
-        for partition in positions.keys() - self._indexes.keys():
-            end = positions[partition]
-            start = max(end - self._depth, self._reader().beginnings()[partition])
-            self._indexes[partition] = {
-                window.id: window.source.offset
-                for records in self._read(partition, start, end)
-                for window in self._decode(records).windows
-                if window.source
-            }
+        if new := {each: at for each, at in positions.items() if each not in self._indexes}:
+            self._indexes |= self._index(new)
         return {
             id_: Source(partition, index[id_])
             for partition, index in self._indexes.items()
@@ -67,6 +53,30 @@ class Archive:
     def close(self) -> None:
         if self._opened:
             self._opened.close()
+
+    def _window_at(self, source: Source, window_id: str | None) -> Found:
+        records = self._read(source.partition, source.offset, source.offset + 1)
+        decoded = self._decode([record for batch in records for record in batch])
+        if not decoded.windows:
+            why = f": {decoded.refused[0][1]}" if decoded.refused else ""
+            return Found(None, f"there is no window at {source}{why}")
+        if window_id not in (None, (window := decoded.windows[0]).id):
+            return Found(None, f"the window at {source} has the id {window.id!r}")
+        return Found(window)
+
+    def _index(self, positions: Mapping[int, int]) -> dict[int, dict[str, int]]:
+        beginnings = self._reader().beginnings()
+        return {
+            partition: {
+                window.id: window.source.offset
+                for records in self._read(
+                    partition, max(end - self._depth, beginnings[partition]), end
+                )
+                for window in self._decode(records).windows
+                if window.source
+            }
+            for partition, end in positions.items()
+        }
 
     def _read(self, partition: int, start: int, end: int) -> Iterator[list[Record]]:
         self._reader().seek({partition: start})

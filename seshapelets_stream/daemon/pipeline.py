@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.broker.registry import RegistryAway
 from seshapelets_stream.broker.seam import Member
 from seshapelets_stream.broker.settings import Topics
 from seshapelets_stream.daemon.batch import Batch, assigned, held_back, next_offsets
 from seshapelets_stream.daemon.delivery import Delivery, Undelivered
+from seshapelets_stream.daemon.intake import Intake
 from seshapelets_stream.daemon.report import Report
 from seshapelets_stream.daemon.store import Store
-from seshapelets_stream.daemon.vitals import Vitals
+from seshapelets_stream.daemon.vitals import Stopped, Vitals
 from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.decoding import Decoded
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _POLL = 0.25
 _POSITIONS_EVERY = 0.5
+_ASK_AGAIN = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Route:
     """Where the records come from and go to."""
 
     member: Member
-    decode: Callable[[Sequence[Record]], Decoded]
+    intake: Intake
     delivery: Delivery
     topics: Topics
     dead_letter_room: int
@@ -53,6 +56,7 @@ class Pipeline:
         self.delivering_since: float | None = None
         self.undelivered = False
         self.joined = False
+        self.paused_by: str | None = None
 
     def run(self) -> None:
         self._until_reached(self._route.delivery.recover)
@@ -60,13 +64,12 @@ class Pipeline:
             self._vitals.beat()
             state = self._store.state
             if state.serving and self._held:
-                self._member.seek(self._held)
-                self._held = {}
+                self._seek(self._held)
             records = self._poll()
             if not self._held:
                 state = self._store.state
             started = time.monotonic()
-            decoded = self._route.decode(records)
+            records, decoded = self._take(records)
             if state.serving:
                 batch = assigned(records, decoded, state.serving)
             else:
@@ -74,8 +77,10 @@ class Pipeline:
             if self._deliver(batch) and records:
                 self._observe(state, batch, records)
                 self._report.batch(batch, time.monotonic() - started)
+            self._route.intake.rest()
             self._note_positions()
         self._deliver(Batch([], {}, []))  # a last try at any commit that is still owed
+        self._route.intake.rest(stopping=True)
 
     def _poll(self) -> Sequence[Record]:
         records = self._member.poll(0.05 if self._held else _POLL, self._route.batch_size)
@@ -87,8 +92,28 @@ class Pipeline:
         for partition, _, earliest in news.expired:
             self._observed[partition] = earliest
             self._held.pop(partition, None)
+        self._route.intake.hear(news)
         self._report.news(news, self._member.partitions)
         return records
+
+    def _take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
+        """Waits out an outage of the registry or of Kafka, since the records are not at fault."""
+        while True:
+            try:
+                taken = self._route.intake.take(records)
+            except Unreachable as error:
+                if isinstance(error, RegistryAway):
+                    if self.paused_by != str(error):
+                        log.warning("The stream is paused, because %s", error)
+                    self.paused_by = str(error)
+                self._vitals.beat()
+                if self._vitals.stopping.wait(_ASK_AGAIN):
+                    raise Stopped from None
+            else:
+                if self.paused_by:
+                    log.info("The schema registry is back")
+                self.paused_by = None
+                return taken
 
     def _deliver(self, batch: Batch) -> bool:
         route = self._route
@@ -115,9 +140,13 @@ class Pipeline:
         self._until_reached(self._route.delivery.recover)
         if doubtful:
             self._until_reached(lambda: starts.update(self._member.committed()))
-        self._member.seek(self._held | starts)
-        self._held = {}
+        self._seek(self._held | starts)
         self._vitals.stopping.wait(0.1)
+
+    def _seek(self, offsets: dict[int, int]) -> None:
+        self._member.seek(offsets)
+        self._route.intake.sought(offsets)
+        self._held = {}
 
     def _observe(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
         """Windows that are read a second time, once there is a model, are not sampled again."""

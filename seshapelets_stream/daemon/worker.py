@@ -15,9 +15,9 @@ from seshapelets_stream.broker.seam import Member
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon import probe
-from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.daemon.delivery import AtLeastOnce, Delivery, ExactlyOnce
 from seshapelets_stream.daemon.gauges import VERSION, readings
+from seshapelets_stream.daemon.inlet import Inlet
 from seshapelets_stream.daemon.lookup import Lookup
 from seshapelets_stream.daemon.pipeline import Pipeline, Route
 from seshapelets_stream.daemon.preflight import Written, preflight
@@ -36,7 +36,7 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.decoding import decode_windows
+from seshapelets_stream.messages.settings import Input
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web import catalogue
 from seshapelets_stream.web.metrics import Metrics, Reading
@@ -55,9 +55,11 @@ class Worker:
         engine: EngineSettings,
         settings: WorkerSettings,
         http: HttpSettings,
+        input: Input | None = None,
     ) -> None:
         self.connection, self._engine, self._settings = connection, engine, settings
         self._http, self._client = http, client_named(settings.client)
+        self.inlet = Inlet(connection, input or Input())
         self.server = Server(http.http)
         self.vitals = Vitals(settings.drain_timeout)
         self.observer = Observer(Sampler(engine.sample_size, None), Recents(engine.recent_windows))
@@ -115,12 +117,15 @@ class Worker:
         )
         delivery = parts.enter_context(closing(self._delivery(member, written)))
         room, size = written.dead_letters.room, self._settings.batch_size
-        route = Route(member, decode_windows, delivery, topics, room, size)
+        intake = parts.enter_context(
+            closing(self.inlet.intake(member, self._report, vitals.waiting))
+        )
+        route = Route(member, intake, delivery, topics, room, size)
         pipeline = Pipeline(route, store, self.observer, self._report, vitals)
         self._member, self._pipeline = member, pipeline
 
         training = self._training = self._new_training(parts, store)
-        archive = Archive(connection, decode_windows, self._engine.recent_windows, vitals.waiting)
+        archive = self.inlet.archive(self._engine.recent_windows, vitals.waiting)
         parts.callback(archive.close)
         lookup = Lookup(store, self.observer.recents, archive, lambda: bool(training.trainer))
         self._probe = probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
@@ -204,6 +209,8 @@ class Worker:
             return "restoring the state"
         if not self._probe.broker_up:
             return "Kafka is unreachable"
+        if self._pipeline.paused_by:
+            return "the schema registry does not answer"
         since = self._pipeline.delivering_since
         if since and time.monotonic() - since > _STALLED_OUTPUT:
             return "Kafka does not confirm the outputs"

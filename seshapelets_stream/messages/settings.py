@@ -1,7 +1,7 @@
 """What an operator may say about the form of the input."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
@@ -103,9 +103,9 @@ class CutSettings:
 class Input:
     """All that decides which windows a topic's records make."""
 
-    format: FormatSettings
-    fields: FieldSettings
-    cut: CutSettings
+    format: FormatSettings = field(default_factory=FormatSettings)
+    fields: FieldSettings = field(default_factory=FieldSettings)
+    cut: CutSettings = field(default_factory=CutSettings)
 
 
 def _check_url(url: str) -> None:

@@ -1,0 +1,36 @@
+"""Makes the parts that read the windows topic, for the form that its records have."""
+
+from collections.abc import Callable
+
+from seshapelets_stream.broker.registry import schemas_of
+from seshapelets_stream.broker.seam import Member
+from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.daemon.archive import Archive
+from seshapelets_stream.daemon.assembling import Assembling
+from seshapelets_stream.daemon.checkpoints import Checkpoints
+from seshapelets_stream.daemon.intake import Intake, WholeWindows
+from seshapelets_stream.daemon.reading_archive import ReadingArchive
+from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.messages.decoding import WindowDecoder
+from seshapelets_stream.messages.readings import ReadingDecoder
+from seshapelets_stream.messages.settings import Input
+
+
+class Inlet:
+    def __init__(self, connection: Connection, settings: Input) -> None:
+        self._connection, self._settings = connection, settings
+        self._schemas = schemas_of(settings.format)
+        self._decode = WindowDecoder(settings.fields, settings.format.format, self._schemas)
+
+    def intake(self, member: Member, report: Report, waiting: Callable[[], None]) -> Intake:
+        settings = self._settings
+        if settings.cut.window_size is None:
+            return WholeWindows(self._decode)
+        decode = ReadingDecoder(settings.fields, settings.format.format, self._schemas)
+        checkpoints = Checkpoints(self._connection, settings, waiting)
+        return Assembling(member, decode, checkpoints, report, settings.cut.sensor_timeout)
+
+    def archive(self, depth: int, waiting: Callable[[], None]) -> Archive:
+        if self._settings.cut.window_size is None:
+            return Archive(self._connection, self._decode, depth, waiting)
+        return ReadingArchive(self._connection, self._settings, self._schemas, depth, waiting)
