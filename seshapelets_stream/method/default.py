@@ -8,17 +8,19 @@ from seshapelets_stream.method.discovery import Unnamed, find_unnamed
 from seshapelets_stream.method.doubt import Doubts, doubt_labels
 from seshapelets_stream.method.matching import Matcher
 from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.neighbours import Neighbours, damp_noise, principal_components
+from seshapelets_stream.method.neighbours import Neighbours, blend, damp_noise, principal_components
 from seshapelets_stream.method.normalise import Scale, moments
 from seshapelets_stream.method.novelty import GENTLENESS, Familiar
 from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.pool import draw_pool, families_for
+from seshapelets_stream.method.questions import best_questions
 from seshapelets_stream.method.selection import contrasts, select_greedily, selection_targets
+from seshapelets_stream.method.self_training import PseudoLabels
 from seshapelets_stream.method.shapelet import Shapelet
 from seshapelets_stream.method.softening import Softening
 from seshapelets_stream.method.spectral import diffusion_clusters, number_by_class
 from seshapelets_stream.method.stopwatch import Stopwatch
-from seshapelets_stream.method.weighting import weigh
+from seshapelets_stream.method.weighting import focus, weigh
 from seshapelets_stream.method.whitening import LEAST_SPREAD
 
 N_SHAPELETS = 32
@@ -46,14 +48,15 @@ def fit_default(
         distances = Matcher.of(pool.shapelets, n_points).match(scale.apply(windows, own)).distances
         features = _standardised(distances)
     with stopwatch("propagation"):
-        weights = weigh(features, labels, pool.family, pool.channel).astype(np.float32)
-        components = principal_components(features * np.sqrt(weights), rng)
+        weights = weigh(features, labels, pool, own)
+        components = principal_components(features, weights, rng)
         points = damp_noise(components)
         neighbours = Neighbours.of(points)
     with stopwatch("clustering"):
         unnamed = _unnamed(points, neighbours, labels, options)
     with stopwatch("propagation"):
-        groups, changed = unnamed.spread(points, neighbours, labels, rng)
+        rough = unnamed.spread(points, neighbours, labels, rng)
+        groups, margins, _ = _refined(rough, features, weights, unnamed, labels, rng)
         doubts = doubt_labels(points, labels)
     with stopwatch("selection"):
         columns, unfitness = _shortlist(features, weights, groups)
@@ -62,10 +65,13 @@ def fit_default(
         shapelets = tuple(pool.shapelets[column] for column in columns[picks])
         served, markers = distances.take(columns[picks], axis=1), unfitness[:, picks].argmin(axis=1)
     with stopwatch("centroids"):
-        centroids = place_centroids(served, groups, _error_rate(changed, doubts), options.seed)
+        error_rate = _error_rate(rough.changed, doubts)
+        centroids = place_centroids(served, groups, error_rate, options.seed)
         familiar = Familiar.of(served, groups)
+        # Nothing is known of an unnamed group, however plainly it stands apart.
+        asked = best_questions(points, labels, np.where(groups > labels.max(), 0, margins))
     loudest = own.deviation.max(axis=0)
-    model = Model(n_points, scale, loudest, shapelets, centroids, familiar, markers)
+    model = Model(n_points, scale, loudest, shapelets, centroids, familiar, markers, served[asked])
     return model, np.where(labels == UNLABELLED, model.assess(windows).group, labels), doubts
 
 
@@ -93,6 +99,23 @@ def _unnamed(points: Floats, neighbours: Neighbours, labels: Ints, options: FitO
     spare = np.where(labels == UNLABELLED, number_by_class(clusters, labels), UNLABELLED)
     found = [np.flatnonzero(spare == group) for group in np.unique(spare[spare >= n_classes])]
     return Unnamed(voids=found) if n_classes else Unnamed(islands=found)
+
+
+def _refined(
+    rough: PseudoLabels,
+    features: Floats,
+    weights: Floats,
+    unnamed: Unnamed,
+    labels: Ints,
+    rng: np.random.Generator,
+) -> PseudoLabels:
+    """Spread the labels afresh, among the candidates that tell the rough groups apart."""
+    if not rough.margins.any():
+        return rough
+    focused = weights * focus(features, rough.groups)
+    points = damp_noise(principal_components(features, focused, rng))
+    neighbours = Neighbours.of(points)
+    return unnamed.spread(blend(points, neighbours), neighbours, labels, rng)
 
 
 def _shortlist(features: Floats, weights: Floats, groups: Ints) -> tuple[Ints, Floats]:

@@ -52,9 +52,9 @@ class Unnamed:
         rate = (labels != UNLABELLED).mean()
         counts = [max(round(rate * len(rows)), FEWEST_SEEDS) for rows in self.voids]
         seeds = [rng.permutation(rows)[:n] for rows, n in zip(self.voids, counts, strict=True)]
-        groups, changed = pseudo_label(points, neighbours, _with_groups(labels, seeds))
+        found = pseudo_label(points, neighbours, _with_groups(labels, seeds))
         # An island is whole already, and seeds in it would claim windows beyond its shore.
-        return PseudoLabels(_with_groups(groups, self.islands), changed)
+        return found._replace(groups=_with_groups(found.groups, self.islands))
 
 
 def _with_groups(groups: Ints, further: Sequence[Ints]) -> Ints:

@@ -58,6 +58,7 @@ class Model:
     centroids: Centroids
     familiar: Familiar
     markers: Ints  # for each group, the shapelet that speaks most for it
+    questions: Floats  # the distances of the fitted windows most worth labelling, best first
 
     @property
     def n_channels(self) -> int:

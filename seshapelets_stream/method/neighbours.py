@@ -11,9 +11,11 @@ from scipy.linalg import qr
 from seshapelets_stream.method.arrays import Floats, Ints, squared_distances
 
 DIMENSIONS = 224
+NEGLIGIBLE = 1e-4  # of the largest weight
 NOISE_NEIGHBOURS = 3
 NOISE_FLOOR = 0.01  # of the total; directions with less noise are not stretched further
 MOST_NEIGHBOURS = 10
+BLENDED_NEIGHBOURS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,10 @@ class Neighbours:
         return (scale @ affinity @ scale).tocsr()
 
 
-def principal_components(features: Floats, rng: Generator) -> Floats:
-    """Centred `features` on their main axes, largest first, with a total variance of about 1."""
+def principal_components(features: Floats, weights: Floats, rng: Generator) -> Floats:
+    """Centred `features`, weighted, on their main axes: largest first, total variance about 1."""
+    kept = np.flatnonzero(weights >= NEGLIGIBLE * weights.max())
+    features = features.take(kept, axis=1) * np.sqrt(weights[kept] / weights.max())
     if len(features) > 2 * DIMENSIONS:
         probes = features[rng.choice(len(features), DIMENSIONS, replace=False)]
         basis = qr(features @ probes.T, mode="economic", check_finite=False)[0]
@@ -72,6 +76,11 @@ def damp_noise(points: Floats) -> Floats:
     noise, axes = np.linalg.eigh(steps.T @ steps / len(steps))
     noise = np.maximum(noise, 0)
     return _unit_variance(points @ (axes / np.sqrt(noise + NOISE_FLOOR * noise.sum() + 1e-8)))
+
+
+def blend(points: Floats, neighbours: Neighbours) -> Floats:
+    """Each window moved halfway to its neighbours."""
+    return _unit_variance(points + neighbours.smoother(BLENDED_NEIGHBOURS) @ points)
 
 
 def _unit_variance(points: Floats) -> Floats:

@@ -139,6 +139,7 @@ def _with_centroids(
         ),
         familiar=Familiar.of((distances / sizes).astype(np.float32), groups),
         markers=(centres - centres.mean(axis=0)).argmin(axis=1),
+        questions=np.zeros((0, len(shapelets)), np.float32),
     )
 
 

@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 from numpy.random import Generator
 
-from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.chain import best_chains
 from seshapelets_stream.method.matching import FARTHEST
 from seshapelets_stream.method.normalise import Moments, Scaled, z_normalise
@@ -95,6 +95,10 @@ FAMILIES = (
 class Pool:
     shapelets: list[Shapelet]
     family: Ints  # of each shapelet
+
+    @property
+    def raw(self) -> Bools:
+        return np.array([shapelet.view.raw for shapelet in self.shapelets])
 
     @property
     def channel(self) -> Ints:

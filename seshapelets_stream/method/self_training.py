@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
 
 from seshapelets_stream.method.arrays import (
     UNLABELLED,
@@ -14,10 +16,10 @@ from seshapelets_stream.method.arrays import (
 )
 from seshapelets_stream.method.neighbours import Neighbours
 
-LABEL_PENALTY = 0.005
+LABEL_PENALTY = 0.06
 ROUND_PENALTY = 0.0002  # for each window fitted
-SURE_SHARES = (0.3, 0.6, 0.85)  # of each group, round by round
-LABEL_WEIGHT = 6.0  # against a pseudo-label's 1
+SURE_SHARES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)  # of each group, round by round
+LABEL_WEIGHT = 4.0  # against a pseudo-label's 1
 FIRST_FIT_SHARE = 0.3  # keeps the rounds from drifting away from the labels
 GRAPH_NEIGHBOURS = (3, 6)
 SMOOTHING_STEPS = 8
@@ -28,6 +30,7 @@ STRONGEST_PULL = 1.0
 
 class PseudoLabels(NamedTuple):
     groups: Ints
+    margins: Floats  # by how much each window's group beat the next
     changed: float  # the share of windows that the labels alone would have put elsewhere
 
 
@@ -35,7 +38,7 @@ def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> Pseudo
     """A group for every window. The labelled ones keep theirs."""
     known, n_groups = labels != UNLABELLED, int(labels.max()) + 1
     if known.all() or n_groups < 2:
-        return PseudoLabels(np.maximum(labels, 0), 0.0)
+        return PseudoLabels(np.maximum(labels, 0), np.zeros(len(labels)), 0.0)
     count = int(np.clip(len(points) // n_groups // 3, *GRAPH_NEIGHBOURS))
     graph = neighbours.smoother(count)
     first = _ridge(
@@ -50,18 +53,24 @@ def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> Pseudo
         balance = np.sqrt(len(sure) / n_groups / np.bincount(groups[sure]))[groups[sure]]
         weights = np.where(known[sure], LABEL_WEIGHT, 1.0) * balance
         refit = _ridge(points, sure, groups[sure], weights, ROUND_PENALTY * len(sure))
+        refit[known] = first[known]
         groups, margins = _decide(refit + FIRST_FIT_SHARE * (first - refit), graph, labels)
-    return PseudoLabels(groups, float((first.argmax(axis=1) != groups).mean()))
+    return PseudoLabels(groups, margins, float((first.argmax(axis=1) != groups).mean()))
 
 
 def _ridge(points: Floats, rows: Ints, groups: Ints, weights: Floats, penalty: float) -> Floats:
+    """Scores for all windows. Those of `rows` are as if left out, so that none confirms itself."""
     targets, weights = one_hot(groups), weights.astype(np.float32)
     centre, base = weights @ points[rows] / weights.sum(), weights @ targets / weights.sum()
     roots = np.sqrt(weights)[:, None]
     inputs = (points[rows] - centre) * roots
-    gram = inputs.T @ inputs + penalty * np.eye(points.shape[1])
-    slopes = np.linalg.solve(gram, inputs.T @ ((targets - base) * roots)).astype(np.float32)
+    factor = cholesky(inputs.T @ inputs + penalty * np.eye(points.shape[1]), check_finite=False)
+    unmixing = dtrtri(factor)[0].astype(np.float32)
+    unmixed = inputs @ unmixing
+    slopes = unmixing @ (unmixed.T @ ((targets - base) * roots))
     scores: Floats = points @ slopes + (base - centre @ slopes)
+    leverage = np.einsum("ij,ij->i", unmixed, unmixed) + weights / weights.sum()
+    scores[rows] = targets - (targets - scores[rows]) / np.maximum(1 - leverage, 1e-3)[:, None]
     return scores
 
 

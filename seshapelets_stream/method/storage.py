@@ -85,6 +85,7 @@ class _Stored(_Header):
     centroids: _Centroids
     familiar: _Familiar
     markers: Annotated[list[_Index], _Filled]
+    questions: bytes = b""
 
 
 class _File(_Header):
@@ -105,6 +106,7 @@ def dump_model(model: Model) -> bytes:
         centroids=_dump_centroids(model.centroids),
         familiar=_dump_familiar(model.familiar),
         markers=model.markers.tolist(),
+        questions=_pack(model.questions),
     )
     return msgspec.msgpack.encode(stored)
 
@@ -124,6 +126,7 @@ def load_model(data: bytes) -> Model:
         centroids=_load_centroids(stored.centroids, size),
         familiar=_load_familiar(stored.familiar, size),
         markers=np.array(stored.markers),
+        questions=_load_questions(stored.questions, size),
     )
 
 
@@ -217,6 +220,10 @@ def _load_familiar(stored: _Familiar, size: int) -> Familiar:
         landmarks=_unpack(stored.landmarks, size),
         limit=stored.limit,
     )
+
+
+def _load_questions(data: bytes, size: int) -> Floats:
+    return _unpack(data, size) if data else np.zeros((0, size), np.float32)
 
 
 def _load_softening(data: bytes, size: int) -> Softening:

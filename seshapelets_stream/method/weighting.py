@@ -3,33 +3,52 @@
 import numpy as np
 from scipy.linalg import helmert
 
-from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, one_hot
+from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, group_means, one_hot
+from seshapelets_stream.method.normalise import Moments
+from seshapelets_stream.method.nuisance import MOST_COMPARED, nuisance
+from seshapelets_stream.method.pool import Pool
 
 MOST_JUDGES = 200  # labelled windows
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
-SHARPNESS = 30.0  # how fast a weight grows with the evidence for each label
+# How fast a weight grows with the evidence for each label. Families of one scaling mostly help
+# each other, whereas the wrong scaling or channel is all noise.
+SCALING_SHARPNESS = 40.0
+CHANNEL_SHARPNESS = 30.0
+FAMILY_SHARPNESS = 8.0
+NUISANCE_COST = 25.0  # a few labels can favour meaningless gains by about this much, by chance
+FOCUS_FLOOR = 0.3  # of the mean; what a column that tells no groups apart still gets
 
 
-def weigh(features: Floats, labels: Ints, *partitions: Ints) -> Floats:
-    """A weight for each column, at most 1. Each partition sorts the columns into rival parts.
+def weigh(features: Floats, labels: Ints, pool: Pool, own: Moments) -> Floats:
+    """A weight for each column, at most 1.
 
     The weights are equal until there are two classes, one of them labelled twice.
     """
     rows = _judges(labels)
     classes = np.unique(labels[rows], return_inverse=True)[1]
-    log_weights = np.zeros(features.shape[1])
     if not classes.any():
-        return np.exp(log_weights)
+        return np.ones(features.shape[1], np.float32)
+    contrasts, raw, channel = helmert(len(rows)), pool.raw, pool.channel
+    judged, targets = contrasts @ features[rows], contrasts @ one_hot(classes)
+    of_family = _evidence_by_part(judged, targets, pool.family)
+    of_scaling = np.where(raw, *(of_family[side].max(initial=-np.inf) for side in (raw, ~raw)))
+    support = SCALING_SHARPNESS * of_scaling + FAMILY_SHARPNESS * (of_family - of_scaling)
+    if channel.any():
+        support += CHANNEL_SHARPNESS * _evidence_by_part(judged, targets, channel)
+    if raw.any() and not raw.all():
+        shapes = features[:MOST_COMPARED, ~raw]
+        support -= NUISANCE_COST * raw * nuisance(shapes, own, labels)[channel]
     # A class's first label says nothing of what its windows have in common.
     trust = 1 - (classes.max() + 1) / len(rows)
-    contrasts = helmert(len(rows))
-    judged, targets = contrasts @ features[rows], contrasts @ one_hot(classes)
-    for part in partitions:
-        names, places = np.unique(part, return_inverse=True)
-        evidence = np.array([_evidence(judged[:, part == name], targets) for name in names])
-        log_weights += SHARPNESS * trust * evidence[places]
-    weights: Floats = np.exp(log_weights - log_weights.max())
+    weights: Floats = np.exp(trust * (support - support.max())).astype(np.float32)
     return weights
+
+
+def focus(features: Floats, groups: Ints) -> Floats:
+    """A factor for each standardised column, which grows with how well it tells `groups` apart."""
+    between = np.bincount(groups) @ np.square(group_means(features, groups)) / len(groups)
+    factors: Floats = (between + FOCUS_FLOOR * between.mean() + 1e-9).astype(np.float32)
+    return factors
 
 
 def _judges(labels: Ints) -> Ints:
@@ -40,6 +59,13 @@ def _judges(labels: Ints) -> Ints:
     classes = np.argsort(-np.bincount(labels[rows]), kind="stable")[: MOST_JUDGES // 4]
     chosen = [rows[labels[rows] == label][: MOST_JUDGES // len(classes)] for label in classes]
     return np.concatenate(chosen)
+
+
+def _evidence_by_part(features: Floats, targets: Floats, part: Ints) -> Floats:
+    """For each column, the evidence for all the columns of its part."""
+    names, places = np.unique(part, return_inverse=True)
+    evidence = np.array([_evidence(features[:, part == name], targets) for name in names])
+    return evidence[places]
 
 
 def _evidence(features: Floats, targets: Floats) -> float:
