@@ -49,7 +49,9 @@ class ReadingArchive(Archive):
         now = time.monotonic()
         if positions.keys() - self._indexes.keys():
             self._looks, self._looked_at = 1, now
-        elif self._missed and self._looks < _MOST_LOOKS and now > self._looked_at + _LOOK_AGAIN_AFTER:
+        elif (
+            self._missed and self._looks < _MOST_LOOKS and now > self._looked_at + _LOOK_AGAIN_AFTER
+        ):
             self._indexes, self._looks, self._looked_at = {}, self._looks + 1, now
         found = super().sources(ids, positions)
         self._missed = len(found) < len(ids)

@@ -29,7 +29,7 @@ class ReadingDecoder:
         self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
     ) -> None:
         self._paths, self._format, self._schemas = Paths(fields), format, schemas
-        self._lines = shortcuts.Lines()
+        self._series = shortcuts.Series()
         self._shortcut: shortcuts.Shortcut | None = None
 
     def __call__(self, records: Sequence[Record]) -> list[Content]:
@@ -64,20 +64,24 @@ class ReadingDecoder:
     def _shortcut_for(
         self, data: bytes, document: object, form: str, reading: Reading
     ) -> shortcuts.Shortcut | None:
-        given = self._paths.given
-        if form == JSON and isinstance(document, dict):
-            return shortcuts.flat_json(document, self._paths)
+        paths = self._paths
         if form == JSON and isinstance(document, int | float):
             return shortcuts.bare_number
-        if form == LINE_PROTOCOL and isinstance(document, dict) and given.ts_field is None:
-            metrics = document["metrics"]
-            in_series = given.sensor_field is None or find(metrics[0]["tags"], self._paths.sensor)
-            fields = metrics[0]["fields"]
-            # With other channels than these, the next line could have more of them to give.
-            complete = reading.channels == (self._paths.channels or tuple(sorted(fields)))
-            if len(metrics) == 1 and in_series and complete:
-                return self._lines.like(data, fields, reading)
-        return None
+        if form not in (JSON, LINE_PROTOCOL) or not isinstance(document, dict):
+            return None
+        if (metrics := metrics_in(document)) is None:
+            return shortcuts.flat_json(document, paths)
+        fields, tags = tuple(metrics[0]["fields"]), metrics[0].get("tags") or {}
+        if (
+            len(metrics) > 1
+            or paths.given.ts_field
+            or (paths.given.sensor_field and find(tags, paths.sensor) is None)
+            # With other channels than these, the next message could have more of them to give.
+            or reading.channels != (paths.channels or tuple(sorted(fields)))
+            or not (set(reading.channels) <= set(fields) and all(map(str.isidentifier, fields)))
+        ):
+            return None
+        return (self._series.json if form == JSON else self._series.line)(data, fields, reading)
 
 
 def read_content(document: object, record: Record, paths: Paths) -> list[Reading] | Window:

@@ -93,19 +93,17 @@ def _flat_json(
     return read
 
 
-class Lines:
-    """For single lines of Influx line protocol, of series that have been seen before."""
+class Series:
+    """For one of Telegraf's metrics a message, of a series that has been seen before."""
 
     def __init__(self) -> None:
-        self._sensors: dict[bytes, str] = {}
+        self._sensors: dict[object, str] = {}
 
-    def like(self, data: bytes, fields: Document, reading: Reading) -> Shortcut | None:
-        if not ((series := _SERIES.match(data)) and set(reading.channels) <= fields.keys()):
+    def line(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> Shortcut | None:
+        if (series := _SERIES.match(data)) is None:
             return None
-        if len(self._sensors) >= limits.MAX_SENSORS:
-            self._sensors.clear()
-        self._sensors[series[0]] = reading.sensor
-        pattern, groups = _line_pattern(tuple(fields), reading.channels)
+        self._remember(series[0], reading)
+        pattern, groups = _line_pattern(fields, reading.channels)
         match, sensors, channels = pattern.fullmatch, self._sensors, reading.channels
         first, lone = groups[0], len(groups) == 1
 
@@ -115,7 +113,45 @@ class Lines:
             row = (float(line[first]),) if lone else tuple(map(float, line.group(*groups)))
             return Reading(sensor, int(line["microseconds"]), True, channels, row)
 
-        return read if all(name.isidentifier() for name in fields) else None
+        return read
+
+    def json(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> Shortcut | None:
+        decode, as_tuple = _metric_decoder(fields, reading.channels), msgspec.structs.astuple
+        sensors, channels = self._sensors, reading.channels
+        try:
+            metric = decode(data)
+        except ValueError:
+            return None
+        self._remember((metric.name, bytes(metric.tags)), reading)
+
+        def read(data: bytes, record: Record) -> Reading | None:
+            metric = decode(data)
+            if (sensor := sensors.get((metric.name, bytes(metric.tags)))) is None:
+                return None
+            row = as_tuple(metric.fields)[: len(channels)]
+            return Reading(sensor, read_microseconds(metric.timestamp), True, channels, row)
+
+        return read
+
+    def _remember(self, series: object, reading: Reading) -> None:
+        if len(self._sensors) >= limits.MAX_SENSORS:
+            self._sensors.clear()
+        self._sensors[series] = reading.sensor
+
+
+@lru_cache(maxsize=32)
+def _metric_decoder(fields: tuple[str, ...], channels: Channels) -> Callable[[bytes], Any]:
+    keys = [*channels, *(name for name in fields if name not in channels)]
+    kinds: list[Any] = [_Value if key in channels else _Scalar for key in keys]
+    inner = msgspec.defstruct(
+        "Fields",
+        [(f"f{n}", kind) for n, kind in enumerate(kinds)],
+        rename={f"f{n}": key for n, key in enumerate(keys)},
+        forbid_unknown_fields=True,
+    )
+    outer = [("name", str), ("tags", msgspec.Raw), ("fields", inner), ("timestamp", int)]
+    shape = msgspec.defstruct("Metric", outer, forbid_unknown_fields=True)
+    return msgspec.json.Decoder(shape).decode
 
 
 @lru_cache(maxsize=32)

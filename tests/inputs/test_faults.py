@@ -131,5 +131,5 @@ def audit(plant, feed, exactly_once):
         )
     )
     kept = {each["window"]["id"]: each["window"]["values"] for each in plant.export()["labels"]}
-    assert kept == {window_id: values.tolist() for window_id, values in feed.labels.items()}
+    assert kept == {window_id: [values.tolist()] for window_id, values in feed.labels.items()}
     print(f"AUDIT {len(counts)} windows, {repeats} repeats, {len(kept)} labels")

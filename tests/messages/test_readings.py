@@ -144,6 +144,7 @@ USUAL = [
     f"m,sensor=a value=1 {NOW}000".encode(),
     f"m,sensor=a value=1,x=2 {NOW}000".encode(),
     b"1",
+    {"name": "m", "tags": {"sensor": "a"}, "fields": {"value": 1, "x": 2}, "timestamp": START},
 ]
 
 
@@ -158,7 +159,7 @@ USUAL = [
 )
 def test_a_shortcut_reads_just_as_the_careful_path_does(first, data, fields, key):
     if isinstance(first, dict):
-        changed = st.dictionaries(st.sampled_from(list(first)), scalars, max_size=1)
+        changed = st.dictionaries(st.sampled_from(list(first)), scalars | objects, max_size=1)
         second = data.draw(objects | changed.map(lambda change: first | change))
     else:
         second = data.draw(lines | scalars.map(dumps))
