@@ -1,11 +1,16 @@
 """What a stream needs of the method, seen from the engine."""
 
+from collections import Counter
+from itertools import count
+
 import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from seshapelets_stream.demo import machine
 from seshapelets_stream.messages.commands import Name
 from seshapelets_stream.messages.events import Drift, NewCluster, NewModel, RefreshFailed
+from seshapelets_stream.messages.window import Window
 from tests import real_data, signals
 from tests.engine.stream import Stream, as_windows
 
@@ -28,6 +33,27 @@ def test_a_pattern_that_no_label_covers_gets_a_cluster_an_event_and_then_a_name(
     assert stream.state.labels_in_model == len(stream.state.labels)
     assert [stream.verdict(kind) for kind in ("wave", "spike")] == list(known)
     assert stream.verdict("steps") == (cluster, "chatter")
+
+
+def test_a_fault_that_the_labelled_classes_say_nothing_of_is_not_absorbed():
+    rng, stream, numbers = np.random.default_rng(0), Stream(sample_size=2000), count()
+
+    def pumps(rounds, *conditions):
+        return [
+            Window(f"{each}-{next(numbers)}", None, 0, machine.vibration(each, rng)[None])
+            for each in conditions * rounds
+        ]
+
+    usual = (*[machine.HEALTHY] * 3, machine.IMBALANCE, machine.IMBALANCE, machine.MISALIGNMENT)
+    stream.teach(pumps(3, *usual))
+    stream.learn(pumps(330, *usual))
+    stream.tick(insist=True)
+    for _ in range(3):
+        stream.play(pumps(50, *usual, machine.BEARING_WEAR, machine.BEARING_WEAR))
+        stream.tick(insist=True)
+        found = Counter((a.cluster, a.label) for a in stream.assign(pumps(100, "bearing wear")))
+        assert found[3, None] >= 95
+    assert stream.state.serving.clusters == [0, 1, 2, 3]
 
 
 def test_without_labels_the_number_of_clusters_comes_from_the_data():

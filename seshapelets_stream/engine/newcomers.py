@@ -1,0 +1,82 @@
+"""Unnamed patterns that the stream's past shows, but that a fit on its own may miss.
+
+A fit looks at what tells the labelled classes apart, and a new fault may differ in something else.
+Left there, the fault would join a class, and its windows would never be novel again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from seshapelets_stream.engine.identity import SETTLED_SAMPLE
+from seshapelets_stream.engine.serving import Serving
+from seshapelets_stream.messages.window import Window
+from seshapelets_stream.method.arrays import Floats, Ints
+
+FEWEST = 15  # windows
+SEEDS = 8
+MOST_COMPARED = 300
+SLAB = 0.25  # of the way from one group's middle to another's
+# The windows in the emptiest slab between two groups, over those in a slab at their middles.
+NEW_VALLEY, KNOWN_VALLEY = 0.1, 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    seeds: Ints
+    known: bool  # it has a cluster already, which it should not lose to a close call
+
+    def stands_apart(self, points: Floats, groups: Ints, group: int) -> bool:
+        """Seeds can cut any cloud in two, but they cannot open a gap in it."""
+        own = points[groups == group]
+        others = [points[groups == each] for each in np.unique(groups) if each != group]
+        others = [each for each in others if len(each) >= FEWEST]
+        if len(own) < FEWEST or not others:
+            return False
+        most = KNOWN_VALLEY if self.known else NEW_VALLEY
+        return all(_valley(own, other) <= most for other in others)
+
+
+def suspects(
+    serving: Serving, windows: Sequence[Window], sampled_at: Floats, groups: Ints
+) -> list[Suspect]:
+    """The patterns that this fit has merged into a larger group.
+
+    They are looked for in the serving model's unnamed clusters, and in what it finds novel.
+    `sampled_at` is NaN for labelled windows.
+    """
+    if serving.version.sample_size < SETTLED_SAMPLE or not serving.reads(windows[0]):
+        return []
+    verdicts = serving.judge(windows)
+    unnamed = [cluster for cluster in serving.clusters if cluster not in serving.names]
+    candidates = [((verdicts.cluster == each) & ~verdicts.novel, True) for each in unnamed]
+    found = []
+    for members, known in [*candidates, (verdicts.novel, False)]:
+        rows = np.flatnonzero(members)
+        if len(rows) < FEWEST or np.isnan(sampled_at[rows]).any():  # a label says what they are
+            continue
+        seeds = typical(serving.model.embed(serving.stack([windows[row] for row in rows])), rows)
+        host = groups == np.bincount(groups[seeds]).argmax()
+        # A drifting pattern takes its own place; a new one arrives beside the old.
+        lately = host & (sampled_at >= np.median(sampled_at[rows]))
+        if np.mean(members[host]) < 0.5 and (known or np.sum(lately & ~members) >= FEWEST):
+            found.append(Suspect(seeds, known))
+    return found
+
+
+def typical(points: Floats, rows: Ints) -> Ints:
+    """Of `rows`, which lie at `points`: some from their densest half."""
+    apart = cdist(points[:MOST_COMPARED], points[:MOST_COMPARED])
+    near = np.argsort(apart, axis=1, kind="stable")[:, : max(len(apart) // 2, SEEDS)]
+    centre = np.take_along_axis(apart, near, axis=1).sum(axis=1).argmin()
+    return rows[near[centre, :: max(near.shape[1] // SEEDS, 1)][:SEEDS]]
+
+
+def _valley(own: Floats, other: Floats) -> float:
+    axis = own.mean(axis=0) - other.mean(axis=0)
+    start, end = np.median(other @ axis), np.median(own @ axis)
+    places = (np.concatenate([own, other]) @ axis - start) / max(end - start, 1e-9)
+    counts = (np.abs(places[:, None] - np.linspace(0, 1, 17)) < SLAB / 2).sum(axis=0)
+    return float((counts.min() + 1) / max(min(counts[0], counts[-1]), 1))
