@@ -6,6 +6,7 @@ Left there, the fault would join a class, and its windows would never be novel a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -57,7 +58,7 @@ def suspects(
         rows = np.flatnonzero(members)
         if len(rows) < FEWEST or np.isnan(sampled_at[rows]).any():  # a label says what they are
             continue
-        seeds = typical(serving.model.embed(serving.stack([windows[row] for row in rows])), rows)
+        seeds = typical(serving.model.embed(serving.stack(list(compress(windows, members)))), rows)
         host = groups == np.bincount(groups[seeds]).argmax()
         # A drifting pattern takes its own place; a new one arrives beside the old.
         lately = host & (sampled_at >= np.median(sampled_at[rows]))

@@ -74,18 +74,19 @@ def test_one_pattern_and_noise_sprouts_no_cluster_and_no_alarm(labels):
 
 
 def test_confident_windows_are_right_and_others_less_often():
-    values, classes = real_data.load("gunpoint")
-    noisy = np.tile(values, (3, 1)) + np.random.default_rng(0).normal(0, 0.45, (600, 150))
-    windows, classes = as_windows(noisy), np.tile(classes, 3).astype(str)
-    stream = Stream()
-    for window, label in zip(windows[:40], classes, strict=False):
-        stream.teach([window], label)
-    stream.learn(windows[:400])
+    rng, stream = np.random.default_rng(0), Stream()
+
+    def blurred(values):
+        return values + rng.normal(0, 1.5, values.shape)
+
+    kinds = ("wave", "spike", "ramp")
+    stream.teach(stream.make(45, *kinds, change=blurred))
+    stream.learn(stream.make(400, *kinds, change=blurred))
     stream.tick(insist=True)
-    assigned = stream.assign(windows[400:])
-    right = np.array([each.label for each in assigned]) == classes[400:]
+    assigned = stream.assign(stream.make(2000, *kinds, change=blurred))
+    right = np.array([each.label == signals.kind_of(each.id) for each in assigned])
     sure = np.array([each.confidence for each in assigned]) > 0.9
-    assert sure.sum() >= 20
+    assert 0.1 < sure.mean() < 0.99
     assert right[sure].mean() >= 0.9 > right[~sure].mean()
 
 
