@@ -5,7 +5,7 @@ import time
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
 
@@ -139,10 +139,11 @@ class Assembling:
         assembly, newcomers = each.assembly, list[str]()
         start = bisect_left(records, each.resume, key=_offset)
         new = max(start, bisect_left(records, self._counted.get(partition, 0), key=_offset))
-        assembly.feed(records[:start], contents[:start], Decoded())
-        assembly.feed(records[start:new], contents[start:new], decoded)
+        if new:
+            assembly.feed(records[:start], contents[:start], Decoded())
+            assembly.feed(records[start:new], contents[start:new], decoded)
         assembly.cutter.newcomers = newcomers
-        counts = asdict(assembly.feed(records[new:], contents[new:], decoded))
+        counts = vars(assembly.feed(records[new:], contents[new:], decoded))
         assembly.cutter.newcomers = None
         self._counted[partition] = max(assembly.next, self._counted.get(partition, 0))
         each.unsaved, each.fed_at = each.unsaved + new + counts["taken"], time.monotonic()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from seshapelets_stream.engine.serving import Serving, Verdicts
 from seshapelets_stream.messages.assignment import assignment_records
@@ -63,7 +64,8 @@ def held_back(records: Sequence[Record], decoded: Decoded, held: dict[int, int])
 
 
 def next_offsets(records: Sequence[Record]) -> dict[int, int]:
-    return {record.partition: record.offset + 1 for record in records}
+    last = dict(zip(map(attrgetter("partition"), records), records, strict=True))
+    return {partition: record.offset + 1 for partition, record in last.items()}
 
 
 def misfit(window: Window, serving: Serving) -> Refusal:

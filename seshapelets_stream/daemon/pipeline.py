@@ -154,13 +154,14 @@ class Pipeline:
         windows, verdicts = batch.windows, batch.verdicts
         if verdicts is not None:
             observer.count(windows, verdicts)
-            if any(self._observed.get(each, 0) > start for each, start in _starts(records).items()):
+            if not all(map(self._is_new, windows)):
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
                 windows, verdicts = [windows[row] for row in rows], verdicts.take(rows)
         changes = observer.observe(state, windows, verdicts, now)
         unassigned = [window for window in batch.unassigned if self._is_new(window)]
         changes |= observer.observe(state, unassigned, None, now)
-        for partition, offset in next_offsets(records).items():
+        ends = batch.offsets if batch.records is records else next_offsets(records)
+        for partition, offset in ends.items():
             self._observed[partition] = max(offset, self._observed.get(partition, 0))
         if changes:
             self._store.contribute(changes)

@@ -1,6 +1,7 @@
 """One partition's records to windows. Its state is a function of the records so far."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import msgspec
 
@@ -16,6 +17,8 @@ from seshapelets_stream.messages.window import Window
 
 VERSION = 1  # of what `dump` writes, and of the rules by which windows are cut
 _BEHIND = 1000  # records in a row from before the last sweep, which show that its clock was wrong
+
+_timestamp = attrgetter("timestamp")
 
 
 class _Stored(msgspec.Struct, array_like=True):
@@ -40,20 +43,20 @@ class Assembly:
         """Adds to `decoded`. A window's source is the record that completed it."""
         cutter = self.cutter
         tally = cutter.tally = Tally(taken=len(records))
-        add, cuts = cutter.add, cutter.cuts
-        earliest, latest = self._calm()
-        for record, content in zip(records, contents, strict=True):
-            if not earliest <= record.timestamp < latest:
+        stamps, (earliest, latest) = list(map(_timestamp, records)), self._calm()
+        calm = stamps and earliest <= min(stamps) and max(stamps) < latest
+        for index in cutter.sift(contents) if calm else range(len(records)):
+            record, content = records[index], contents[index]
+            if not calm:
                 self._keep_time(record.timestamp)
-                earliest, latest = self._calm()
             try:
                 if type(content) is Reading:
-                    add(content)
+                    cutter.add(content)
                 else:
                     self._take_other(record, content, decoded)
             except Refusal as refusal:
                 decoded.refused.append((record, refusal.with_traceback(None)))
-            if cuts:
+            if cutter.cuts:
                 self._take_cuts(record, decoded)
         if records:
             self.next = records[-1].offset + 1
@@ -76,9 +79,9 @@ class Assembly:
         tally = self.cutter.tally
         tally.taken -= 1
         if isinstance(content, list):
-            for reading in content:
-                self.cutter.add(reading)
-                tally.taken += 1
+            tally.taken += len(content)
+            for index in self.cutter.sift(content):
+                self.cutter.add(content[index])
         elif isinstance(content, Window):
             decoded.windows.append(content)
         elif isinstance(content, Refusal):

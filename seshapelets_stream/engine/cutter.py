@@ -3,6 +3,7 @@
 import math
 import re
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import compress
 
@@ -83,22 +84,32 @@ class Cutter:
 
     def add(self, reading: Reading) -> None:
         """Raises Refusal if it would give its sensor too many channels. Does not count `taken`."""
-        track, time = self.tracks.get(reading.sensor), reading.time
-        if (
-            track is not None
-            and track.low < time - track.last < track.high
-            and reading.channels == track.usual
-        ):
-            track.last, track.row = time, reading.values
-            track.times.append(time)
-            track.values.extend(reading.values)
-            if len(track.times) < track.need:
-                return
-            self._ripen(reading.sensor, track)
-        else:
-            track = track or self._new_track(reading)
-            self._add_with_care(track, reading)
-        track.expect()
+        for _ in self.sift([reading]):
+            track = self.tracks.get(reading.sensor) or self._new_track(reading)
+            self._take(track, reading)
+            track.expect()
+
+    def sift(self, contents: Iterable[object]) -> Iterator[int]:
+        """Adds the readings that need no thought, and stops at the index of anything else.
+
+        Nearly every reading ends here, so this loop sets the pace.
+        """
+        find = self.tracks.get
+        for index, each in enumerate(contents):
+            if type(each) is Reading and (track := find(each.sensor)) is not None:
+                time, times = each.time, track.times
+                if (
+                    track.low < time - track.last < track.high
+                    and each.channels == track.usual
+                    and len(times) + 1 < track.need
+                ):
+                    track.last = time
+                    track.row = row = each.values
+                    times.append(time)
+                    for value in row:  # quicker than extend, for so few
+                        track.values.append(value)
+                    continue
+            yield index
 
     def sweep(self) -> None:
         """Forget the sensors that have added nothing since the last sweep."""
@@ -131,7 +142,7 @@ class Cutter:
         self.tracks[reading.sensor] = track
         return track
 
-    def _add_with_care(self, track: Track, reading: Reading) -> None:
+    def _take(self, track: Track, reading: Reading) -> None:
         sensor, time, names = reading.sensor, reading.time, reading.channels
         if track.row and not reading.stamped:
             time = max(time, track.last)
@@ -155,7 +166,7 @@ class Cutter:
                 track.unset = ()
                 self._ripen(sensor, track)
                 if not set(names) <= set(track.channels):  # the window has just shed a channel
-                    return self._add_with_care(track, reading)
+                    return self._take(track, reading)
                 row = spread(names, reading.values, track.channels)
             if track.row and time < track.last:  # late for a whole window: the clock was set back
                 self._end_stretch(track, len(track.times))
