@@ -13,7 +13,10 @@ def check_group(connection: Connection) -> None:
     try:
         with translated("Read", connection.topics.windows, group):
             client.list_group_offsets(group)
-            allowed = client.describe_groups([group])[group].get("authorized_operations")
+            try:
+                allowed = client.describe_groups([group])[group].get("authorized_operations")
+            except ValueError:  # a broker with no ACLs may name rights that the client does not know
+                allowed = None
         if allowed and not {"ALL", "READ"} & set(allowed):
             raise denied("Read", f"group {group}")
     finally:

@@ -86,7 +86,7 @@ class ReadingDecoder:
 
 def read_content(document: object, record: Record, paths: Paths) -> list[Reading] | Window:
     """A message's readings are put in the order of their times."""
-    now = record.timestamp * 1000
+    now = read_microseconds(record.timestamp)  # some producers put nanoseconds there
     if isinstance(document, dict):
         if (metrics := metrics_in(document)) is not None:
             readings = read_metrics(metrics, now, paths)
@@ -121,7 +121,7 @@ def _plain(document: object, record: Record, paths: Paths) -> Reading:
         if len(document) > (ts is not None) + (len(paths.channels) or 1):
             raise absent(document, "sensor", "--sensor-field")
         sensor = NAMELESS
-    time = record.timestamp * 1000 if ts is None else read_microseconds(ts)
+    time = read_microseconds(record.timestamp if ts is None else ts)
     return new_reading(sensor, time, ts is not None, values)
 
 

@@ -34,7 +34,7 @@ def bare_number(data: bytes, record: Record) -> Reading | None:
     if not record.key:
         return None
     sensor = read_text(read_key(record.key), "sensor", limits.MAX_SENSOR)
-    return Reading(sensor, record.timestamp * 1000, False, UNNAMED, (_number(data),))
+    return Reading(sensor, read_microseconds(record.timestamp), False, UNNAMED, (_number(data),))
 
 
 def flat_json(document: Document, paths: Paths) -> Shortcut | None:
@@ -77,7 +77,7 @@ def _flat_json(
     def read(data: bytes, record: Record) -> Reading | None:
         found: Any = decode(data)
         time = found.ts if stamped else record.timestamp
-        if not stamped or (type(time) is int and 10**11 <= time < 10**14):
+        if type(time) is int and 10**11 <= time < 10**14:
             time *= 1000
         else:
             time = read_microseconds(time)
