@@ -139,6 +139,15 @@ def test_a_wrong_label_is_flagged_and_corrected(console, site, worker):
     eventually(lambda: label_of(worker, "wave-40") == "wave")
 
 
+def test_a_label_that_waits_for_its_window_is_shown_and_can_be_taken_back(console, site, worker):
+    site.send("control", [{"id": "not yet sent", "label": "wave"}])
+    visit(console, "Labels")
+    console.get_by_text("1 label waiting").click()
+    console.get_by_role("listitem").filter(has_text="not yet sent").get_by_role("button").click()
+    expect(console.get_by_text("1 label waiting")).to_have_count(0)
+    worker.until(labels_waiting=0)
+
+
 def test_windows_are_filtered_and_found_and_labelled(console, site, worker, complaints):
     visit(console, "Windows")
     spike = next(each for each in worker.status()["clusters"] if each["label"] == "spike")

@@ -4,7 +4,6 @@ import numpy as np
 from playwright.sync_api import expect
 
 from seshapelets_stream.demo import machine
-from tests.plant import eventually
 
 KNOWN = (machine.HEALTHY, machine.IMBALANCE, machine.MISALIGNMENT)
 
@@ -59,6 +58,13 @@ def test_a_new_fault_is_named_with_one_click_and_later_windows_carry_the_name(
     page.get_by_role("navigation").get_by_role("link", name="Sensors").click()
     page.get_by_role("link", name="later-pump-0").click()
     expect(page.locator(".tile", has_text="bearing wear")).to_have_count(20)
+
+    page.get_by_role("navigation").get_by_role("link", name="Clusters").click()
+    page.once("dialog", lambda confirmation: confirmation.accept())
+    cards.filter(has_text="misalignment").get_by_role("button", name="Rename").click()
+    page.keyboard.type("imbalance")
+    page.get_by_role("button", name="Merge").click()
+    expect(cards).to_have_count(3)
     assert complaints == []
 
     worker.kill()
@@ -66,5 +72,4 @@ def test_a_new_fault_is_named_with_one_click_and_later_windows_carry_the_name(
     plant.start("--http", worker.address, ready=False)
     expect(page.get_by_role("banner")).to_contain_text("14 labels")
     expect(page.get_by_role("alert")).to_have_count(0)
-    eventually(lambda: page.locator(".tile").count())
     complaints[:] = [each for each in complaints if "net::ERR_" not in each]

@@ -11,6 +11,7 @@ from seshapelets_stream.messages.entries import Doubt, Labelled
 from seshapelets_stream.web.views.windows import Drawn, drawn
 
 _MOST_WAITING = 50
+_POINTS = 512
 
 
 class Learned(Struct, frozen=True):
@@ -104,7 +105,9 @@ def _label(
 ) -> Label:
     doubted = Doubted(_spelled_today(state, doubt.instead), doubt.strength) if doubt else None
     at = round(1000 * given.at)
-    return Label(drawn(given.window), given.label, given.by, at, learned.get(given.serial), doubted)
+    return Label(
+        drawn(given.window, _POINTS), given.label, given.by, at, learned.get(given.serial), doubted
+    )
 
 
 def _spelled_today(state: State, label: str | None) -> str | None:

@@ -76,7 +76,7 @@ function picture({ channels, points }, { cluster, plots: [drawn], marker, typica
       h(
         "span",
         here
-          ? explain(marker, points, several && channels[marker.channel])
+          ? explain(marker, points)
           : ["Its shapelet is on ", h("bdi", channels[marker.channel])],
       ),
     ),

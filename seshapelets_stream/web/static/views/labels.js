@@ -1,7 +1,7 @@
 // The label buffer, with the doubted labels on top.
 
 import { address } from "../core/api.js";
-import { busy, labelWindow } from "../core/commands.js";
+import { busy, command, labelWindow } from "../core/commands.js";
 import { h } from "../core/dom.js";
 import { feed } from "../core/feeds.js";
 import { count, time } from "../core/format.js";
@@ -96,7 +96,19 @@ function row(status, classes, { window, label, by, at, learned, doubt }) {
 
 function waiting(status, listed) {
   const entry = ({ id, label, at }) =>
-    h("li", text(id ?? "(by source)"), " as ", text(label), h("span.quiet", ` since ${time(at)}`));
+    h(
+      "li",
+      text(id ?? "(by source)"),
+      " as ",
+      text(label),
+      h("span.quiet", ` since ${time(at)} `),
+      id != null &&
+        h(
+          "button.plain",
+          { onclick: () => command({ op: "unlabel", id }, { done: "Label taken back." }) },
+          "Take back",
+        ),
+    );
   return h(
     "details.waiting",
     h("summary", `${count(status.labels_waiting, "label")} waiting for a window to arrive`),
