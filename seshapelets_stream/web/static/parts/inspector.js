@@ -9,7 +9,7 @@ import { adjust, link, linkHere } from "../core/route.js";
 import { nameForm } from "./fields.js";
 import { identity, tag, text, tint } from "./identity.js";
 import { empty, loading } from "./notices.js";
-import { channels, explain, spectrum } from "./plot.js";
+import { channels, explain } from "./plot.js";
 
 const MOST_CHIPS = 6;
 
@@ -65,7 +65,6 @@ function body(status, { window, likeliest, marker, marked, labelled, model, nove
       ".picture",
       likeliest.length ? tint(likeliest[0].cluster) : {},
       channels(window, { size, marker, marked }),
-      marker?.spectrum && spectrum(marker),
     ),
     marker &&
       h(

@@ -86,7 +86,12 @@ export function channels(window, { size, marker, marked, scales = [], most = Inf
     }),
   );
   const hidden = window.traces.length - plots.length;
-  return h("span.channels", plots, hidden > 0 && h("small.more", `and ${hidden} more`));
+  return h(
+    "span.channels",
+    plots,
+    marker?.spectrum && spectrum(marker),
+    hidden > 0 && h("small.more", `and ${hidden} more`),
+  );
 }
 
 /** What the shapelet says, in words. */

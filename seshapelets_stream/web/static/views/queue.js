@@ -7,7 +7,7 @@ import { nameForm } from "../parts/fields.js";
 import { identity, serves, tag, text, tint } from "../parts/identity.js";
 import { inspect } from "../parts/inspector.js";
 import { empty, heading, loading, noModel } from "../parts/notices.js";
-import { channels, extent, plot, sharedScale } from "../parts/plot.js";
+import { channels, extent, plot, sharedScale, spectrum } from "../parts/plot.js";
 import { decide, forgetSkips, pending, show, steps, undo, undoable } from "./queue-state.js";
 import { receipts } from "./queue-receipts.js";
 
@@ -44,12 +44,14 @@ export function queue(status) {
 const shortcut = (key) => ({ "aria-keyshortcuts": String(key) });
 const typeLabel = () => document.getElementById("new-label").focus();
 
-function question(status, { window, likeliest, novel }) {
+function question(status, { window, likeliest, novel, marker }) {
   const candidates = likeliest.filter((each) => serves(status, each.cluster));
   const looks = candidates.map(({ cluster }) => looksOf(cluster, window));
   const ranges = window.traces.map((series, at) => [
     extent(series),
-    ...looks.map((plots) => plots && extent(plots[at].low, plots[at].high, plots[at].typical[0])),
+    ...looks.map(
+      ({ plots }) => plots && extent(plots[at].low, plots[at].high, plots[at].typical[0]),
+    ),
   ]);
   const scales = (column) =>
     ranges.map((row) => row[column] && sharedScale(row[column], row.filter(Boolean)));
@@ -68,7 +70,7 @@ function question(status, { window, likeliest, novel }) {
           h("a", { href: inspect(window) }, text(window.id)),
           novel && tag("warn", "Novel"),
         ),
-        channels(window, { size, scales: scales(0) }),
+        channels(window, { size, scales: scales(0), marker }),
         h("span.facts", window.sensor != null && text(window.sensor), h("span", time(window.ts))),
       ),
       candidates.map((each, at) =>
@@ -82,15 +84,25 @@ function question(status, { window, likeliest, novel }) {
   );
 }
 
-/** A cluster's plots, in the order of this window's channels. */
+/** A cluster's marker, and its plots in the order of this window's channels. */
 function looksOf(cluster, window) {
   const { data } = feed(`cluster ${cluster}`, `clusters/${cluster}`, { every: 15_000 });
-  const plots = data?.clusters[0].plots;
-  if (plots?.length !== window.channels.length) return null;
-  return window.channels.map((name) => plots[Math.max(data.channels.indexOf(name), 0)]);
+  const { plots, marker } = data?.clusters[0] ?? {};
+  if (plots?.length !== window.channels.length) return {};
+  return {
+    marker,
+    plots: window.channels.map((name) => plots[Math.max(data.channels.indexOf(name), 0)]),
+  };
 }
 
-function candidate(status, { cluster, probability }, key, plots, names, { size, scales }) {
+function candidate(
+  status,
+  { cluster, probability },
+  key,
+  { plots, marker },
+  names,
+  { size, scales },
+) {
   const { label } = serves(status, cluster);
   const about = `Typical window of cluster ${cluster}`;
   const drawn = plots?.map(({ typical, low, high }, at) =>
@@ -111,7 +123,11 @@ function candidate(status, { cluster, probability }, key, plots, names, { size, 
       onclick: () => (label == null ? typeLabel() : decide(label)),
     },
     h("span.lead-in", identity(status, cluster), h("span.quiet", `${percent(probability)} likely`)),
-    h("span.channels", drawn ?? names.map(() => h("span.plot", { class: size }))),
+    h(
+      "span.channels",
+      drawn ?? names.map(() => h("span.plot", { class: size })),
+      marker?.spectrum && spectrum(marker),
+    ),
     h("span.call", label == null ? "Type a label for it" : "It is this", h("kbd", key)),
   );
 }
