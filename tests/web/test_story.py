@@ -23,7 +23,7 @@ def pump(conditions, count, prefix):
 def test_a_new_fault_is_named_with_one_click_and_later_windows_carry_the_name(
     plant, page, complaints
 ):
-    worker = plant.start()
+    worker = plant.start("--refresh-interval", 5)  # in case a refresh catches half of the fault
     page.goto(f"http://{worker.address}/")
     expect(page.get_by_role("main")).to_contain_text(f"to the topic {plant.name}.windows")
 
