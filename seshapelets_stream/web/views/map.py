@@ -48,7 +48,7 @@ def _plane(embedding: Floats, groups: list[Ints]) -> Floats:
     for rows, centre in zip(groups, centres, strict=True):
         within = embedding[rows] - centre
         scatter += within.T @ within / len(rows)
-    axes = np.zeros((len(scatter), 2))
+    axes: Floats = np.zeros((len(scatter), 2))
     axes[:, : len(scatter)] = np.linalg.eigh(scatter)[1][:, ::-1][:, :2]
     if len(groups) > 3 and len(scatter) > 2:
         axes = _turned_apart(axes, apart)
