@@ -1,11 +1,16 @@
 """What a stream needs of the method, seen from the engine."""
 
+from collections import Counter
+from itertools import count
+
 import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from seshapelets_stream.demo import machine
 from seshapelets_stream.messages.commands import Name
 from seshapelets_stream.messages.events import Drift, NewCluster, NewModel, RefreshFailed
+from seshapelets_stream.messages.window import Window
 from tests import real_data, signals
 from tests.engine.stream import Stream, as_windows
 
@@ -30,6 +35,27 @@ def test_a_pattern_that_no_label_covers_gets_a_cluster_an_event_and_then_a_name(
     assert stream.verdict("steps") == (cluster, "chatter")
 
 
+def test_a_fault_that_the_labelled_classes_say_nothing_of_is_not_absorbed():
+    rng, stream, numbers = np.random.default_rng(0), Stream(sample_size=2000), count()
+
+    def pumps(rounds, *conditions):
+        return [
+            Window(f"{each}-{next(numbers)}", None, 0, machine.vibration(each, rng)[None])
+            for each in conditions * rounds
+        ]
+
+    usual = (*[machine.HEALTHY] * 3, machine.IMBALANCE, machine.IMBALANCE, machine.MISALIGNMENT)
+    stream.teach(pumps(3, *usual))
+    stream.learn(pumps(330, *usual))
+    stream.tick(insist=True)
+    for _ in range(3):
+        stream.play(pumps(50, *usual, machine.BEARING_WEAR, machine.BEARING_WEAR))
+        stream.tick(insist=True)
+        found = Counter((a.cluster, a.label) for a in stream.assign(pumps(100, "bearing wear")))
+        assert found[3, None] >= 95
+    assert stream.state.serving.clusters == [0, 1, 2, 3]
+
+
 def test_without_labels_the_number_of_clusters_comes_from_the_data():
     stream = Stream()
     stream.play(stream.make(400, "wave", "spike", "steps"))
@@ -48,18 +74,19 @@ def test_one_pattern_and_noise_sprouts_no_cluster_and_no_alarm(labels):
 
 
 def test_confident_windows_are_right_and_others_less_often():
-    values, classes = real_data.load("gunpoint")
-    noisy = np.tile(values, (3, 1)) + np.random.default_rng(0).normal(0, 0.45, (600, 150))
-    windows, classes = as_windows(noisy), np.tile(classes, 3).astype(str)
-    stream = Stream()
-    for window, label in zip(windows[:40], classes, strict=False):
-        stream.teach([window], label)
-    stream.learn(windows[:400])
+    rng, stream = np.random.default_rng(0), Stream()
+
+    def blurred(values):
+        return values + rng.normal(0, 1.5, values.shape)
+
+    kinds = ("wave", "spike", "ramp")
+    stream.teach(stream.make(45, *kinds, change=blurred))
+    stream.learn(stream.make(400, *kinds, change=blurred))
     stream.tick(insist=True)
-    assigned = stream.assign(windows[400:])
-    right = np.array([each.label for each in assigned]) == classes[400:]
+    assigned = stream.assign(stream.make(2000, *kinds, change=blurred))
+    right = np.array([each.label == signals.kind_of(each.id) for each in assigned])
     sure = np.array([each.confidence for each in assigned]) > 0.9
-    assert sure.sum() >= 20
+    assert 0.1 < sure.mean() < 0.99
     assert right[sure].mean() >= 0.9 > right[~sure].mean()
 
 
