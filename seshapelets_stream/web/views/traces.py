@@ -38,4 +38,5 @@ def rounded(series: Floats) -> Trace:
 def _stretches(series: Floats, count: int) -> Floats:
     size = -(-len(series) // count)
     starts = np.linspace(0, len(series) - size, count).round().astype(np.int64)
-    return series[starts[:, None] + np.arange(size)]
+    stretches: Floats = series[starts[:, None] + np.arange(size)]
+    return stretches
