@@ -49,17 +49,17 @@ def fit_default(
         features = _standardised(distances)
     with stopwatch("propagation"):
         weights = weigh(features, labels, pool, own)
-        components = principal_components(features, weights, rng)
+        components = principal_components(features, weights.strict, rng)
         points = damp_noise(components)
         neighbours = Neighbours.of(points)
     with stopwatch("clustering"):
         unnamed = _unnamed(points, neighbours, labels, options)
     with stopwatch("propagation"):
         rough = unnamed.spread(points, neighbours, labels, rng)
-        groups, margins, _ = _refined(rough, features, weights, unnamed, labels, rng)
+        groups, margins, _ = _refined(rough, features, weights.broad, unnamed, labels, rng)
         doubts = doubt_labels(points, labels)
     with stopwatch("selection"):
-        columns, unfitness = _shortlist(features, weights, groups)
+        columns, unfitness = _shortlist(features, weights.broad, groups)
         unfitness += [_handicap(pool.shapelets[column], n_points) for column in columns]
         picks = _choose(distances.take(columns, axis=1), unfitness, groups, components)
         shapelets = tuple(pool.shapelets[column] for column in columns[picks])
@@ -115,7 +115,8 @@ def _refined(
     focused = weights * focus(features, rough.groups)
     points = damp_noise(principal_components(features, focused, rng))
     neighbours = Neighbours.of(points)
-    return unnamed.spread(blend(points, neighbours), neighbours, labels, rng)
+    points = blend(points, neighbours, int(rough.groups.max()) + 1)
+    return unnamed.spread(points, neighbours, labels, rng)
 
 
 def _shortlist(features: Floats, weights: Floats, groups: Ints) -> tuple[Ints, Floats]:

@@ -16,6 +16,7 @@ NOISE_NEIGHBOURS = 3
 NOISE_FLOOR = 0.01  # of the total; directions with less noise are not stretched further
 MOST_NEIGHBOURS = 10
 BLENDED_NEIGHBOURS = 5
+AMPLE_GROUP = 40  # windows; in a smaller one, many neighbours belong to another
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +79,10 @@ def damp_noise(points: Floats) -> Floats:
     return _unit_variance(points @ (axes / np.sqrt(noise + NOISE_FLOOR * noise.sum() + 1e-8)))
 
 
-def blend(points: Floats, neighbours: Neighbours) -> Floats:
-    """Each window moved halfway to its neighbours."""
-    return _unit_variance(points + neighbours.smoother(BLENDED_NEIGHBOURS) @ points)
+def blend(points: Floats, neighbours: Neighbours, n_groups: int) -> Floats:
+    """Each window moved up to halfway to its neighbours; less where groups are small."""
+    pull = min(len(points) / n_groups / AMPLE_GROUP, 1) ** 2
+    return _unit_variance(points + pull * (neighbours.smoother(BLENDED_NEIGHBOURS) @ points))
 
 
 def _unit_variance(points: Floats) -> Floats:

@@ -16,10 +16,10 @@ from seshapelets_stream.method.arrays import (
 )
 from seshapelets_stream.method.neighbours import Neighbours
 
-LABEL_PENALTY = 0.06
+LABEL_PENALTY = 0.02
 ROUND_PENALTY = 0.0002  # for each window fitted
 SURE_SHARES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)  # of each group, round by round
-LABEL_WEIGHT = 4.0  # against a pseudo-label's 1
+LABEL_WEIGHT = 6.0  # against a pseudo-label's 1
 FIRST_FIT_SHARE = 0.3  # keeps the rounds from drifting away from the labels
 GRAPH_NEIGHBOURS = (3, 6)
 SMOOTHING_STEPS = 8

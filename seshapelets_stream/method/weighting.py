@@ -1,5 +1,7 @@
 """Let the labels say which candidates matter: raw or normalised, which view, which channel."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import helmert
 
@@ -10,38 +12,40 @@ from seshapelets_stream.method.pool import Pool
 
 MOST_JUDGES = 200  # labelled windows
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
-# How fast a weight grows with the evidence for each label. Families of one scaling mostly help
-# each other, whereas the wrong scaling or channel is all noise.
-SCALING_SHARPNESS = 40.0
-CHANNEL_SHARPNESS = 30.0
-FAMILY_SHARPNESS = 8.0
+# How fast a weight grows with the evidence for each label.
+SHARPNESS = 30.0
+BROAD_SHARPNESS = 8.0  # among the families of one scaling
 NUISANCE_COST = 25.0  # a few labels can favour meaningless gains by about this much, by chance
 FOCUS_FLOOR = 0.3  # of the mean; what a column that tells no groups apart still gets
 
 
-def weigh(features: Floats, labels: Ints, pool: Pool, own: Moments) -> Floats:
-    """A weight for each column, at most 1.
+class Weights(NamedTuple):
+    """Each has a weight for every column, at most 1."""
 
-    The weights are equal until there are two classes, one of them labelled twice.
-    """
+    strict: Floats  # the best families alone: in the others, mere drift can pass for a new group
+    broad: Floats  # the lesser families too, which help to tell known groups apart
+
+
+def weigh(features: Floats, labels: Ints, pool: Pool, own: Moments) -> Weights:
+    """The weights are equal until there are two classes, one of them labelled twice."""
     rows = _judges(labels)
     classes = np.unique(labels[rows], return_inverse=True)[1]
     if not classes.any():
-        return np.ones(features.shape[1], np.float32)
+        return Weights(*np.ones((2, features.shape[1]), np.float32))
     contrasts, raw, channel = helmert(len(rows)), pool.raw, pool.channel
     judged, targets = contrasts @ features[rows], contrasts @ one_hot(classes)
     of_family = _evidence_by_part(judged, targets, pool.family)
     of_scaling = np.where(raw, *(of_family[side].max(initial=-np.inf) for side in (raw, ~raw)))
-    support = SCALING_SHARPNESS * of_scaling + FAMILY_SHARPNESS * (of_family - of_scaling)
+    support = SHARPNESS * of_scaling
     if channel.any():
-        support += CHANNEL_SHARPNESS * _evidence_by_part(judged, targets, channel)
+        support += SHARPNESS * _evidence_by_part(judged, targets, channel)
     if raw.any() and not raw.all():
         shapes = features[:MOST_COMPARED, ~raw]
         support -= NUISANCE_COST * raw * nuisance(shapes, own, labels)[channel]
     # A class's first label says nothing of what its windows have in common.
     trust = 1 - (classes.max() + 1) / len(rows)
-    weights: Floats = np.exp(trust * (support - support.max())).astype(np.float32)
-    return weights
+    both = support + np.outer([SHARPNESS, BROAD_SHARPNESS], of_family - of_scaling)
+    return Weights(*np.exp(trust * (both - support.max())).astype(np.float32))
 
 
 def focus(features: Floats, groups: Ints) -> Floats:
