@@ -9,7 +9,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 
 from seshapelets_stream.broker.confluent_client import connect, translation
 from seshapelets_stream.broker.errors import Unreachable, session_refused
-from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.seam import LONGEST_PAUSE_MS, News
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import PlainRecord, Record
 
@@ -29,7 +29,7 @@ class ConfluentMember:
             isolation_level="read_committed",
             partition_assignment_strategy="cooperative-sticky",
             session_timeout_ms=session_ms,
-            max_poll_interval_ms=max(300_000, session_ms),
+            max_poll_interval_ms=max(LONGEST_PAUSE_MS, session_ms),
             heartbeat_interval_ms=min(1000, session_ms // 4),
             fetch_max_bytes=8 * 2**20,
             queued_max_messages_kbytes=16 * 2**10,

@@ -1,8 +1,7 @@
 """A member of the consumer group, on kafka-python."""
 
-import time
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
@@ -10,12 +9,12 @@ from kafka.structs import MemberState, OffsetAndMetadata
 
 from seshapelets_stream.broker.client import connect
 from seshapelets_stream.broker.errors import Unreachable, session_refused, translated
-from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.seam import LONGEST_PAUSE_MS, News
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Record
 
 _TIMEOUT_MS = 3000
-_JOIN_POLL_MS = 1000
+_JOIN_MS = 3000
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -46,6 +45,7 @@ class PythonMember:
             isolation_level="read_committed",
             partition_assignment_strategy=[CooperativeStickyAssignor],
             session_timeout_ms=session_ms,
+            max_poll_interval_ms=max(LONGEST_PAUSE_MS, session_ms + 1000),
             heartbeat_interval_ms=min(1000, session_ms // 4),
             request_timeout_ms=max(30_000, session_ms + 5000),
             fetch_max_bytes=8 * 2**20,
@@ -60,11 +60,9 @@ class PythonMember:
         return bool(self._consumer.group_metadata().state == MemberState.STABLE)
 
     def poll(self, timeout: float, most: int) -> Sequence[Record]:
-        deadline = time.monotonic() + 5
         batches = self._poll(round(1000 * timeout), most)
-        # A join that ends between two polls is thrown away, so leave no gap until it has.
-        while not batches and not self.joined and time.monotonic() < deadline:
-            batches = self._poll(_JOIN_POLL_MS if self.partitions else 100, most)
+        if not batches and not self.joined:
+            self._join()
         self.partitions = frozenset(each.partition for each in self._consumer.assignment())
         generation = self._consumer.group_metadata().generation_id
         if generation > 0 and generation != self._generation:
@@ -114,8 +112,27 @@ class PythonMember:
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=_TIMEOUT_MS)
 
+    def _join(self) -> None:
+        """Wait in one stretch, which `poll` cannot do without also waiting for records.
+
+        kafka-python throws away a join that ends between two polls, and forgets one under way
+        that new metadata had set off.
+        """
+        coordinator = self._consumer._coordinator
+        with suppress(Unreachable), self._translated():
+            coordinator.request_rejoin()
+            coordinator.ensure_active_group(timeout_ms=_JOIN_MS)
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        with translated("Read", self._topic, self._group):
+            try:
+                yield
+            except errors.InvalidSessionTimeoutError:
+                raise session_refused() from None
+
     def _poll(self, timeout_ms: int, most: int) -> dict[TopicPartition, list[Record]]:
-        with suppress(Unreachable), translated("Read", self._topic, self._group):
+        with suppress(Unreachable), self._translated():
             try:
                 return dict(self._consumer.poll(timeout_ms, most))
             except errors.NoOffsetForPartitionError as error:
@@ -126,8 +143,6 @@ class PythonMember:
                     self._consumer.seek(each, parted.offset if parted else 0)
             except errors.OffsetOutOfRangeError as error:
                 self._start_over(error.args[0])
-            except errors.InvalidSessionTimeoutError:
-                raise session_refused() from None
         return {}
 
     def _start_over(self, offsets: Mapping[TopicPartition, int | None]) -> None:

@@ -6,6 +6,9 @@ from typing import Protocol
 
 from seshapelets_stream.messages.record import Outgoing, Record
 
+# Between two polls. It is also how long a rebalance waits for a member that does not come.
+LONGEST_PAUSE_MS = 60_000
+
 
 @dataclass
 class News:

@@ -28,7 +28,7 @@ def run(
 ) -> None:
     """Run a worker: assign each window of NAME.windows to a cluster."""
     secrets = (connection.secret("sasl_password"), connection.secret("ssl_password"), form.login)
-    configure_logs(settings.log_format, settings.log_level, secrets)
+    configure_logs(settings.log_format, settings.log_level, (*secrets, http.secret()))
     stop_signals = (signal.SIGTERM, signal.SIGINT)
     for number in stop_signals:
         signal.signal(number, lambda *_: sys.exit(0))  # nothing is under way yet

@@ -35,7 +35,8 @@ def inquire(
 
 
 def _from_worker(http: HttpSettings) -> Status:
-    request = urllib.request.Request(f"http://{http.http}/api/status")
+    headers = {"Authorization": f"Bearer {token}"} if (token := http.secret()) else {}
+    request = urllib.request.Request(f"http://{http.http}/api/status", headers=headers)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
         with opener.open(request, timeout=5) as response:
