@@ -18,7 +18,8 @@ def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:
     array = np.asarray(values, dtype=np.float64)
     if array.ndim != ndim:
         raise ValueError(f"{name} must have {ndim} dimension(s), but has shape {array.shape}")
-    if not np.isfinite(array).all():
+    # The sum of squares is the quicker test, but it can overflow on finite values.
+    if not np.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
         raise ValueError(f"{name} contains NaN or infinity")
     return np.ascontiguousarray(array)
 

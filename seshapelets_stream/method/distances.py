@@ -2,14 +2,22 @@
 
 A float32 search finds the best position, and float64 measures it. Where rounding leaves several
 positions in doubt all of them are measured, so the result is as exact as the definition.
+
+The search takes starts and weights in twos, which saves a quarter of the products:
+
+    a x + b y = (a + b) y + a (x - y)
+    a y + b z = (a + b) y + b (z - y)
+
+So scores lie in *slots*: a tile of even starts, then the tile of odd starts between them.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seshapelets_stream.method.arrays import Floats, finite_array
+from seshapelets_stream.method.arrays import Floats, Ints, finite_array
 from seshapelets_stream.method.compiled import kernel, step, summing_step
 from seshapelets_stream.method.lanes import (
     LANES,
@@ -28,7 +36,7 @@ from seshapelets_stream.method.lanes import (
     tile_of,
 )
 
-ROUNDING = 2.0**-22  # bounds the error of two scores, for each term and unit of energy
+ROUNDING = 2.0**-20  # bounds the error of two scores, for each term and unit of energy
 LARGEST_ENERGY = 1e30  # beyond this float32 may overflow, and its scores mean nothing
 
 
@@ -50,6 +58,8 @@ def shapelet_distances(X: ArrayLike, shapelets: Iterable[ArrayLike]) -> Floats:
                 f"shapelet {column} has {length} points, "
                 f"but must have from 1 to the windows' {windows.shape[1]}"
             )
+    if len(set(lengths)) == 1:
+        return _of_one_length(windows, np.array(checked))
     distances = np.empty((len(windows), len(checked)))
     for length in np.unique(lengths):
         columns = np.flatnonzero(lengths == length)
@@ -63,17 +73,21 @@ def _of_one_length(windows: Floats, shapelets: Floats) -> Floats:
     # Centred in float64, since squares of a large offset would swamp the shape.
     centre = paired.min() / 2 + paired.max() / 2
     gain = 1 / max(np.abs(paired - centre).max(), 1e-30)
-    weights = (-2 * gain * (paired - centre)).astype(np.float32)
-    series, energy, first, second, first_lows, second_lows = (
-        new_rows(windows.shape[1]) for _ in range(6)
-    )
+    scaled = np.pad(-2 * gain * (paired - centre), [(0, 0), (0, paired.shape[1] % 2)])
+    even, odd = scaled[:, ::2], scaled[:, 1::2]
+    weights = np.stack([even + odd, even, odd], axis=1).astype(np.float32)
+    n_starts = windows.shape[1] - paired.shape[1] + 1
+    slots = np.arange(-(-n_starts // (2 * TILE)) * 2 * TILE)
+    starts = slots.reshape(-1, TILE, 2).swapaxes(1, 2).ravel()
+    rows = [new_rows(windows.shape[1] + 2 * TILE) for _ in range(11)]
+    scratch = (*rows[:3], tuple(rows[3:6]), tuple(rows[6:8]), tuple(rows[8:10]), rows[10])
     squared = np.empty((len(windows), len(paired)))
-    scratch = (series, energy, (first, second), (first_lows, second_lows), new_rows(0))
-    _search(windows, paired, weights, centre, gain, scratch, squared)
-    return np.sqrt(squared[:, :count])
+    _search(windows, paired, weights, centre, gain, starts, scratch, squared)
+    return np.ascontiguousarray(np.sqrt(squared, out=squared)[:, :count])
 
 
 _Pair = tuple[Floats, Floats]
+_Terms = tuple[Floats, Floats, Floats]  # y, x - y and z - y, for each even start
 
 
 @kernel
@@ -83,26 +97,41 @@ def _search(
     weights: Floats,
     centre: float,
     gain: float,
-    scratch: tuple[Floats, Floats, _Pair, _Pair, Floats],
+    starts: Ints,
+    scratch: Any,
     squared: Floats,
 ) -> None:
-    series, energy, scores, lows, notes = scratch
-    length = shapelets.shape[1]
-    n_starts = windows.shape[1] - length + 1
+    series, by_start, energy, terms, scores, lows, notes = scratch
+    length, n_points = shapelets.shape[1], windows.shape[1]
     for top in range(0, len(windows), LANES):
         n_lanes = min(LANES, len(windows) - top)
         for lane in range(n_lanes):
-            for point in range(windows.shape[1]):
-                series[point * LANES + lane] = (windows[top + lane, point] - centre) * gain
-        slack = _fill_energy(series, length, n_starts, energy)
+            for point in range(n_points):
+                value = (windows[top + lane, point] - centre) * gain
+                series[np.uintp(point * LANES + lane)] = value
+        _fill_terms(series, n_points, terms)
+        slack = _fill_energy(series, length, n_points - length + 1, by_start)
+        for slot in range(len(starts)):
+            store(energy, slot, load_row(by_start, starts[slot]))
         for pair in range(0, len(shapelets), 2):
-            _score_pair(series, energy, weights[pair], weights[pair + 1], n_starts, scores, lows)
+            a, b = weights[pair], weights[pair + 1]
+            _score_pair(terms, energy, a, b, length, len(starts), scores, lows)
             for side in range(2):
-                _shortlist(lows[side], n_starts, slack, notes)
+                _shortlist(lows[side], len(starts) // TILE, slack, notes)
                 shapelet = shapelets[pair + side]
                 for lane in range(n_lanes):
-                    found = _measure(windows[top + lane], shapelet, scores[side], notes, lane)
-                    squared[top + lane, pair + side] = found
+                    squared[top + lane, pair + side] = _measure(
+                        windows[top + lane], shapelet, starts, scores[side], notes, lane
+                    )
+
+
+@step
+def _fill_terms(series: Floats, n_points: int, terms: _Terms) -> None:
+    for half in range((n_points + 1) // 2):
+        middle = load_row(series, 2 * half + 1)
+        store(terms[0], half, middle)
+        store(terms[1], half, load_row(series, 2 * half) - middle)
+        store(terms[2], half, load_row(series, 2 * half + 2) - middle)
 
 
 @step
@@ -116,6 +145,7 @@ def _fill_energy(series: Floats, length: int, n_starts: int, energy: Floats) -> 
         store(energy, start, total)
         lowest = least(least_row(0 - total), lowest)
     store(energy, n_starts, tile_of(np.inf))
+    store(energy, n_starts + TILE, tile_of(np.inf))
     highest = length - lowest  # a scaled shapelet's energy is at most its length
     slack: Floats = if_less(highest, LARGEST_ENERGY, highest * ((length + 4) * ROUNDING), np.inf)
     return slack
@@ -123,26 +153,48 @@ def _fill_energy(series: Floats, length: int, n_starts: int, energy: Floats) -> 
 
 @step
 def _score_pair(
-    series: Floats, energy: Floats, a: Floats, b: Floats, n_starts: int, scores: _Pair, lows: _Pair
+    terms: _Terms,
+    energy: Floats,
+    a: Floats,
+    b: Floats,
+    length: int,
+    n_slots: int,
+    scores: _Pair,
+    lows: _Pair,
 ) -> None:
     """Squared distances to two shapelets, less a constant, and the lowest of each tile."""
-    for tile in range((n_starts + TILE - 1) // TILE):
-        start = tile * TILE
-        to_a = to_b = load_tile(energy, start)
-        for point in range(len(a)):
-            # Seeing that tiles overlap, LLVM would carry rows over, and run out of registers.
-            row = opaque(start + point)
-            to_a, to_b = add_to_both(series, row, a[point], b[point], to_a, to_b)
-        store(scores[0], start, to_a)
-        store(scores[1], start, to_b)
-        store(lows[0], tile, least_row(to_a))
-        store(lows[1], tile, least_row(to_b))
+    for tile in range(0, n_slots // TILE, 2):
+        odd, half = (tile + 1) * TILE, tile // 2 * TILE
+        to_a, to_b = _add(terms[0], half, a[0], b[0], (length + 1) // 2, tile_of(0), tile_of(0))
+        store(scores[0], odd, to_a)
+        store(scores[1], odd, to_b)
+        to_a, to_b = _add(terms[1], half, a[1], b[1], (length + 1) // 2, to_a, to_b)
+        _keep(to_a, energy, tile, scores[0], lows[0])
+        _keep(to_b, energy, tile, scores[1], lows[1])
+        to_a, to_b = load_tile(scores[0], odd), load_tile(scores[1], odd)
+        to_a, to_b = _add(terms[2], half, a[2], b[2], length // 2, to_a, to_b)
+        _keep(to_a, energy, tile + 1, scores[0], lows[0])
+        _keep(to_b, energy, tile + 1, scores[1], lows[1])
 
 
 @step
-def _shortlist(lows: Floats, n_starts: int, slack: Floats, notes: Floats) -> None:
+def _add(term: Floats, first: int, a: Floats, b: Floats, count: int, to_a: Any, to_b: Any) -> Any:
+    for point in range(count):
+        # Seeing that tiles overlap, LLVM would carry rows over, and run out of registers.
+        to_a, to_b = add_to_both(term, opaque(first + point), a[point], b[point], to_a, to_b)
+    return to_a, to_b
+
+
+@step
+def _keep(products: Any, energy: Floats, tile: int, scores: Floats, lows: Floats) -> None:
+    total = products + load_tile(energy, opaque(tile * TILE))
+    store(scores, tile * TILE, total)
+    store(lows, tile, least_row(total))
+
+
+@step
+def _shortlist(lows: Floats, n_tiles: int, slack: Floats, notes: Floats) -> None:
     """Note three rows: the highest score that could be best, and the tiles that bracket those."""
-    n_tiles = (n_starts + TILE - 1) // TILE
     limit = row_of(np.inf)
     for tile in range(n_tiles):
         limit = least(load_row(lows, tile), limit)
@@ -159,21 +211,26 @@ def _shortlist(lows: Floats, n_starts: int, slack: Floats, notes: Floats) -> Non
 
 
 @summing_step
-def _measure(window: Floats, shapelet: Floats, scores: Floats, notes: Floats, lane: int) -> float:
-    """The exact squared distance, from the shortlisted positions alone."""
+def _measure(
+    window: Floats, shapelet: Floats, starts: Ints, scores: Floats, notes: Floats, lane: int
+) -> float:
+    """The exact squared distance, from the shortlisted slots alone."""
     limit, first = notes[lane], int(notes[LANES + lane]) * TILE
-    stop = min((int(notes[2 * LANES + lane]) + 1) * TILE, len(window) - len(shapelet) + 1)
-    # Without a branch on each score: nearly always one position is left, at no guessable place.
-    count, only = 0, 0
-    for start in range(first, stop):
-        listed = not scores[np.uintp(start * LANES + lane)] > limit
-        count += listed
-        only += listed * start
-    if count == 1:
-        first, stop = only, only + 1
+    stop = (int(notes[2 * LANES + lane]) + 1) * TILE
+    if stop == first + TILE:
+        # Without a branch on each score: nearly always one slot is left, at no guessable place.
+        count, only = 0, 0
+        for slot in range(TILE):
+            listed = not scores[np.uintp((first + slot) * LANES + lane)] > limit
+            count += listed
+            only += listed * slot
+        if count == 1:
+            first, stop = first + only, first + only + 1
     best = np.inf
-    for start in range(first, stop):
-        if not scores[np.uintp(start * LANES + lane)] > limit:
+    for slot in range(first, stop):
+        start = starts[np.uintp(slot)]
+        listed = not scores[np.uintp(slot * LANES + lane)] > limit
+        if listed and start + len(shapelet) <= len(window):
             total = 0.0
             for point in range(len(shapelet)):
                 total += (window[np.uintp(start + point)] - shapelet[point]) ** 2
