@@ -18,9 +18,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seshapelets_stream.method.arrays import Floats, Ints, finite_array
-from seshapelets_stream.method.compiled import kernel, step, summing_step
+from seshapelets_stream.method.compiled import kernel, step
 from seshapelets_stream.method.lanes import (
     LANES,
+    QUAD,
     TILE,
     add_to_both,
     if_less,
@@ -33,6 +34,7 @@ from seshapelets_stream.method.lanes import (
     opaque,
     row_of,
     store,
+    sum_of_squared_gaps,
     tile_of,
 )
 
@@ -118,11 +120,14 @@ def _search(
             _score_pair(terms, energy, a, b, length, len(starts), scores, lows)
             for side in range(2):
                 _shortlist(lows[side], len(starts) // TILE, slack, notes)
-                shapelet = shapelets[pair + side]
                 for lane in range(n_lanes):
-                    squared[top + lane, pair + side] = _measure(
-                        windows[top + lane], shapelet, starts, scores[side], notes, lane
-                    )
+                    slot = _only_slot(scores[side], notes, lane)
+                    window, shapelet = windows[top + lane], shapelets[pair + side]
+                    if slot >= 0:
+                        found = _squared_gap(window, starts[np.uintp(slot)], shapelet)
+                    else:
+                        found = _best_listed(window, shapelet, starts, scores[side], notes, lane)
+                    squared[top + lane, pair + side] = found
 
 
 @step
@@ -210,29 +215,33 @@ def _shortlist(lows: Floats, n_tiles: int, slack: Floats, notes: Floats) -> None
     store(notes, 2, last)
 
 
-@summing_step
-def _measure(
+@step
+def _only_slot(scores: Floats, notes: Floats, lane: int) -> int:
+    """The one slot that is shortlisted, as nearly always, or else -1."""
+    limit, tile = notes[np.uintp(lane)], notes[np.uintp(LANES + lane)]
+    first, count, only = int(tile) * TILE, 0, 0
+    for slot in range(TILE):  # without a branch, which could not be guessed
+        listed = not scores[np.uintp((first + slot) * LANES + lane)] > limit
+        count += listed
+        only += listed * slot
+    return first + only if count == 1 and tile == notes[np.uintp(2 * LANES + lane)] else -1
+
+
+@step
+def _best_listed(
     window: Floats, shapelet: Floats, starts: Ints, scores: Floats, notes: Floats, lane: int
 ) -> float:
-    """The exact squared distance, from the shortlisted slots alone."""
-    limit, first = notes[lane], int(notes[LANES + lane]) * TILE
-    stop = (int(notes[2 * LANES + lane]) + 1) * TILE
-    if stop == first + TILE:
-        # Without a branch on each score: nearly always one slot is left, at no guessable place.
-        count, only = 0, 0
-        for slot in range(TILE):
-            listed = not scores[np.uintp((first + slot) * LANES + lane)] > limit
-            count += listed
-            only += listed * slot
-        if count == 1:
-            first, stop = first + only, first + only + 1
     best = np.inf
-    for slot in range(first, stop):
-        start = starts[np.uintp(slot)]
-        listed = not scores[np.uintp(slot * LANES + lane)] > limit
-        if listed and start + len(shapelet) <= len(window):
-            total = 0.0
-            for point in range(len(shapelet)):
-                total += (window[np.uintp(start + point)] - shapelet[point]) ** 2
-            best = min(best, total)
+    for slot in range(int(notes[LANES + lane]) * TILE, (int(notes[2 * LANES + lane]) + 1) * TILE):
+        fits = starts[slot] + len(shapelet) <= len(window)
+        if fits and not scores[slot * LANES + lane] > notes[lane]:
+            best = min(best, _squared_gap(window, starts[slot], shapelet))
     return best
+
+
+@step
+def _squared_gap(window: Floats, start: int, shapelet: Floats) -> float:
+    total, whole = sum_of_squared_gaps(window, start, shapelet), len(shapelet) // QUAD * QUAD
+    for point in range(whole, len(shapelet)):
+        total += (window[np.uintp(start + point)] - shapelet[np.uintp(point)]) ** 2
+    return float(total)

@@ -22,6 +22,7 @@ from seshapelets_stream.method.arrays import Floats
 _FEATURES = getattr(config, "CPU_FEATURES", None)
 LANES = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
 TILE = 6  # two tiles of sums and their operands fill the sixteen registers of AVX2
+QUAD = 4  # float64 numbers in a vector
 
 _ROW = ir.VectorType(ir.FloatType(), LANES)
 _Emit = Callable[..., Any]
@@ -148,6 +149,30 @@ def _add_to_both(_: Any, array: Any, row: Any, a: Any, b: Any, to_a: Any, to_b: 
     return types.UniTuple(to_a, 2)(array, row, a, b, to_a, to_b), build
 
 
+def _sum_of_squared_gaps(_: Any, series: Any, start: Any, pattern: Any) -> Any:
+    """Between float64 `pattern` and `series` from `start`, over the pattern's whole quads.
+
+    LLVM's own vector loops take longer to set up than so short a sum takes.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        long, short = (
+            context.make_array(signature.args[i])(context, builder, args[i]) for i in (0, 2)
+        )
+        quad, index = ir.VectorType(ir.DoubleType(), QUAD), short.nitems.type
+        firsts = [builder.gep(long.data, [args[1]]), short.data]
+        sums = cgutils.alloca_once_value(builder, quad(None))
+        with cgutils.for_range(builder, builder.udiv(short.nitems, index(QUAD))) as loop:
+            at = loop.index
+            places = [builder.gep(builder.bitcast(f, quad.as_pointer()), [at]) for f in firsts]
+            gap = builder.fsub(*(builder.load(place, align=8) for place in places))
+            builder.store(builder.fadd(builder.load(sums), builder.fmul(gap, gap)), sums)
+        a, b, c, d = (builder.extract_element(builder.load(sums), index(i)) for i in range(QUAD))
+        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return types.float64(series, types.intp, pattern), build
+
+
 def _define_operator(symbol: Any, emit: _Emit) -> None:
     apply = intrinsic(lambda _, a, b: _typed(emit, a, b))
 
@@ -172,6 +197,7 @@ row_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=1))
 tile_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=TILE))
 multiply_add: Any = intrinsic(lambda _, a, b, c: _typed(_call("fmuladd"), a, b, c))
 add_to_both: Any = intrinsic(_add_to_both)
+sum_of_squared_gaps: Any = intrinsic(_sum_of_squared_gaps)
 root: Any = intrinsic(lambda _, a: _typed(_call("sqrt"), a))
 magnitude: Any = intrinsic(lambda _, a: _typed(_call("fabs"), a))
 least: Any = intrinsic(lambda _, a, b: _typed(_least, a, b))

@@ -45,6 +45,11 @@ def test_a_loaded_model_gives_the_same_results(model):
     np.testing.assert_equal(vars(before), vars(after))
 
 
+def test_a_loaded_model_keeps_its_questions(model):
+    assert len(model.questions) == 7
+    assert np.array_equal(load_model(dump_model(model)).questions, model.questions)
+
+
 def test_a_cut_model_is_refused(model):
     with pytest.raises(ModelFormatError):
         load_model(dump_model(model)[:-9])
