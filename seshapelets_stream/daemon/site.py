@@ -13,7 +13,6 @@ from seshapelets_stream.daemon.mailbox import Mailbox
 from seshapelets_stream.daemon.past import Past
 from seshapelets_stream.engine.timeline import Timeline
 from seshapelets_stream.engine.trail import Trail
-from seshapelets_stream.messages.decoding import decode_windows
 from seshapelets_stream.web.app import application
 from seshapelets_stream.web.backend import Backend
 from seshapelets_stream.web.guard import NEEDS_TOKEN, Guard
@@ -36,7 +35,7 @@ def site(worker: "Worker", settings: HttpSettings) -> Iterator[ASGIApp]:
         observer.listeners += [trail.add, timeline.add]
 
     def new_archive() -> Archive:
-        return Archive(connection, decode_windows, 0, lambda: None)
+        return worker.inlet.archive(0, lambda: None)
 
     with closing(Mailbox(connection)) as mailbox, closing(Past(connection, new_archive)) as past:
         seen = observer.recents, trail, timeline
