@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from statistics import median
 from typing import Literal
@@ -38,7 +38,7 @@ def examine(connection: Connection, settings: Input, count: int) -> Iterator[Fin
             yield Finding("ok", f"Connected to Kafka at {connection.bootstrap_servers}")
             yield from _topics(admin, connection, settings)
             there = admin.partitions(connection.topics.windows)
-        yield _checked(lambda: check_group(connection), f"Group {connection.group_id} may be used")
+        yield _group(connection)
         if there:
             yield from _records(connection, settings, count)
     except UserError as error:
@@ -72,12 +72,14 @@ def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[F
         yield Finding("note", "To read a topic that you already have, pass --windows-topic")
 
 
-def _checked(check: Callable[[], None], text: str) -> Finding:
+def _group(connection: Connection) -> Finding:
+    name = connection.group_id
     try:
-        check()
+        if check_group(connection):
+            return Finding("ok", f"This user may read in group {name}")
     except UserError as error:
         return Finding("problem", str(error))
-    return Finding("ok", text)
+    return Finding("note", f"Kafka does not say yet whether this user may read in group {name}")
 
 
 def _records(connection: Connection, settings: Input, count: int) -> Iterator[Finding]:

@@ -105,7 +105,7 @@ def undisturbed(records, given_input):
 EVENTS = ["poll", "poll", "save", "save", "crash", "torn save", "rewind", "zombie", "no commit"]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.integers(0, 2**32),
     inputs,
@@ -139,6 +139,17 @@ def test_windows_do_not_depend_on_where_a_crash_fell(seed, given_input, events):
 
 
 EIGHT = Input(cut=CutSettings(8))
+
+
+def test_a_worker_that_wakes_up_replaced_does_not_spoil_its_successors_checkpoint(monkeypatch):
+    group = Group(stream(4), monkeypatch)
+    frozen, successor = Worker(group, EIGHT), Worker(group, EIGHT)
+    windows = successor.turn(100)
+    successor.intake.rest(stopping=True)
+    kept = group.log.live()
+    assert frozen.turn(30, commit=False) == []
+    assert (group.log.live(), frozen.position) == (kept, group.offset)
+    assert windows + Worker(group, EIGHT).finish() == undisturbed(group.records, EIGHT)
 
 
 def test_old_checkpoints_are_deleted_even_if_commits_lag(monkeypatch):

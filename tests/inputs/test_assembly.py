@@ -75,6 +75,12 @@ def test_a_silent_sensor_is_forgotten_and_a_slow_one_is_not():
     assert assembly.cutter.tally.abandoned == 1
 
 
+def test_a_records_timestamp_may_be_in_the_wrong_unit():
+    records = [record(n, key=b"s", timestamp=(START + n) * 10**6) for n in range(8)]
+    [window] = feed(Assembly(given_cut(8), 0), records).windows
+    assert window.ts == START
+
+
 def test_one_timestamp_from_the_far_future_does_not_stop_the_forgetting():
     assembly = Assembly(given_cut(8, sensor_timeout=1), 0)
     feed(assembly, [record(1, key=b"silent"), record(1, key=b"other", timestamp=10 * START)])

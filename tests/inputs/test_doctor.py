@@ -1,6 +1,8 @@
 import shlex
 
 import pytest
+from kafka import KafkaConsumer, TopicPartition, admin
+from kafka.structs import OffsetAndMetadata
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.doctor import examine
@@ -8,6 +10,7 @@ from seshapelets_stream.messages.settings import CutSettings, Input
 from tests.inputs import forms
 from tests.inputs.forms import START
 from tests.kafka_server import free_port
+from tests.plant import Plant, eventually
 
 POINTS = [0.5 * n for n in range(1, 9)]
 WINDOW = {"id": "w", "sensor": "s", "ts": START, "values": POINTS}
@@ -74,3 +77,30 @@ def test_no_topic_and_no_broker(plant):
 def test_a_state_topic_that_is_not_compacted(plant, apache_kafka):
     plant.create("state")
     assert any(line.startswith("problem") and "compact" in line for line in findings(plant))
+
+
+def test_each_missing_right_is_named(new_kafka, tmp_path):
+    config = {
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "allow.everyone.if.no.acl.found": "true",
+    }
+    with new_kafka(config=config) as server, Plant(server.address, tmp_path) as plant:
+        for role in ("windows", "events"):
+            plant.create(role)
+        assert [line for line in findings(plant) if line.startswith("problem")] == []
+        member = KafkaConsumer(bootstrap_servers=server.address, group_id=plant.name)
+        member.commit({TopicPartition(plant.topic("windows"), 0): OffsetAndMetadata(0, "", -1)})
+        member.close()
+        assert f"ok This user may read in group {plant.name}" in findings(plant)
+        only_describe = admin.ACLOperation.DESCRIBE, admin.ACLPermissionType.ALLOW
+        plant.admin.create_acls(
+            [
+                admin.ACL("User:*", "*", *only_describe, admin.ResourcePattern(kind, name))
+                for kind, name in (
+                    (admin.ResourceType.TOPIC, plant.topic("events")),
+                    (admin.ResourceType.GROUP, plant.name),
+                )
+            ]
+        )
+        eventually(lambda: f"ACL Write on topic {plant.name}.events" in str(findings(plant)))
+        assert f"ACL Read on group {plant.name}" in str(findings(plant))

@@ -1,0 +1,227 @@
+"""Measures single readings and files: python -m benchmarks.readings [PART ...]
+
+Everything is in CPU time, and each ratio comes from one run, so a busy machine matters little.
+It uses the broker in KAFKA_BOOTSTRAP, or else starts Apache Kafka.
+"""
+
+import argparse
+import json
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+import confluent_kafka
+import kafka
+import numpy as np
+import psutil
+
+from seshapelets_stream.messages.decoding import decode_windows
+from seshapelets_stream.messages.record import PlainRecord
+from tests import signals
+from tests.kafka_server import KafkaServer
+from tests.plant import COMMAND, Plant, Worker, clean_environment, eventually
+
+START = 1_766_300_000_000
+PARTITIONS = 6
+KINDS = ("wave", "spike", "steps")
+FORMS = {
+    "JSON": b'{"sensor":"%b","ts":%d,"value":%b}',
+    "line protocol": b"vibration,sensor=%b value=%b %d000000\n",
+}
+
+
+class Feed:
+    def __init__(self, plant: Plant, form: str, size: int) -> None:
+        self.plant, self._form, self.sent, self._rounds = plant, form, 0, 0
+        rng = np.random.default_rng(0)
+        self._values = [
+            [b"%r" % x for _ in range(8) for x in signals.points(kind, rng, size).tolist()]
+            for kind in KINDS
+        ]
+        self._producer = confluent_kafka.Producer({"bootstrap.servers": plant.address})
+
+    def send(self, sensors: range, rounds: int) -> None:
+        topic, template = self.plant.topic("windows"), FORMS[self._form]
+        names = [b"sensor-%d" % sensor for sensor in sensors]
+        for index in range(self._rounds, self._rounds + rounds):
+            ts = START + 10 * index
+            for sensor, name in enumerate(names):
+                values = self._values[sensor % len(KINDS)]
+                value = values[index % len(values)]
+                parts = (name, ts, value) if self._form == "JSON" else (name, value, ts)
+                self._producer.produce(topic, template % parts, name)
+                self.sent += 1
+                if self.sent % 50_000 == 0:
+                    self._producer.flush(120)
+        self._rounds += rounds
+        self._producer.flush(120)
+
+    def wait(self) -> None:
+        eventually(lambda: self.plant.committed() >= self.sent, "the backlog", patience=900)
+
+
+@contextmanager
+def serving(
+    address: str, folder: Path, form: str, client: str, size: int
+) -> Iterator[tuple[Feed, Worker]]:
+    """A worker with a model, pinned so that no refresh is counted."""
+    with Plant(address, folder) as plant:
+        plant.create("windows", PARTITIONS)
+        feed = Feed(plant, form, size)
+        feed.send(range(100), 2 * size)
+        worker = plant.start("--window-size", size, "--client", client, "--session-timeout", 300)
+        feed.wait()
+        plant.command(op="pin", model=worker.until(model=bool, refreshing=False)["model"])
+        yield feed, worker
+        plant.workers.pop().kill()
+        plant.admin.delete_topics([plant.topic("windows")])
+
+
+def bare_seconds(plant: Plant, client: str, count: int) -> float:
+    """To fetch that many records and take each one's value, with no group and no decoding."""
+    topic, seen = plant.topic("windows"), 0
+    if client == "confluent":
+        fast = confluent_kafka.Consumer({"bootstrap.servers": plant.address, "group.id": "bare"})
+        fast.assign([confluent_kafka.TopicPartition(topic, n, 0) for n in range(PARTITIONS)])
+        started = time.process_time()
+        while seen < count:
+            seen += len([message.value() for message in fast.consume(2000, 0.1)])
+        seconds = time.process_time() - started
+        fast.close()
+    else:
+        plain = kafka.KafkaConsumer(bootstrap_servers=plant.address, auto_offset_reset="earliest")
+        plain.assign([kafka.TopicPartition(topic, n) for n in range(PARTITIONS)])
+        started = time.process_time()
+        while seen < count:
+            seen += len([each.value for run in plain.poll(100, 2000).values() for each in run])
+        seconds = time.process_time() - started
+        plain.close()
+    return seconds * count / seen
+
+
+def rate(address: str, folder: Path) -> None:
+    size, sensors, rounds = 256, 1000, 512
+    print("| client | form | bare consumer | worker | share |\n| --- | --- | --- | --- | --- |")
+    for client in ("kafka-python", "confluent"):
+        for form in FORMS:
+            with serving(address, folder, form, client, size) as (feed, worker):
+                feed.send(range(sensors), size)  # so that every sensor's rhythm is known
+                feed.wait()
+                process = psutil.Process(worker.process.pid)
+                process.send_signal(signal.SIGSTOP)
+                feed.send(range(sensors), rounds)
+                before, count = sum(process.cpu_times()[:2]), sensors * rounds
+                process.send_signal(signal.SIGCONT)
+                # Side by side, so that both meet the same machine.
+                bare = count / bare_seconds(feed.plant, client, count)
+                feed.wait()
+                ours = count / (sum(process.cpu_times()[:2]) - before)
+                assigned = partial(worker.metric, "windows_assigned_total")
+                eventually(lambda got=assigned: got() == feed.sent // size, "every window", 10)
+            print(f"| {client} | {form} | {bare:,.0f} | {ours:,.0f} | {ours / bare:.0%} |")
+
+
+def memory(address: str, folder: Path) -> None:
+    size = 64
+    print("| sensors | resident MB | bytes a sensor |\n| --- | --- | --- |")
+    with serving(address, folder, "JSON", "confluent", size) as (feed, worker):
+        process, known = psutil.Process(worker.process.pid), 100
+        base = process.memory_info().rss
+        print(f"| {known} | {base / 1e6:.0f} | |")
+        for sensors in (10_000, 100_000):
+            feed.send(range(known, sensors), size // 2)
+            feed.wait()
+            eventually(lambda n=sensors: worker.metric("sensors_assembling") == n)
+            known, now = sensors, process.memory_info().rss
+            print(f"| {sensors:,} | {now / 1e6:.0f} | {(now - base) / sensors:,.0f} |")
+
+
+def files(address: str, folder: Path) -> None:
+    print("| command | file | MB | CPU s | peak MB |\n| --- | --- | --- | --- | --- |")
+    for layout, windows in (("wide", 4000), ("long", 500)):
+        for times in (1, 10):
+            path = _write(folder / f"{layout}.csv", layout, times * windows)
+            flags = [
+                "--label-share",
+                str(0.01 / times),
+                *["--window-size", "128"] * (layout == "long"),
+            ]
+            with Plant(address, folder) as plant:
+                for command, more in (("cluster", []), ("send", plant.flags)):
+                    seconds, peak = _run([command, str(path), *flags, *more])
+                    size = path.stat().st_size / 1e6
+                    print(f"| {command} | {layout} | {size:.1f} | {seconds:.1f} | {peak:.0f} |")
+                plant.admin.delete_topics([plant.topic("windows")])
+
+
+def decoding(address: str, folder: Path) -> None:
+    messages = signals.messages(2000, n_points=256)
+    bodies = [json.dumps(each | {"ts": START}, separators=(",", ":")) for each in messages]
+    records = [PlainRecord(0, n, 0, None, body.encode()) for n, body in enumerate(bodies)]
+    ways: dict[str, Callable[[], object]] = {
+        "usual JSON": lambda: decode_windows(records),
+        "the careful path": lambda: [decode_windows.carefully(each) for each in records],
+    }
+    for name, decode in ways.items():
+        times = []
+        for _ in range(15):
+            started = time.process_time()
+            decode()
+            times.append(time.process_time() - started)
+        print(f"{name}: {1e6 * np.median(times) / len(records):.1f} µs a window of 256 points")
+
+
+def _write(path: Path, layout: str, windows: int) -> Path:
+    rng = np.random.default_rng(0)
+    with path.open("w") as file:
+        names = ["label", *(f"t{n}" for n in range(128))]
+        print(",".join(names) if layout == "wide" else "time,sensor,value,label", file=file)
+        for index in range(windows):
+            kind = KINDS[index % len(KINDS)]
+            values = signals.points(kind, rng, 128).tolist()
+            if layout == "wide":
+                print(kind, *values, sep=",", file=file)
+            else:
+                first = np.datetime64("2026-01-01T00:00:00") + 128 * (index // len(KINDS))
+                file.writelines(f"{first + n},{kind},{x},{kind}\n" for n, x in enumerate(values))
+    return path
+
+
+def _run(arguments: list[str]) -> tuple[float, float]:
+    """CPU seconds, and peak megabytes."""
+    command, peak = [*COMMAND, *arguments], 0
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=clean_environment())
+    # The kernel's own figure for a child starts from its parent's, so it is read from the child.
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
+            peak = int(line.split()[1]) if line.startswith("VmHWM") else peak
+        time.sleep(0.02)
+    assert ended[1] == 0, f"{arguments} failed"
+    return ended[2].ru_utime + ended[2].ru_stime, peak * 1024 / 1e6
+
+
+def main() -> None:
+    parts = {each.__name__: each for each in (decoding, rate, memory, files)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - parts.keys():
+        parser.error(f"there is no part {min(unknown)}")
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        address = os.environ.get("KAFKA_BOOTSTRAP")
+        address = address or stack.enter_context(KafkaServer(folder)).address
+        for name in chosen:
+            print(f"\n{name}\n")
+            parts[name](address, folder)
+
+
+if __name__ == "__main__":
+    main()
