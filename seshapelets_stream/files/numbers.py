@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -62,6 +63,7 @@ def whole(cell: str) -> str:
     return cell
 
 
+@lru_cache(maxsize=1024)  # a log has the same few on every row
 def label_of(cell: str) -> str | None:
     """'None' and 'NA' may well be classes, so only what means nothing else is unlabelled."""
     cell = cell.strip().replace("\xa0", " ")
