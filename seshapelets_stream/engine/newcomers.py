@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from seshapelets_stream.engine.identity import SETTLED_SAMPLE
 from seshapelets_stream.engine.serving import Serving
+from seshapelets_stream.messages.entries import Sampled
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
 
@@ -40,21 +41,44 @@ class Suspect:
         return all(_valley(own, other) <= most for other in others)
 
 
+def without_forerunners(serving: Serving, sample: list[Sampled]) -> list[Sampled]:
+    """Leave out new novel windows, while they are too few to be a cluster.
+
+    Fitted with them, a model would find their like familiar, and raise no alarm as more come.
+    """
+    version = serving.version
+    if not (sample and _is_settled(serving, sample[0].window)):
+        return sample
+    novel = serving.judge([each.window for each in sample]).novel
+    if novel.sum() >= min(FEWEST, len(sample)):
+        return sample
+    return list(compress(sample, ~novel | [each.at <= version.sample_at for each in sample]))
+
+
 def suspects(
-    serving: Serving, windows: Sequence[Window], sampled_at: Floats, groups: Ints
+    ancestors: Sequence[Serving], windows: Sequence[Window], sampled_at: Floats, groups: Ints
 ) -> list[Suspect]:
     """The patterns that this fit has merged into a larger group.
 
     They are looked for in the serving model's unnamed clusters, and in what it finds novel.
     `sampled_at` is NaN for labelled windows.
     """
-    if serving.version.sample_size < SETTLED_SAMPLE or not serving.reads(windows[0]):
+    serving = ancestors[0]
+    if not _is_settled(serving, windows[0]):
         return []
     verdicts = serving.judge(windows)
+    novel = verdicts.novel
+    # A model fitted at an alarm may have taken in the first of them, so ask the one that raised it.
+    if (
+        serving.version.trigger == "drift"
+        and ancestors[1:]
+        and _is_settled(ancestors[1], windows[0])
+    ):
+        novel |= ancestors[1].judge(windows).novel & np.isin(verdicts.cluster, list(serving.names))
     unnamed = [cluster for cluster in serving.clusters if cluster not in serving.names]
     candidates = [((verdicts.cluster == each) & ~verdicts.novel, True) for each in unnamed]
     found = []
-    for members, known in [*candidates, (verdicts.novel, False)]:
+    for members, known in [*candidates, (novel, False)]:
         rows = np.flatnonzero(members)
         if len(rows) < FEWEST or np.isnan(sampled_at[rows]).any():  # a label says what they are
             continue
@@ -73,6 +97,10 @@ def typical(points: Floats, rows: Ints) -> Ints:
     near = np.argsort(apart, axis=1, kind="stable")[:, : max(len(apart) // 2, SEEDS)]
     centre = np.take_along_axis(apart, near, axis=1).sum(axis=1).argmin()
     return rows[near[centre, :: max(near.shape[1] // SEEDS, 1)][:SEEDS]]
+
+
+def _is_settled(serving: Serving, example: Window) -> bool:
+    return serving.version.sample_size >= SETTLED_SAMPLE and serving.reads(example)
 
 
 def _valley(own: Floats, other: Floats) -> float:

@@ -9,10 +9,21 @@ from seshapelets_stream.engine.state import State
 QUIET = 0.75
 LONGEST_WAIT = 3.0
 DRIFT_GAP = 3.0  # after a model, so that the sample takes in what drifted
+FOLLOW_UP = 150  # windows; an alarm may come before a new pattern has enough of them
 FIRST_RETRY = 2.0
 LAST_RETRY = 300.0
 
-TRIGGERS = ("first", "command", "labels", "settings", "drift", "growth", "interval", "import")
+TRIGGERS = (
+    "first",
+    "command",
+    "labels",
+    "settings",
+    "drift",
+    "follow_up",
+    "growth",
+    "interval",
+    "import",
+)
 
 
 class _Burst:
@@ -56,6 +67,10 @@ class Policy:
         rested = now - max(version.at, self._ended)
         if state.alarm and state.alarm.drift.model == version.number and rested >= DRIFT_GAP:
             return "drift"
+        if version.trigger == "drift":
+            newer = sum(each.at > version.sample_at for each in state.sample.values())
+            if newer >= min(FOLLOW_UP, len(state.sample) / 2):
+                return "follow_up"
         if (
             len(state.sample)
             >= min(2 * version.sample_size, self._settings.sample_size)

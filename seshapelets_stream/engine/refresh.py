@@ -10,7 +10,7 @@ from seshapelets_stream.engine.anchors import anchors
 from seshapelets_stream.engine.gate import objection
 from seshapelets_stream.engine.identity import inherit
 from seshapelets_stream.engine.job import Candidate, Job
-from seshapelets_stream.engine.newcomers import Suspect, suspects, typical
+from seshapelets_stream.engine.newcomers import Suspect, suspects, typical, without_forerunners
 from seshapelets_stream.engine.serving import stack
 from seshapelets_stream.messages.entries import Doubt
 from seshapelets_stream.messages.window import Channels, fits
@@ -33,6 +33,8 @@ def refresh(job: Job) -> Candidate:
         if fits(each.window.channels, layout)
         and not (each.window.id in labelled and each.window.same_signal(labelled[each.window.id]))
     ]
+    if job.ancestors:
+        sample = without_forerunners(job.ancestors[0], sample)
     windows = [each.window for each in labels] + [each.window for each in sample]
     values = stack(windows, layout, median_low(window.values.shape[1] for window in windows))
     classes = tuple(dict.fromkeys(each.label for each in labels))
@@ -47,7 +49,7 @@ def refresh(job: Job) -> Candidate:
         given[list(held)] = list(held.values())
         fit, seen = _fit(values, given, options)
     if job.ancestors and options.method == "default" and options.n_clusters is None:
-        merged = suspects(job.ancestors[0], windows, sampled_at, seen.group)
+        merged = suspects(job.ancestors, windows, sampled_at, seen.group)
         fit, seen = _with_suspects(values, given, options, seen, merged) or (fit, seen)
     groups = seen.group
     inherited = inherit(job, classes, windows, sampled_at, groups, fit.model.n_groups)
@@ -90,7 +92,7 @@ def _with_suspects(
         for group in np.unique(plain.group[plain.group >= first]):
             if len(rows := np.flatnonzero((plain.group == group) & (seeded == UNLABELLED))):
                 seeded[typical(plain.embedding[rows], rows)] = seeded.max() + 1
-        fit, seen = _fit(values, seeded, options)
+        fit, seen = _fit(values, seeded, replace(options, n_clusters=int(seeded.max()) + 1))
         failed = [
             suspect
             for group, suspect in enumerate(merged, first)

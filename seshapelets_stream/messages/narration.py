@@ -8,6 +8,7 @@ _TRIGGERS = {
     "labels": "changed labels",
     "settings": "changed settings",
     "drift": "drift",
+    "follow_up": "more windows since the drift",
     "growth": "a larger sample",
     "interval": "the interval",
     "import": "an import",
