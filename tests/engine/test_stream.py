@@ -98,8 +98,8 @@ def test_ids_outlast_the_shapelets_and_are_never_reused():
     stream.play(stream.make(400, "wave", "steps"))
     assert stream.state.serving.version.model != model
     assert (stream.verdict("wave"), stream.verdict("steps")) == (wave, steps)
-    stream.play(stream.make(400, "wave", "ramp"))
-    assert stream.verdict("ramp")[0] > steps[0]
+    stream.play(stream.make(400, "wave", "spike"))
+    assert stream.verdict("spike")[0] > steps[0]
     ids = [each.cluster for each in stream.told(NewCluster)]
     assert len(ids) == len(set(ids))
 
@@ -119,8 +119,9 @@ def test_slow_drift_stays_one_cluster_and_a_rare_labelled_fault_is_remembered():
     assert any("mean novelty rose" in each.reason for each in stream.told(Drift))
     assert "drift" in [each.trigger for each in stream.told(NewModel)]
     assert stream.verdict("spike") == spike
-    [statistics] = [c for c in stream.observer.status(stream.state).clusters if c.label == "wave"]
-    assert statistics.novelty is None or statistics.novelty < 1
+    stream.learn(stream.make(50, "wave", change=drifted))
+    [running] = [c for c in stream.observer.status(stream.state).clusters if c.label == "wave"]
+    assert 0 < running.novelty < 1
 
 
 def test_a_tenth_of_the_labels_flipped_costs_little_and_those_are_doubted():
