@@ -29,4 +29,5 @@ def summing_step(function: _Function) -> _Function:
 
 
 def _njit(**options: Any) -> Any:
-    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    shared: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return numba.njit(**shared, **options)

@@ -96,7 +96,7 @@ def _new_islands(tree: Hierarchy, labels: Ints) -> list[Ints]:
 def _islands(tree: Hierarchy, labels: Ints) -> Ints:
     """For each window, the smallest branch round it that is cut off, or else the root."""
     cut_off = (tree.outward < ISLAND_LINKS * tree.inward) & (tree.size >= FEWEST_MEMBERS)
-    branches, island = np.flatnonzero(cut_off)[::-1], np.full(len(labels), -1)
+    branches, island = np.flatnonzero(cut_off)[::-1].tolist(), np.full(len(labels), -1)
     for branch in branches:
         island[tree.rows(branch)] = branch
         # With no labels to hold them together, the coarsest islands are the ones to show.
@@ -132,7 +132,7 @@ def _voids(tree: Hierarchy, points: Floats, labels: Ints) -> list[Ints]:
     own -= CLUMP_COST * np.log(_clumps_for_each_class(tree, labels))
     own[(tree.size < FEWEST_MEMBERS) | (expected < FEWEST_MISSING_LABELS)] = 0
     best = np.maximum(own, 0)
-    for branch in np.flatnonzero(tree.size >= FEWEST_MEMBERS):
+    for branch in np.flatnonzero(tree.size >= FEWEST_MEMBERS).tolist():
         best[branch] = max(best[branch], best[tree.children[branch]].sum())
     voids, waiting = [], [len(best) - 1]
     while waiting:
@@ -148,7 +148,7 @@ def _clumps_for_each_class(tree: Hierarchy, labels: Ints) -> float:
     """Where classes come in many clumps, some clump is bound to have been missed by the labels."""
     apart = (tree.outward < CLUMP_LINKS * tree.links) & (tree.size >= FEWEST_MEMBERS)
     clump = np.full(len(labels), -1)
-    for branch in np.flatnonzero(apart)[::-1]:
+    for branch in np.flatnonzero(apart)[::-1].tolist():
         clump[tree.rows(branch)] = branch
     return max(len(np.unique(clump[labels != UNLABELLED])) / int(labels.max() + 1), 1.0)
 

@@ -38,7 +38,7 @@ def fit_model(windows: Floats, labels: Ints, options: FitOptions) -> Fit:
     Group g < c of the model is class g, and any later group is unnamed. One window is enough.
     The same arguments give the same model. Raises ValueError, with a message for users.
     """
-    windows = np.require(windows, np.float64, "CAW")
+    windows = np.require(windows, np.float64, ["C", "A", "W"])
     _check(windows, labels, options)
     rows = _fitting_order(labels, options.seed)
     if options.method == "default":
@@ -86,4 +86,5 @@ def _without_repeats(windows: Floats, labels: Ints, rows: Ints) -> Ints:
     copies = np.bincount(kinds)
     common = (copies >= COMMON_REPEAT * np.median(copies)) | (len(copies) <= MOST_UNNAMED)
     allowed = np.where(common, MOST_COPIES, 1)[kinds]
-    return rows[(rank_in_group(kinds) < allowed) | (labels[rows] != UNLABELLED)]
+    kept: Ints = rows[(rank_in_group(kinds) < allowed) | (labels[rows] != UNLABELLED)]
+    return kept

@@ -36,10 +36,10 @@ class _Vector(types.Type):
         super().__init__(name=f"Rows{n_rows}")
 
 
-@register_model(_Vector)  # type: ignore[untyped-decorator]
+@register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, ir.ArrayType(_ROW, vector.n_rows))
+        super().__init__(manager, vector, ir.ArrayType(_ROW, vector.n_rows))  # type: ignore[no-untyped-call]
 
 
 def _addresses(context: Any, builder: Any, signature: Any, args: Any, n_rows: int) -> list[Any]:
@@ -174,7 +174,7 @@ def _sum_of_squared_gaps(_: Any, series: Any, start: Any, pattern: Any) -> Any:
 
 
 def _define_operator(symbol: Any, emit: _Emit) -> None:
-    apply = intrinsic(lambda _, a, b: _typed(emit, a, b))
+    apply: Any = intrinsic(lambda _, a, b: _typed(emit, a, b))
 
     def for_vectors(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
         if isinstance(a, _Vector) or isinstance(b, _Vector):

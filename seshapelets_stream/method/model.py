@@ -124,7 +124,7 @@ class Model:
                 f"the model takes windows of {self.n_channels} channel(s) by {self.n_points} "
                 f"points, but the batch has shape {windows.shape}"
             )
-        return np.require(windows, np.float64, "CAW")
+        return np.require(windows, np.float64, ["C", "A", "W"])
 
     @cached_property
     def _plan(self) -> "_Plan":

@@ -55,7 +55,7 @@ class Familiar:
             return replace(whole, limit=BOUNDLESS)
         # Judged on windows held out. A group's first stays in, or a rare class would set the limit.
         folds = np.where(rank_in_group(groups) == 0, -1, np.arange(len(groups)) % FOLDS)
-        held_out = [np.ones(1)]
+        held_out: list[Floats] = [np.ones(1)]
         for fold in range(FOLDS):
             rest = cls._from_sample(softening, distances[folds != fold], groups[folds != fold])
             held_out.append(rest.novelty(distances[folds == fold]))

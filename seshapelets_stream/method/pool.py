@@ -119,7 +119,7 @@ def draw_pool(sources: Scaled, families: list[Family], rng: Generator) -> Pool:
     channels = cycle(rng.permutation(n_channels).tolist())
     growth = min(n_channels, MOST_CHANNEL_GROWTH)
     shapelets: list[Shapelet] = []
-    sizes = []
+    sizes: list[int] = []
     for family in families:
         cutter = _Cutter(sources, family.raw, rng)
         for kind in family.kinds:
@@ -188,7 +188,8 @@ class _Cutter:
         if n_links < 2:
             return np.zeros(0, np.int64)
         links = self.rng.permutation(best_chains(excerpt, length, n_links)[-1])
-        return phase + (skipped + links) * dilation
+        starts: Ints = phase + (skipped + links) * dilation
+        return starts
 
     def _caps(self, pieces: Floats, probes: Floats) -> Floats:
         gaps = np.sort(np.square(pieces[:, None] - probes).mean(axis=2), axis=1)
