@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from seshapelets_stream.cli.files import LabelShare
+from seshapelets_stream.cli.files import FILE_PANELS, LabelShare
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.files.settings import FileInput, FileSettings
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings
 from seshapelets_stream.setting import host_and_port
 from seshapelets_stream.text import printable
 from seshapelets_stream.web.settings import HttpSettings
@@ -25,10 +27,13 @@ if TYPE_CHECKING:
 _FAULT_AT = 20.0  # seconds, when the demo has no set end
 
 
-@with_settings(http="Options", engine="Learning")
+@with_settings(http="Options", engine="Learning", **FILE_PANELS)
 def demo(
     http: HttpSettings,
     engine: EngineSettings,
+    layout: FileSettings,
+    fields: FieldSettings,
+    cut: CutSettings,
     data: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Play this file, not simulated pumps.")
     ] = None,
@@ -50,7 +55,8 @@ def demo(
 
     cues: Iterable[Cue] = scripts.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
     if data:
-        cues = scripts.from_file(read_examples(data), label_share, seconds)
+        examples = read_examples(data, FileInput(layout, fields, cut))
+        cues = scripts.from_file(examples, label_share, seconds)
     print("Starting an embedded broker and a worker ...", flush=True)
     with staged(engine, _free(http)) as show:
         _watch(show, cues, seconds, until_end=data is not None)
