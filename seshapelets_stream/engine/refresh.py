@@ -10,16 +10,17 @@ from seshapelets_stream.engine.anchors import anchors
 from seshapelets_stream.engine.gate import objection
 from seshapelets_stream.engine.identity import inherit
 from seshapelets_stream.engine.job import Candidate, Job
-from seshapelets_stream.engine.newcomers import Suspect, suspects, typical, without_forerunners
+from seshapelets_stream.engine.newcomers import suspects, without_forerunners
+from seshapelets_stream.engine.refitting import Attempt
 from seshapelets_stream.engine.serving import stack
 from seshapelets_stream.messages.entries import Doubt
 from seshapelets_stream.messages.window import Channels, fits
-from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
-from seshapelets_stream.method.fitting import Fit, fit_model
-from seshapelets_stream.method.model import Assessment
+from seshapelets_stream.method.arrays import UNLABELLED
+from seshapelets_stream.method.fitting import fit_model
 from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.storage import dump_model
 
+RANDOM_LABELS = 20  # an operator's first labels are a few of each class, however common it is
 DOUBTED = 0.5  # above this, the other labels prefer another class
 
 
@@ -41,17 +42,17 @@ def refresh(job: Job) -> Candidate:
     given = np.array([classes.index(each.label) for each in labels] + [UNLABELLED] * len(sample))
     sampled_at = np.array([np.nan] * len(labels) + [each.at for each in sample])
 
-    options = job.options
+    options = replace(job.options, random_labels=len(labels) >= RANDOM_LABELS)
     if options.n_clusters is not None:
         options = replace(options, n_clusters=max(options.n_clusters, len(classes)))
-    fit, seen = _fit(values, given, options)
-    if job.ancestors and (held := anchors(job.ancestors[0], labels, sample, seen.group)):
+    attempt = Attempt.of(values, given, options)
+    if job.ancestors and (held := anchors(job.ancestors[0], labels, sample, attempt.seen.group)):
         given[list(held)] = list(held.values())
-        fit, seen = _fit(values, given, options)
+        attempt = Attempt.of(values, given, options)
     if job.ancestors and options.method == "default" and options.n_clusters is None:
-        merged = suspects(job.ancestors, windows, sampled_at, seen.group)
-        fit, seen = _with_suspects(values, given, options, seen, merged) or (fit, seen)
-    groups = seen.group
+        merged = suspects(job.ancestors, windows, sampled_at, attempt.seen.group)
+        attempt = attempt.with_suspects(merged)
+    fit, groups = attempt.fit, attempt.seen.group
     inherited = inherit(job, classes, windows, sampled_at, groups, fit.model.n_groups)
     names = {cluster: label for label, cluster in job.named.items()}
     spoken = [*classes, *(names.get(-1 if c is None else c) for c in inherited[len(classes) :])]
@@ -70,40 +71,6 @@ def refresh(job: Job) -> Candidate:
         ),
         stage_seconds=fit.stage_seconds,
     )
-
-
-def _fit(values: Floats, given: Ints, options: FitOptions) -> tuple[Fit, Assessment]:
-    fit = fit_model(values, given, options)
-    return fit, fit.model.assess(values)
-
-
-def _with_suspects(
-    values: Floats, given: Ints, options: FitOptions, plain: Assessment, merged: list[Suspect]
-) -> tuple[Fit, Assessment] | None:
-    """Fit again as if each suspect were a class, and keep those that then stand apart."""
-    first = int(given.max()) + 1
-    for _ in range(2):
-        if not merged:
-            return None
-        seeded = given.copy()
-        for suspect in merged:
-            seeded[suspect.seeds] = seeded.max() + 1
-        # The unnamed groups that the plain fit found must not be lost to the suspects.
-        for group in np.unique(plain.group[plain.group >= first]):
-            if len(rows := np.flatnonzero((plain.group == group) & (seeded == UNLABELLED))):
-                seeded[typical(plain.embedding[rows], rows)] = seeded.max() + 1
-        fit, seen = _fit(values, seeded, replace(options, n_clusters=int(seeded.max()) + 1))
-        failed = [
-            suspect
-            for group, suspect in enumerate(merged, first)
-            if not suspect.stands_apart(seen.embedding, seen.group, group)
-        ]
-        if not failed:
-            return fit, seen
-        # Novel windows may be only the fringe of a known cluster, and then both fail.
-        dropped = [suspect for suspect in failed if not suspect.known] or failed
-        merged = [suspect for suspect in merged if suspect not in dropped]
-    return None
 
 
 def _layout(job: Job) -> Channels:

@@ -92,13 +92,14 @@ def _unnamed(points: Floats, neighbours: Neighbours, labels: Ints, options: FitO
     """As many groups beyond the classes as were asked for, or else as many as are found."""
     n_classes = int(labels.max()) + 1
     if options.n_clusters is None:
-        return find_unnamed(points, neighbours, labels)
+        found = find_unnamed(points, neighbours, labels)
+        return found if options.random_labels else Unnamed(found.islands)
     if options.n_clusters == n_classes:
         return Unnamed()
     clusters = diffusion_clusters(points, neighbours, options.n_clusters, options.seed)
     spare = np.where(labels == UNLABELLED, number_by_class(clusters, labels), UNLABELLED)
-    found = [np.flatnonzero(spare == group) for group in np.unique(spare[spare >= n_classes])]
-    return Unnamed(voids=found) if n_classes else Unnamed(islands=found)
+    extra = [np.flatnonzero(spare == group) for group in np.unique(spare[spare >= n_classes])]
+    return Unnamed(voids=extra) if n_classes else Unnamed(islands=extra)
 
 
 def _refined(

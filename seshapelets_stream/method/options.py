@@ -16,6 +16,7 @@ class FitOptions:
     scaling: Scaling = "auto"  # the paper's method always normalises
     n_clusters: int | None = None  # None: the classes, and whatever else the data shows
     seed: int = 0
+    random_labels: bool = True  # whether a region's lack of labels says anything
 
     def __post_init__(self) -> None:
         for name, allowed in (("method", get_args(Method)), ("scaling", get_args(Scaling))):

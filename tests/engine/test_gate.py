@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seshapelets_stream.engine import refresh
+from seshapelets_stream.engine import refitting
 from seshapelets_stream.messages.commands import Refresh
 from seshapelets_stream.messages.events import ModelRejected, NewModel
 from tests.engine.stream import Stream
@@ -50,9 +50,9 @@ def test_sound_labels_pass_at_once(stream):
 
 
 def test_a_bad_fit_of_the_same_labels_never_serves(stream, monkeypatch):
-    fit, number = refresh.fit_model, stream.state.serving.version.number
+    fit, number = refitting.fit_model, stream.state.serving.version.number
     monkeypatch.setattr(
-        refresh, "fit_model", lambda x, y, options: fit(x, np.where(y < 0, y, 1 - y), options)
+        refitting, "fit_model", lambda x, y, options: fit(x, np.where(y < 0, y, 1 - y), options)
     )
     for _ in range(4):
         stream.command(Refresh())
