@@ -14,7 +14,7 @@ from tests.faults.ledger import Ledger
 from tests.kafka_server import KafkaServer
 from tests.plant import eventually
 
-SECONDS_A_FAULT = 16  # about; it spreads the windows over the faults
+SECONDS_A_FAULT = 14  # about; it sets the rate, and the feed goes on until the last fault
 MOST_GROWTH = 1.15
 
 
@@ -32,14 +32,14 @@ def main() -> None:
         injector = Injector(*pair, Path(folder), worker_flags)
         with injector.plant as plant:
             injector.add_worker()
-            with Ledger(plant, rate, options.windows, options.windows // 500) as ledger:
+            with Ledger(plant, rate, 5 * options.windows, options.windows // 200) as ledger:
                 for number, fault in enumerate(islice(cycle(FAULTS), options.faults), 1):
                     injector.inject(fault)
                     memory = (psutil.Process(w.process.pid).memory_info() for w in injector.live)
                     sizes.append(max(each.rss for each in memory) / 1e6)
                     print(number, fault, len(ledger.sent), f"{sizes[-1]:.0f} MB", flush=True)
                 injector.settle()
-                eventually(lambda: len(ledger.sent) == options.windows, patience=7200)
+                eventually(lambda: len(ledger.sent) >= options.windows, patience=7200)
             counts = ledger.audit(exactly_once="--exactly-once" in worker_flags)
             while plant.workers:  # so that their logs are printed only after a failure
                 plant.workers.pop().kill()
