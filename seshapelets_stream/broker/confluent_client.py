@@ -1,6 +1,8 @@
 """Makes confluent-kafka's clients from our settings, and puts its errors into our words."""
 
 import logging
+import math
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +15,9 @@ from seshapelets_stream.errors import UserError
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+_COMPLAIN_EVERY = 60.0
+_complained_at: dict[int, float] = {}
 
 # The promises about delivery rest on these.
 _RESERVED = {
@@ -56,6 +61,15 @@ def translation(
     return Unreachable(f"Kafka does not answer about topic {topic}: {error.str()}")
 
 
+def _complain(error: KafkaError) -> None:
+    """The probe uses the other client, and so would not see a setting that only this one has."""
+    now = time.monotonic()
+    fresh = now - _complained_at.get(error.code(), -math.inf) > _COMPLAIN_EVERY
+    if fresh:
+        _complained_at[error.code()] = now
+    log.log(logging.WARNING if fresh else logging.DEBUG, "confluent-kafka: %s", error.str())
+
+
 def _common(connection: Connection) -> dict[str, Any]:
     return {
         "bootstrap_servers": connection.bootstrap_servers,
@@ -66,7 +80,7 @@ def _common(connection: Connection) -> dict[str, Any]:
         "socket_nagle_disable": True,
         "enable_metrics_push": False,
         "log_level": 0,  # it would write past our own logs, straight to standard error
-        "error_cb": lambda error: log.debug("confluent-kafka: %s", error.str()),
+        "error_cb": _complain,
         "security_protocol": connection.security_protocol,
         "ssl_ca_location": connection.ssl_cafile and str(connection.ssl_cafile),
         "ssl_certificate_location": connection.ssl_certfile and str(connection.ssl_certfile),

@@ -4,6 +4,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -11,7 +12,7 @@ from seshapelets_stream.broker.confluent_client import connect, translation
 from seshapelets_stream.broker.errors import Unreachable, session_refused
 from seshapelets_stream.broker.seam import LONGEST_PAUSE_MS, News
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.messages.record import PlainRecord, Record
+from seshapelets_stream.messages.record import Headers, PlainRecord, Record
 
 _TIMEOUT = 3.0
 
@@ -121,7 +122,7 @@ class ConfluentMember:
         return [
             PlainRecord(
                 *(each.partition(), each.offset(), each.timestamp()[1]),  # type: ignore[arg-type]
-                *(each.key(), each.value(), each.headers() or ()),  # type: ignore[arg-type]
+                *(each.key(), each.value(), _headers(each)),
             )
             for each in messages
             if each.error() is None
@@ -182,6 +183,13 @@ class ConfluentMember:
     def _lost(self, consumer: Consumer, lost: list[TopicPartition]) -> None:
         self._taken_away(consumer, lost)
         self.joined = False
+
+
+def _headers(message: Message) -> Headers:
+    try:
+        return cast(Headers, message.headers() or ())
+    except (UnicodeDecodeError, SystemError):  # a name that is not UTF-8
+        return ()
 
 
 def offsets_of(topic: str, offsets: Mapping[int, int]) -> list[TopicPartition]:

@@ -11,6 +11,7 @@ from seshapelets_stream.broker.client import connect
 from seshapelets_stream.broker.errors import Unreachable, session_refused, translated
 from seshapelets_stream.broker.seam import LONGEST_PAUSE_MS, News
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Record
 
 _TIMEOUT_MS = 3000
@@ -141,6 +142,12 @@ class PythonMember:
                 # An unclean election rolled the log back: go on from where the two logs part.
                 for each, parted in error.divergent_offsets.items():
                     self._consumer.seek(each, parted.offset if parted else 0)
+            except errors.CorruptRecordError as error:
+                raise UserError(
+                    f"kafka-python cannot read a record of {self._topic} at or after the offsets "
+                    f"{self.positions()} ({error}); try --client confluent, or move the group's "
+                    "offsets past it"
+                ) from None
             except errors.OffsetOutOfRangeError as error:
                 self._start_over(error.args[0])
         return {}

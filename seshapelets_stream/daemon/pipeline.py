@@ -18,6 +18,7 @@ from seshapelets_stream.daemon.report import Report
 from seshapelets_stream.daemon.store import Store
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
 from seshapelets_stream.engine.observer import Observer
+from seshapelets_stream.engine.outgrowing import Outgrowing
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.decoding import Decoded
 from seshapelets_stream.messages.record import Record
@@ -50,6 +51,7 @@ class Pipeline:
         self._observer, self._report, self._vitals = observer, report, vitals
         self._held: dict[int, int] = {}  # each partition's first window that awaits a model
         self._observed: dict[int, int] = {}  # how far each has been sampled
+        self._outgrowing = Outgrowing()
         self._positioned_at = 0.0
         # For other threads to read.
         self.positions: dict[int, int] = {}
@@ -63,14 +65,15 @@ class Pipeline:
         while not self._vitals.stopping.is_set():
             self._vitals.beat()
             state = self._store.state
-            if state.serving and self._held:
+            if self._held and self._outgrowing.may_serve(state, time.monotonic()):
                 self._seek(self._held)
             records = self._poll()
             if not self._held:
                 state = self._store.state
             started = time.monotonic()
             records, decoded = self._take(records)
-            if state.serving:
+            self._outgrowing.notice(state, len(decoded.windows), started)
+            if state.serving and not self._held and self._outgrowing.may_serve(state, started):
                 batch = assigned(records, decoded, state.serving)
             else:
                 batch = held_back(records, decoded, self._held)

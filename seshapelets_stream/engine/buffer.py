@@ -8,15 +8,19 @@ from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.window import Window, describe, fits
 
 LAST_LABELS = 2  # of a class, which are never evicted
+SETTLED = 5  # sampled windows, which show what channels the stream has
 MOST_VALUES = 16 * 2**20  # over all labelled windows: 128 MB
 
 
 def check_label(draft: Draft, window: Window, label: str) -> None:
     others = [known for key, known in draft.state.labels.items() if key != window.id]
-    if others and not fits(window.channels, others[0].window.channels):
+    # The labels decide which channels count, so the first must not turn the stream away.
+    sampled = [each.window for each in draft.state.sample.values()] if not others else []
+    peers = [others[0].window] if others else sampled if len(sampled) >= SETTLED else []
+    if peers and not any(fits(window.channels, each.channels) for each in peers):
         raise Objection(
-            f"the window has {describe(window.channels)}, but the labelled windows have "
-            f"{describe(others[0].window.channels)}; use another NAME for another kind of signal"
+            f"the window has {describe(window.channels)}, but the others have "
+            f"{describe(peers[0].channels)}; use another NAME for another kind of signal"
         )
     classes = {known.label for known in others}
     if label not in classes and len(classes) >= MAX_CLASSES:

@@ -42,17 +42,16 @@ class Suspect:
 
 
 def without_forerunners(serving: Serving, sample: list[Sampled]) -> list[Sampled]:
-    """Leave out new novel windows, while they are too few to be a cluster.
+    """Leave out novel windows, while they are too few to be a cluster.
 
     Fitted with them, a model would find their like familiar, and raise no alarm as more come.
     """
-    version = serving.version
     if not (sample and _is_settled(serving, sample[0].window)):
         return sample
     novel = serving.judge([each.window for each in sample]).novel
     if novel.sum() >= min(FEWEST, len(sample)):
         return sample
-    return list(compress(sample, ~novel | [each.at <= version.sample_at for each in sample]))
+    return list(compress(sample, ~novel))
 
 
 def suspects(

@@ -41,7 +41,8 @@ class Observer:
         if not windows:
             return {}
         self.recents.add(windows)
-        if verdicts is None and state.serving and state.labels:
+        serving = state.serving
+        if verdicts is None and state.labels and serving and not serving.reads(windows[0]):
             return {}  # the labels have settled the channels, and these windows have others
         changes = self.sampler.offer(state, windows, verdicts, now)
         if verdicts is not None and state.serving:

@@ -4,6 +4,7 @@ import math
 
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.entries import Version
 
 # A burst of labels or windows is given time to end, but never for long.
 QUIET = 0.75
@@ -67,10 +68,8 @@ class Policy:
         rested = now - max(version.at, self._ended)
         if state.alarm and state.alarm.drift.model == version.number and rested >= DRIFT_GAP:
             return "drift"
-        if version.trigger == "drift":
-            newer = sum(each.at > version.sample_at for each in state.sample.values())
-            if newer >= min(FOLLOW_UP, len(state.sample) / 2):
-                return "follow_up"
+        if self._is_overtaken(state, version):
+            return "follow_up" if self._burst.over(sampled_at, now) else None
         if (
             len(state.sample)
             >= min(2 * version.sample_size, self._settings.sample_size)
@@ -78,6 +77,17 @@ class Policy:
         ):
             return "growth" if self._burst.over(sampled_at, now) else None
         return "interval" if rested >= self._settings.refresh_interval else None
+
+    def _is_overtaken(self, state: State, version: Version) -> bool:
+        """A model fitted amid a change, or amid a backlog, has seen only the start of it."""
+        size = len(state.sample)
+        if version.trigger == "drift":
+            enough = min(FOLLOW_UP, size / 2)
+        elif version.trigger in ("first", "growth") and size >= self._settings.sample_size:
+            enough = size / 4
+        else:
+            return False
+        return sum(each.at > version.sample_at for each in state.sample.values()) >= enough
 
     def ended(self, now: float, well: bool) -> None:
         self._burst, self._ended = _Burst(), now

@@ -155,8 +155,10 @@ def _as_labels(y: ArrayLike | None, n_windows: int) -> tuple[NDArray[Any], Ints]
     given = np.full(n_windows, UNLABELLED) if y is None else np.asarray(y, dtype=object)
     if given.shape != (n_windows,):
         raise ValueError(f"y has shape {given.shape}, but X has {n_windows} windows")
-    # An array of strings has turned -1 into text, and NaN is what differs from itself.
-    known = np.array([label not in (None, -1, "-1") and label == label for label in given], bool)
+    # An array of strings has turned -1 and NaN into text, and NaN is what differs from itself.
+    known = np.array(
+        [label not in (None, -1, "-1", "nan", "") and label == label for label in given], bool
+    )
     labels = np.full(n_windows, UNLABELLED)
     classes, labels[known] = np.unique(np.array(given[known].tolist()), return_inverse=True)
     return classes, labels

@@ -73,7 +73,7 @@ class StreamingSEShapelets(Clusterer):
     def learn_one(self, x: Any, y: Hashable | None = None) -> None:
         """Raises ValueError for a window or label that cannot be used, and then learns nothing."""
         window = self._window(x)
-        if y is not None:
+        if y not in (None, -1) and y == y:  # as SEShapelets: NaN differs from itself
             label = read_label(y if isinstance(y, str) else str(y))
             answer = self._engine.command(Label(label, window.id, window=window))
             if isinstance(answer, Rejected):

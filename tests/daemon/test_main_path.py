@@ -2,11 +2,13 @@
 
 import json
 import signal
+import time
 
 import psutil
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from seshapelets_stream.engine import outgrowing
 from tests import real_data, signals
 from tests.plant import eventually
 
@@ -129,7 +131,7 @@ def test_a_slow_stream_and_every_command(plant):
 
 
 def test_a_killed_or_hung_refresh_leaves_the_old_model_serving(plant):
-    worker = plant.start("--refresh-timeout", 6, "--log-format", "json")
+    worker = plant.start("--refresh-timeout", 25, "--log-format", "json")
     plant.send("windows", signals.messages(40))
     plant.assignments(40)
     model = worker.until(refreshing=False)["model"]
@@ -162,6 +164,22 @@ def test_a_killed_or_hung_refresh_leaves_the_old_model_serving(plant):
     [child] = worker.children()
     worker.kill()
     eventually(lambda: not child.is_running() or child.status() == "zombie", "the orphan's exit")
+
+
+def test_a_trial_window_does_not_decide_the_backlog_that_follows(plant):
+    worker = plant.start()
+    plant.send("windows", [{"values": list(range(8))}])
+    plant.assignments(1)
+    assert worker.stop() == 0
+    plant.send("windows", signals.messages(900), partition=0)
+    restarted = time.time()
+    plant.start()
+    eventually(lambda: plant.committed() == 901)
+    backlog = [each for each in plant.assignments(901) if "-" in each["id"]]
+    assert len({each["id"] for each in backlog}) == len(backlog) == 900
+    # On a machine so busy that the wait runs out, the backlog is rightly served regardless.
+    second = eventually(lambda: plant.events("model")[1:])[0]["ts"] / 1000
+    assert second - restarted > outgrowing.PATIENCE or 1 not in {each["model"] for each in backlog}
 
 
 def test_poison_is_dead_lettered_before_there_is_any_model(plant):

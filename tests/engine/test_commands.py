@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import pytest
+
 from seshapelets_stream.engine import buffer, labelling
 from seshapelets_stream.messages.commands import Label, Name, Pin, Refresh, Rename, Unlabel, Unpin
 from seshapelets_stream.messages.events import Applied, NewModel, Rejected
@@ -62,12 +64,22 @@ def test_the_limits_on_classes_and_waiting_labels(monkeypatch):
     assert "3 labels are already waiting" in waiting.reason
 
 
-def test_a_label_for_another_kind_of_signal_is_rejected():
+@pytest.mark.parametrize("settle", [Stream.teach, Stream.learn])
+def test_a_label_for_another_kind_of_signal_is_rejected(settle):
     stream = Stream()
-    [window] = stream.make(1, "wave")
-    stream.teach([window])
+    window, *others = stream.make(10, "wave")
+    settle(stream, others)
     other = Window("other", None, 0, window.values.repeat(2, axis=0), ("x", "y"))
     assert "another NAME" in stream.command(Label("wave", "other", window=other)).reason
+
+
+def test_a_first_model_is_followed_up_if_the_backlog_goes_on():
+    stream = Stream(sample_size=100)
+    stream.learn(stream.make(100, "wave"))
+    stream.settle()
+    stream.learn(stream.make(150, "wave"))
+    stream.settle()
+    assert [each.trigger for each in stream.told(NewModel)] == ["first", "follow_up"]
 
 
 def test_a_repeated_label_costs_no_refresh():

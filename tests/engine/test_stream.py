@@ -56,6 +56,14 @@ def test_a_fault_that_the_labelled_classes_say_nothing_of_is_not_absorbed():
     assert stream.state.serving.clusters == [0, 1, 2, 3]
 
 
+def test_a_fault_too_rare_for_a_cluster_stays_novel():
+    stream = Stream().taught("wave", "spike")
+    for _ in range(3):
+        stream.play(stream.make(3, "steps"))
+        stream.tick(insist=True)
+        assert all(each.novel for each in stream.assign(stream.make(20, "steps")))
+
+
 def test_without_labels_the_number_of_clusters_comes_from_the_data():
     stream = Stream()
     stream.play(stream.make(400, "wave", "spike", "steps"))

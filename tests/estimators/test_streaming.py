@@ -56,6 +56,14 @@ def test_an_unusable_window_is_a_value_error(x):
         StreamingSEShapelets().learn_one(x)
 
 
+def test_what_stands_for_no_label_makes_no_class():
+    model = StreamingSEShapelets()
+    for row, y in enumerate(["a", "b", -1, np.nan, None]):
+        model.learn_one(VALUES[row], y)
+    model.refresh()
+    assert set(model.labels.values()) == {"a", "b"}
+
+
 def test_the_docstring_s_example():
     result = doctest.testmod(streaming)
     assert (result.failed, result.attempted > 0) == (0, True)

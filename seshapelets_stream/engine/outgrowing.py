@@ -1,0 +1,28 @@
+"""Keeps a backlog from a model that a trial window or two have made."""
+
+import math
+
+from seshapelets_stream.engine.state import State
+
+TRIAL = 25  # a model fitted on fewer windows than this
+BACKLOG = 200  # windows in one batch
+PATIENCE = 20.0  # seconds; a refresh that fails must not stop the stream
+
+
+class Outgrowing:
+    """Such a model would put the whole backlog in one cluster, and that would be committed."""
+
+    def __init__(self) -> None:
+        self._model, self._until = 0, -math.inf
+
+    def notice(self, state: State, n_windows: int, now: float) -> None:
+        version = state.serving and state.serving.version
+        if version and version.number != self._model and n_windows >= BACKLOG:
+            trial = version.sample_size + len(version.serials) < TRIAL
+            if trial and state.registry.pinned is None:
+                self._model, self._until = version.number, now + PATIENCE
+
+    def may_serve(self, state: State, now: float) -> bool:
+        if state.serving is None:
+            return False
+        return state.serving.version.number != self._model or now >= self._until
