@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Most tests wait on a broker, so three at a time suit even two cores.
-TEST_OPTIONS ?= -n 3 --dist loadgroup
+TEST_OPTIONS ?= -n 3 --dist loadfile
 
 .PHONY: demo test lint bench clean
 
@@ -11,7 +11,7 @@ demo: $(VENV)/.demo
 	$(BIN)/seshapelets demo $(DEMO_OPTIONS)
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest $(TEST_OPTIONS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(TEST_OPTIONS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -4,12 +4,19 @@ import pytest
 from hypothesis import settings
 
 from seshapelets_stream.demo.embedded import embedded_broker
+from seshapelets_stream.engine.refresh import warm_up
 from tests.kafka_server import KafkaServer, NoKafka
 from tests.plant import Broker, Plant
 
 # Seeded and untimed, so that a run cannot flake.
 settings.register_profile("steady", derandomize=True, deadline=None, database=None)
 settings.load_profile("steady")
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels once, and not in every worker that the first tests start."""
+    if not hasattr(session.config, "workerinput"):
+        warm_up()
 
 
 def lacking(reason):

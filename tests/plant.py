@@ -20,7 +20,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.kafka_server import free_port
 
 COMMAND = [sys.executable, "-m", "seshapelets_stream"]
-PATIENCE = 120
+PATIENCE = 180
 
 
 @dataclass(frozen=True)

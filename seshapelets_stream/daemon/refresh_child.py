@@ -8,11 +8,11 @@ from multiprocessing.connection import Connection
 
 def main() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    os.nice(10)  # assignment comes first
     from seshapelets_stream.engine.job import Failure
     from seshapelets_stream.engine.refresh import refresh, warm_up
 
-    warm_up()
+    warm_up()  # at full priority, since on a new machine the first model waits for it
+    os.nice(10)  # assignment comes first
     pipe = Connection(int(sys.argv[1]))
     while True:
         try:

@@ -95,7 +95,7 @@ def test_a_successor_starts_at_the_commit_and_counts_what_expired(rig):
 @pytest.mark.parametrize("other", CLIENTS)
 def test_a_newcomer_on_either_client_takes_only_its_share(rig, other):
     first = rig.member()
-    take(first, 0)
+    eventually(lambda: not first.poll(0.2, 10) and len(first.partitions) == 3)
     first.news()
     second = rig.member(client_named(other))
 
