@@ -45,7 +45,7 @@ def send(
     """Put a file's windows on NAME.windows, and a share of its labels on NAME.control."""
     from seshapelets_stream.daemon.sending import send_examples
 
-    with _passes(file, FileInput(layout, fields, cut)) as read:
+    with _passes(file, FileInput(layout, fields, cut), label_share) as read:
         windows, labels = send_examples(connection, read, label_share)
     topics = connection.topics
     print(f"Sent {windows:,} windows to {topics.windows} and {labels:,} labels to {topics.control}")
@@ -88,7 +88,7 @@ def cluster(
         page = report and stack.enter_context(saving(report))
         write = assignment_writer(stack.enter_context(saving(output)), output_format or by_name)
         settings = FileInput(layout, fields, cut)
-        with _passes(file, settings) as read:
+        with _passes(file, settings, label_share) as read:
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
             drawn = HtmlReport(file.name, learned.state.serving)
@@ -113,7 +113,7 @@ def _check_different(file: Path, output: Path, report: Path | None) -> None:
 
 @contextmanager
 def _passes(
-    path: Path, settings: FileInput
+    path: Path, settings: FileInput, share: float
 ) -> "Iterator[Callable[[str | None], Iterator[Example]]]":
     """Gives a function that reads the file once more, under a progress bar with that title."""
     from rich.console import Console
@@ -130,7 +130,7 @@ def _passes(
     def tell(remark: str) -> None:
         console.print(Text(printable(remark)), soft_wrap=True)
 
-    with data_file(path, settings, tell) as file, bar:
+    with data_file(path, settings, tell, share) as file, bar:
 
         def read(title: str | None) -> "Iterator[Example]":
             for finished in bar.task_ids:

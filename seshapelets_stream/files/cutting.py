@@ -52,6 +52,7 @@ def cut_entries(source: FileSource, entries: Iterable[Entry]) -> Iterator[Exampl
         cutter.cuts.clear()
 
     for line, reading, label in _by_time(entries) if source.settings.file.sort else entries:
+        source.line = line
         tally.taken += 1
         labels.add(reading, label)
         try:

@@ -18,13 +18,18 @@ from seshapelets_stream.messages.unpacking import unpack
 
 
 def read_window_lines(source: FileSource) -> Iterator[Example]:
-    paths = Paths(source.settings.fields)
+    fields = source.settings.fields
+    paths = Paths(fields)
+    own_ids = fields.id_field is not None or (fields.sensor_field or "").lower() != "id"
+    source.id_column = paths.id[0] if own_ids else None
     for number, data in _messages(source):
         with source.row(number):
             record = PlainRecord(0, source.windows, 0, source.stem.encode(), data)
             document = _document(record)
             window, label = read_window(document, record, paths), _label(source, document)
-            if not (isinstance(document, dict) and find(document, paths.id) is not None):
+            if not (
+                own_ids and isinstance(document, dict) and find(document, paths.id) is not None
+            ):
                 window = replace(window, id=f"{source.stem}-{source.windows}")
             source.place()
             yield Example(window, label)

@@ -1,6 +1,7 @@
 """Reads a file of any known format as a stream of windows."""
 
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from pathlib import Path
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files import arff, jsonl, npy, ts
 from seshapelets_stream.files.cutting import cut_entries
-from seshapelets_stream.files.example import Example
+from seshapelets_stream.files.example import Example, revealing
 from seshapelets_stream.files.lines import Misread
 from seshapelets_stream.files.long import read_long
 from seshapelets_stream.files.opening import Progress, rereadable
@@ -32,22 +33,31 @@ def to_stderr(remark: str) -> None:
 
 
 class DataFile:
-    """It can be read any number of times. `tell` hears each remark about it once."""
+    """It can be read any number of times. `tell` hears each remark about it once.
+
+    `share` is the share of its labels that will be learnt from.
+    """
 
     def __init__(
-        self, path: Path, name: Path, settings: FileInput, tell: Callable[[str], None]
+        self, path: Path, name: Path, settings: FileInput, tell: Callable[[str], None], share: float
     ) -> None:
         self.name, self._path, self._settings, self._tell = name, path, settings, tell
+        self._share = share
         self._told: set[str] = set()
 
     def examples(self, progress: Progress | None = None) -> Iterator[Example]:
         source = FileSource(self._path, self.name, self._settings, self._note, progress)
         spellings: dict[str, str] = {}
+        labelled: dict[str, int] = {}  # the line of each id whose label is revealed
         unit = "line"
         try:
             kind = _kind(source)
             unit = "row" if kind == "npy" else "line"
-            for example in _read(source, kind):
+            for example, revealed in revealing(_read(source, kind), self._share):
+                if revealed:
+                    if (id := example.window.id) in labelled:
+                        raise _labelled_twice(source, id, f"{unit} {labelled[id]}")
+                    labelled[id] = source.line
                 if (label := example.label) and len(spellings) <= MAX_CLASSES:
                     self._compare(label, spellings.setdefault(label.casefold(), label))
                 yield example
@@ -70,15 +80,24 @@ class DataFile:
 
 @contextmanager
 def data_file(
-    path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr
+    path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr, share: float = 0.0
 ) -> Iterator[DataFile]:
     with rereadable(path) as readable:
-        yield DataFile(readable, path, settings, tell)
+        yield DataFile(readable, path, settings, tell, share)
 
 
 def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:
     with data_file(path, settings or FileInput()) as file:
         yield from file.examples()
+
+
+def _labelled_twice(source: FileSource, id: str, earlier: str) -> Misread:
+    """Labels are kept by id, so the later would take the place of the earlier."""
+    advice = "give each window an id of its own"
+    if column := source.id_column:
+        instead = " in place of --id-field" if source.settings.fields.id_field else ""
+        advice += f", or if that is a sensor, pass --sensor-field {shlex.quote(column)}{instead}"
+    return Misread(source.line, f"the id {shown(id)} has a label already, in {earlier}; {advice}")
 
 
 def _kind(source: FileSource) -> str:

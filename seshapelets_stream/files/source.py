@@ -29,6 +29,8 @@ class FileSource:
     note: Callable[[str], None]  # for what was assumed or left out; it follows the file's name
     progress: Progress | None = None
     windows: int = 0
+    line: int = 0  # of the row that was read last
+    id_column: str | None = None  # where the ids are, if the file has its own
     skipped: int = 0
     first_skipped: Misread | None = field(default=None, repr=False)
 
@@ -53,6 +55,7 @@ class FileSource:
 
     @contextmanager
     def row(self, line: int) -> Iterator[None]:
+        self.line = line
         try:
             yield
         except Refusal as refusal:

@@ -64,6 +64,11 @@ class Table:
     def name(self, column: int) -> str:
         return (self.header and self.header[column]) or f"column {column + 1}"
 
+    def spelled(self, column: int) -> str:
+        """As a flag takes it."""
+        name = self.header[column] if self.header else ""
+        return name if name and "," not in name else str(column + 1)
+
     def names(self, columns: Collection[int]) -> str:
         listed = [shown(self.name(column)) for column in list(columns)[:8]]
         return ", ".join(listed) + (", ..." if len(columns) > 8 else "")

@@ -43,7 +43,11 @@ def read_wide(table: Table) -> Iterator[Example]:
         table.column(source.settings.file.label_field, LABELS, "--label-field"),
         timing.columns,
     )
+    if layout.id == layout.sensor and fields.id_field is None:
+        layout.id = None
     channels = _named_channels(table, layout) if table.header else _bare_channel(table, layout)
+    if layout.id is not None:
+        source.id_column = table.spelled(layout.id)
     points = [column for columns in channels.values() for column in columns]
     numbers = table.numbers(points)
     # With nothing after the points, a row may stop short; with no header, it may go on.

@@ -14,7 +14,7 @@ class Read:
     def __init__(self, folder):
         self.folder, self.notes = folder, []
 
-    def __call__(self, content, name="a.csv", **flags):
+    def __call__(self, content, name="a.csv", share=0.0, **flags):
         path, self.notes = self.folder / name, []
         path.write_bytes(content if isinstance(content, bytes) else text(content).encode())
         parts = [
@@ -22,7 +22,7 @@ class Read:
             for kind in (FileSettings, FieldSettings, CutSettings)
         ]
         assert not flags
-        with data_file(path, FileInput(*parts), self.notes.append) as file:
+        with data_file(path, FileInput(*parts), self.notes.append, share) as file:
             return list(file.examples())
 
 

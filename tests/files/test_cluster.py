@@ -14,6 +14,7 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.files.clustering import assign_examples, learn_examples
 from tests import real_data, signals
 from tests.files import formats
+from tests.kafka_server import free_port
 from tests.plant import COMMAND, clean_environment, seshapelets
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "-1"]
@@ -103,3 +104,12 @@ def test_a_failure_leaves_the_files_as_they_were(tmp_path):
         assert words in result.stderr
     assert (output.read_text(), data.read_text()) == ("earlier", "time,value\n1,2\n")
     assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("command", ["cluster", "send"])
+def test_a_repeated_labelled_id_stops_it_before_any_output(command):
+    header, row = formats.wide([[0.5, 1.5] * 4], ["a"])
+    flags = ["--bootstrap-servers", f"127.0.0.1:{free_port()}"] if command == "send" else []
+    result = seshapelets(command, "-", "--label-share", 1, *flags, input=f"{header}\n{row}\n{row}")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "line 3: the id 'w0' has a label already" in result.stderr

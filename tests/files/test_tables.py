@@ -211,3 +211,19 @@ def test_a_window_of_mixed_labels_has_none(read):
 def test_a_first_row_that_starts_with_a_long_gap_is_not_a_header(read, gap):
     lines = [joined([1, *[gap] * 70, *[0.5] * 90], "\t"), *[joined([2, *[0.5] * 160], "\t")] * 3]
     assert [each.label for each in read(lines, "a.tsv")] == ["1", "2", "2", "2"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "line"),
+    [
+        (log(WIDE[0], "pump{m},a," + POINTS), 4),
+        ([f'{{"id": "pump{n % 2}", "label": "a", "values": [{POINTS}]}}' for n in range(16)], 3),
+    ],
+    ids=["wide", "jsonl"],
+)
+def test_no_label_is_lost_to_a_repeated_id(read, lines, line):
+    with pytest.raises(UserError, match=f"line {line}: .*in line {line - 2}; .*--sensor-field id$"):
+        read(lines, share=1)
+    windows = [each.window for each in read(lines, share=1, sensor_field="id")]
+    assert len({each.id for each in windows}) == len(read(lines)) == 16
+    assert {each.sensor for each in windows} == {"pump0", "pump1"}
