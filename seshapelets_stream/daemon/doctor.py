@@ -1,5 +1,6 @@
 """Checks what a worker would need, and what it would make of the topic. It writes nothing."""
 
+import math
 import shlex
 from collections import Counter
 from collections.abc import Iterator
@@ -145,12 +146,31 @@ def _readings(trial: Trial) -> Iterator[Finding]:
     if odd := [f"{n:,} {kind}" for kind, n in vars(tally).items() if n and kind != "taken"]:
         hint = "; long gaps abandon readings, see --max-gap" if tally.abandoned else ""
         yield Finding("note", f"Of the readings, {', '.join(odd)}{hint}")
+    if shared := _sharing_times(trial):
+        yield Finding(
+            "note",
+            f"{len(shared):,} sensor(s), such as {shown(min(shared))}, have different readings "
+            "with one time; if these are several signals, name what tells them apart with "
+            "--sensor-field",
+        )
     if split := [sensor for sensor, partitions in trial.partitions.items() if len(partitions) > 1]:
         yield Finding(
             "problem",
             f"{len(split):,} sensor(s), such as {shown(split[0])}, have readings in several "
             "partitions; key the records by sensor, so that each stays in one",
         )
+
+
+def _sharing_times(trial: Trial) -> set[str]:
+    first: dict[tuple[str, int, str], float] = {}
+    return {
+        each.sensor
+        for each in trial.readings
+        if each.stamped
+        for channel, value in zip(each.channels, each.values, strict=True)
+        if not math.isnan(value)
+        and first.setdefault((each.sensor, each.time, channel), value) != value
+    }
 
 
 def _flags(wanted: Input, given: Input) -> str:

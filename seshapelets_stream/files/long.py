@@ -1,16 +1,20 @@
 """A table with one reading a row: a log of time, sensor and values."""
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 
 from seshapelets_stream.files.cutting import Entry
-from seshapelets_stream.files.numbers import label_of
+from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.numbers import is_whole, label_of
+from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.table import LABELS, SENSORS, VALUES, Table, plain
 from seshapelets_stream.files.timing import Timing
 from seshapelets_stream.files.wide import wrong_width
 from seshapelets_stream.messages.limits import MAX_CHANNELS
 from seshapelets_stream.messages.reading import new_reading
-from seshapelets_stream.messages.refusal import Fault, Refusal
+from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _COUNTERS = ("", "id", "index", "row", "no", "unnamed0")
 
@@ -20,21 +24,28 @@ def read_long(table: Table) -> Iterator[Entry]:
     label = table.column(source.settings.file.label_field, LABELS, "--label-field")
     free = [each for each in range(table.width) if each not in (label, *timing.columns)]
     sensor = _sensor(table, free)
-    channels = _channels(table, [column for column in free if column != sensor])
+    free = [column for column in free if column not in sensor]
+    channels = _channels(table, free)
+    unused = [column for column in free if column not in channels.values()]
+    mixing = _Mixing(table, timing, sensor, unused)
     numbers, counts = table.numbers(channels.values()), Counter[str]()
     if not timing.columns:
         source.note("has no column of times, so its rows count as evenly spaced; see --ts-field")
-    least = 1 + max(*channels.values(), *timing.columns, sensor or 0)
+    least = 1 + max(*channels.values(), *timing.columns, *sensor, 0)
     for line, cells in table.rows():
         try:
             if len(cells) != table.width:
                 if len(cells) < least or "".join(cells[table.width :]).strip():
                     raise wrong_width(len(cells), table.width)
                 cells += [""] * (table.width - len(cells))
-            if not (name := source.stem if sensor is None else cells[sensor].strip()):
+            parts = [cells[each].strip() for each in sensor] or [source.stem]
+            if not any(parts):
                 raise Refusal(Fault.NO_VALUES, "the row names no sensor")
+            name = "/".join(parts)
             if timing.columns:
                 time = timing.read(cells)
+                if mixing.suspects:
+                    mixing.check(line, name, time, cells)
             else:
                 time, counts[name] = 1000 * counts[name], counts[name] + 1
             values = {channel: numbers.one(cells[each]) for channel, each in channels.items()}
@@ -44,10 +55,55 @@ def read_long(table: Table) -> Iterator[Entry]:
             source.refuse(line, refusal)
 
 
-def _sensor(table: Table, free: list[int]) -> int | None:
-    given = table.source.settings.fields.sensor_field
-    if (named := table.column(given, SENSORS, "--sensor-field")) is not None or given:
-        return named
+class _Mixing:
+    """Finds two signals under one name: rows of one time that an unused column tells apart."""
+
+    def __init__(self, table: Table, timing: Timing, sensor: list[int], unused: list[int]) -> None:
+        self._table, self._sensor = table, sensor
+        # A name comes again as time goes on, which a counter does not; and it has no fractions.
+        one_time = len(set(map(timing.cell, table.sample))) == 1
+        self.suspects = [
+            column
+            for column in unused
+            if (one_time or _repeats(table.cells(column)) or len(set(table.cells(column))) < 2)
+            and (table.kind(column) == "text" or all(map(is_whole, table.cells(column))))
+        ]
+        # Signals take turns row by row, or else follow each other from the same start.
+        self._first: dict[str, tuple[int, list[str]]] = {}
+        self._last: dict[str, tuple[int, list[str]]] = {}
+
+    def check(self, line: int, name: str, time: int, cells: list[str]) -> None:
+        row = time, [cells[column].strip() for column in self.suspects]
+        for earlier in (self._last.get(name, row), self._first.setdefault(name, row)):
+            if earlier[0] == time and earlier != row:
+                pairs = zip(self.suspects, earlier[1], row[1], strict=True)
+                return self._tell(line, name, next(column for column, a, b in pairs if a != b))
+        self._last[name] = row
+
+    def _tell(self, line: int, name: str, column: int) -> None:
+        table = self._table
+        both, same = (
+            shlex.quote(",".join(map(table.spelled, columns)) or NONE)
+            for columns in (sorted([*self._sensor, column]), self._sensor)
+        )
+        cause = (
+            f"rows of sensor {shown(name)} share a time and differ in {table.names([column])}; "
+            f"pass --sensor-field {both} if they are different signals"
+        )
+        if table.source.settings.fields.sensor_field is None:
+            raise Misread(line, f"{cause}, or --sensor-field {same} if they are one")
+        table.source.note(f"may mix signals from line {line}: {cause}")
+        self.suspects = []
+
+
+def _sensor(table: Table, free: list[int]) -> list[int]:
+    """The columns that together name it."""
+    if given := table.source.settings.fields.sensor_field:
+        names = [given] if given in (table.header or ()) else re.split(r",(?! )", given)
+        found = (table.column(name, (), "--sensor-field") for name in names)
+        return [column for column in found if column is not None]
+    if (named := table.column(None, SENSORS, "--sensor-field")) is not None:
+        return [named]
     likely = [column for column in free if table.kind(column) == "text"] or [
         column
         for column in free
@@ -60,7 +116,7 @@ def _sensor(table: Table, free: list[int]) -> int | None:
         )
     if likely:
         table.source.note(f"has its sensors in {table.names(likely)}; see --sensor-field")
-    return likely[0] if likely else None
+    return likely
 
 
 def _channels(table: Table, free: list[int]) -> dict[str, int]:

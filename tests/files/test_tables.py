@@ -227,3 +227,28 @@ def test_no_label_is_lost_to_a_repeated_id(read, lines, line):
     windows = [each.window for each in read(lines, share=1, sensor_field="id")]
     assert len({each.id for each in windows}) == len(read(lines)) == 16
     assert {each.sensor for each in windows} == {"pump0", "pump1"}
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "both", "same"),
+    [
+        ("time,machine,sensor,value", "{n},M{m},temp,{m}", "machine,sensor", "sensor"),
+        ("time,machine,metric,value", "{n},M1,m{m},{m}", "machine,metric", "machine"),
+        ("time,pump,value", "{n},{m},{m}", "pump", "none"),
+    ],
+)
+def test_two_signals_are_not_interleaved(read, header, row, both, same):
+    in_turn = [row.format(n=n, m=m) for n in range(8) for m in (0, 1)]
+    advice = f"--sensor-field {both} if .* --sensor-field {same} if"
+    for rows, line in ((in_turn, 3), (in_turn[::2] + in_turn[1::2], 10)):
+        with pytest.raises(UserError, match=f"line {line}: .*{advice}"):
+            read([header, *rows], **CUT, sort=True)
+    examples = read([header, *in_turn], **CUT, sensor_field=both)
+    assert [each.window.values.tolist() for each in examples] == [[[0] * 8], [[1] * 8]]
+    read([header, *in_turn], **CUT, sensor_field=same)
+    assert any("may mix signals from line 3" in note for note in read.notes)
+
+
+def test_a_counter_or_another_measurement_is_no_second_signal(read):
+    lines = ["time,seq,value,temp", *(f"{n // 2},{n},{n},20.{n % 3}" for n in range(16))]
+    assert len(read(lines, **CUT)) == 2

@@ -66,6 +66,15 @@ def test_a_sensor_that_is_spread_over_partitions(plant):
     assert last.startswith("problem 1 sensor(s), such as 'pump', have readings in several")
 
 
+def test_readings_that_share_a_time(plant):
+    plant.create("windows")
+    pairs = [("mixed", 80), ("mixed", 2), ("repeated", 1), ("repeated", 1)]
+    plant.send("windows", [{"sensor": name, "ts": START, "value": value} for name, value in pairs])
+    [note] = [line for line in findings(plant, Input(cut=CutSettings(8))) if "one time" in line]
+    assert note.startswith("note 1 sensor(s), such as 'mixed'")
+    assert "--sensor-field" in note
+
+
 def test_no_topic_and_no_broker(plant):
     assert any("pass --windows-topic" in line for line in findings(plant))
     nowhere = Connection(f"127.0.0.1:{free_port()}", connect_timeout=0.3)
