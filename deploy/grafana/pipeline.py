@@ -23,6 +23,7 @@ def _lag_by_partition() -> str:
 
 
 def _glance() -> list[Line]:
+    dead = rate(metric.DEAD_LETTERS)
     return [
         [
             figure(
@@ -57,8 +58,8 @@ def _glance() -> list[Line]:
             ),
             figure(
                 "Dead letters",
-                "The share of records that could not be used.",
-                ratio(rate(metric.DEAD_LETTERS), rate(metric.RECORDS)),
+                "Their share of all outputs: dead letters and assigned windows.",
+                ratio(dead, f"({dead} + {rate(metric.ASSIGNED)})"),
                 unit="percentunit",
                 colours=[(None, "green"), (0.01, "red")],
             ),

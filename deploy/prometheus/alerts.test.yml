@@ -121,15 +121,15 @@ tests:
   - name: two reasons on two workers add up; elsewhere a trickle, one burst, and silence
     interval: 1m
     input_series:
-      - {series: 'seshapelets_records_consumed_total{name="pumps",instance="a"}', values: 0+500x20}
-      - {series: 'seshapelets_records_consumed_total{name="pumps",instance="b"}', values: 0+500x20}
+      - {series: 'seshapelets_windows_assigned_total{name="pumps",instance="a"}', values: 0+492x20}
+      - {series: 'seshapelets_windows_assigned_total{name="pumps",instance="b"}', values: 0+492x20}
       - {series: 'seshapelets_dead_letters_total{name="pumps",instance="a",reason="gaps"}', values: 0+8x20}
       - {series: 'seshapelets_dead_letters_total{name="pumps",instance="b",reason="channels"}', values: 0+8x20}
-      - {series: 'seshapelets_records_consumed_total{name="trickle"}', values: 0+1000x20}
+      - {series: 'seshapelets_windows_assigned_total{name="trickle"}', values: 0+1000x20}
       - {series: 'seshapelets_dead_letters_total{name="trickle",reason="gaps"}', values: 0+5x20}
-      - {series: 'seshapelets_records_consumed_total{name="burst"}', values: 0+1000x20}
+      - {series: 'seshapelets_windows_assigned_total{name="burst"}', values: 0+1000x20}
       - {series: 'seshapelets_dead_letters_total{name="burst",reason="gaps"}', values: 0 900x20}
-      - {series: 'seshapelets_records_consumed_total{name="silent"}', values: 50x20}
+      - {series: 'seshapelets_windows_assigned_total{name="silent"}', values: 50x20}
       - {series: 'seshapelets_dead_letters_total{name="silent",reason="gaps"}', values: 50x20}
     alert_rule_test:
       - {alertname: SeshapeletsDeadLetters, eval_time: 10m}
@@ -138,7 +138,22 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, name: pumps}
             exp_annotations:
-              summary: 1.6% of the records of pumps cannot be used.
+              summary: 1.6% of the outputs of pumps are dead letters.
+              runbook: docs/runbook.md#seshapeletsdeadletters
+
+  - name: every window of 256 readings is lost
+    interval: 1m
+    input_series:
+      - {series: 'seshapelets_records_consumed_total{name="pumps"}', values: 0+2560x20}
+      - {series: 'seshapelets_windows_assigned_total{name="pumps"}', values: 0x20}
+      - {series: 'seshapelets_dead_letters_total{name="pumps",reason="gaps"}', values: 0+10x20}
+    alert_rule_test:
+      - alertname: SeshapeletsDeadLetters
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps}
+            exp_annotations:
+              summary: 100% of the outputs of pumps are dead letters.
               runbook: docs/runbook.md#seshapeletsdeadletters
 
   - name: pumps loses its trainer and then has two; fans hands over

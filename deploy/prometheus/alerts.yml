@@ -77,15 +77,19 @@ groups:
           summary: Kafka deleted windows of {{ $labels.name }} before they were read.
           runbook: docs/runbook.md#seshapeletsrecordsexpired
 
+      # Not a share of the records: a lost window is one dead letter among all its readings.
       - alert: SeshapeletsDeadLetters
         expr: |
           sum by (name) (rate(seshapelets_dead_letters_total[5m]))
-          / sum by (name) (rate(seshapelets_records_consumed_total[5m])) > 0.01
+          / (
+            sum by (name) (rate(seshapelets_dead_letters_total[5m]))
+            + sum by (name) (rate(seshapelets_windows_assigned_total[5m]))
+          ) > 0.01
         for: 10m
         labels:
           severity: warning
         annotations:
-          summary: '{{ $value | humanizePercentage }} of the records of {{ $labels.name }} cannot be used.'
+          summary: '{{ $value | humanizePercentage }} of the outputs of {{ $labels.name }} are dead letters.'
           runbook: docs/runbook.md#seshapeletsdeadletters
 
   - name: seshapelets-model

@@ -104,7 +104,25 @@ def _records(connection: Connection, settings: Input, count: int) -> Iterator[Fi
 
 
 def _is_failing(trial: Trial) -> bool:
-    return len(trial.decoded.refused) > _MOST_REFUSED * (trial.records - trial.decoded.tombstones)
+    refused = len(trial.decoded.refused)
+    # A lost window is one dead letter among all its readings, so their share alone can hide it.
+    if (refused and not trial.decoded.windows) or _never_seen(trial):
+        return True
+    return refused > _MOST_REFUSED * (trial.records - trial.decoded.tombstones)
+
+
+def _never_seen(trial: Trial) -> list[str]:
+    """Of several named channels. A reading that lacks any other named field is refused."""
+    named = trial.settings.fields.channels
+    if len(named) < 2 or not trial.readings:
+        return []
+    seen = {
+        channel.lower()
+        for each in trial.readings
+        for channel, value in zip(each.channels, each.values, strict=True)
+        if not math.isnan(value)
+    }
+    return [name for name in named if name.lower() not in seen]
 
 
 def _outcome(trial: Trial) -> Iterator[Finding]:
@@ -141,6 +159,11 @@ def _readings(trial: Trial) -> Iterator[Finding]:
         f"{len(trial.readings):,} readings of {len(trial.partitions):,} sensor(s){every}, "
         f"such as {shown(last.sensor)} with {describe(last.channels)}",
     )
+    if unseen := _never_seen(trial):
+        names = ", ".join(map(shown, unseen))
+        yield Finding("problem", f"No reading has {names}, so no window would; see --values-field")
+    elif not trial.decoded.windows:
+        yield Finding("note", "They make no usable window; to read more of them, raise --records")
     if not last.stamped:
         yield Finding("note", "They have no time of their own, so Kafka's is used; see --ts-field")
     if odd := [f"{n:,} {kind}" for kind, n in vars(tally).items() if n and kind != "taken"]:

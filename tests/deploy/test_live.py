@@ -188,7 +188,7 @@ def test_the_panels_show_those_totals_and_count_shared_state_once(history):
     # `rate` extrapolates a little beyond the first and the last scrape.
     windows = figure("pipeline: Windows a second") * WHOLE_TEST
     assert windows == pytest.approx(history.sent, rel=0.25)
-    dead = len(POISON) / (history.sent + len(POISON) + 1)
+    dead = len(POISON) / (history.sent + len(POISON))
     assert figure("pipeline: Dead letters") == pytest.approx(dead, rel=0.25)
     checks = [each["agreed"] for each in history.events if "agreed" in each]
     assert figure("clusters: Agreement with new labels") == pytest.approx(

@@ -6,7 +6,7 @@ from kafka.structs import OffsetAndMetadata
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.doctor import examine
-from seshapelets_stream.messages.settings import CutSettings, Input
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings, Input
 from tests.inputs import forms
 from tests.inputs.forms import START
 from tests.kafka_server import free_port
@@ -73,6 +73,20 @@ def test_readings_that_share_a_time(plant):
     [note] = [line for line in findings(plant, Input(cut=CutSettings(8))) if "one time" in line]
     assert note.startswith("note 1 sensor(s), such as 'mixed'")
     assert "--sensor-field" in note
+
+
+@pytest.mark.parametrize(
+    ("fields", "size", "expected"),
+    [(("x", "y"), 256, "No reading has 'y'"), (("rare",), 64, "1 would be dead letters")],
+)
+def test_losing_every_window_is_a_problem(plant, fields, size, expected):
+    plant.create("windows")
+    readings = (
+        {"sensor": "s", "ts": START + n, "x": n, "rare": None if n % 9 else n} for n in range(100)
+    )
+    plant.send("windows", readings)
+    found = findings(plant, Input(fields=FieldSettings(fields), cut=CutSettings(size)))
+    assert any(line.startswith(f"problem {expected}") for line in found), found
 
 
 def test_no_topic_and_no_broker(plant):
