@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
-from seshapelets_stream.files.numbers import Numbers, is_number
+from seshapelets_stream.files.numbers import Numbers, is_number, whole
 from seshapelets_stream.files.settings import TimeUnit
 from seshapelets_stream.messages.fields import read_microseconds
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
@@ -47,6 +47,8 @@ class Dates:
         self._order, self._unit, self._numbers, self._column = order, unit, numbers, column
         self._searched = self._small_seen = False
         self._previous, self._days = 0, 0
+        self._compact: bool | None = None  # whether numbers are dates; the first one tells
+        self._guessing, self._last_day = order == "auto", ("", "", "")
 
     def read(self, cell: str) -> int:
         """Microseconds since 1970. Raises Refusal."""
@@ -78,6 +80,16 @@ class Dates:
             return round(time, -3) if self._unit == "days" else time
         if re.search(r"[.,][0-9]{1,5}[eE]\+?(09|1[0-9])$", cell):
             raise Refusal(Fault.WRONG_TYPE, f"{shown(cell)} is a time that has lost its digits")
+        if self._compact is None:
+            self._compact = _compact_date(cell) is not None
+        if self._compact:
+            if (date := _compact_date(cell)) is None:
+                raise Refusal(
+                    Fault.WRONG_TYPE,
+                    f"{shown(cell)} is not a date such as 20260314, as the first time is; "
+                    "pass --time-unit if the times are counts",
+                )
+            return read_microseconds(date)
         if abs(number) >= 10**8:
             return read_microseconds(number, "time")
         if not self._small_seen and _SERIALS[0] < number < _SERIALS[1]:
@@ -100,6 +112,16 @@ class Dates:
             order = "dmy"
         else:
             order = self._order = self._search(found[0])
+        last, self._last_day = self._last_day, (a, b, c)
+        # What looks like a leap of whole years is more likely the next day.
+        if (
+            self._guessing
+            and order == "dmy"
+            and len(c) == 2
+            and (a, b) == last[:2]
+            and c != last[2]
+        ):
+            raise _year_unclear(found[0])
         parts = dict(zip(order, (a, b, c), strict=True))
         year = int(parts["y"])
         if len(parts["y"]) <= 2:
@@ -108,12 +130,18 @@ class Dates:
 
     def _search(self, cell: str) -> str:
         searched, self._searched = self._searched, True
+        own = _DATE.fullmatch(cell)
+        year_may_lead = own and own["mark"] == "-" and len(own["a"]) == len(own["c"]) == 2
         for other in () if searched else self._column():
             found = _DATE.fullmatch(other.strip())
             if found and found["a"].isdigit() and found["b"].isdigit() and len(found["a"]) < 4:
                 first, second = int(found["a"]), int(found["b"])
+                if first > 12 and year_may_lead:
+                    break
                 if max(first, second) > 12:
                     return "dmy" if first > 12 else "mdy"
+        if year_may_lead:
+            raise _year_unclear(cell)
         raise Refusal(
             Fault.WRONG_TYPE,
             f"in {shown(cell)} the day may come first or second; pass --date-order dmy or mdy",
@@ -124,6 +152,22 @@ class Dates:
         self._days += time < self._previous - _DAY // 2  # past midnight
         self._previous = time
         return time + self._days * _DAY
+
+
+def _year_unclear(cell: str) -> Refusal:
+    return Refusal(
+        Fault.WRONG_TYPE,
+        f"in {shown(cell)} the year may come first or last; pass --date-order ymd, dmy or mdy",
+    )
+
+
+def _compact_date(cell: str) -> datetime | None:
+    """Such as 20260314, 202603141300 or 20260314130000, from 1990 to 2100."""
+    digits = whole(cell)
+    if digits.isdigit() and len(digits) in (8, 12, 14) and 1990 <= int(digits[:4]) <= 2100:
+        with suppress(ValueError):
+            return datetime.fromisoformat(f"{digits[:8]}T{digits[8:].ljust(6, '0')}")
+    return None
 
 
 def _month(text: str) -> int:

@@ -89,7 +89,7 @@ def with_times(spell, header="time"):
     [
         *("%Y-%m-%dT%H:%M:%S.0000000Z", "%Y/%m/%d %H:%M:%S UTC", "%d.%m.%y %H:%M:%S"),
         *("%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", '"%B %d, %Y %H:%M:%S"', "%d-%b-%Y %X"),
-        '"%a, %d %b %Y %H:%M:%S +0000"',
+        *('"%a, %d %b %Y %H:%M:%S +0000"', "%Y%m%d%H%M%S", "%m-%d-%y %X"),
     ],
 )
 def test_dates(read, spelling):
@@ -252,3 +252,31 @@ def test_two_signals_are_not_interleaved(read, header, row, both, same):
 def test_a_counter_or_another_measurement_is_no_second_signal(read):
     lines = ["time,seq,value,temp", *(f"{n // 2},{n},{n},20.{n % 3}" for n in range(16))]
     assert len(read(lines, **CUT)) == 2
+
+
+def daily(spelling):
+    days = (datetime(2026, 3, 28) + timedelta(days=n) for n in range(8))
+    return ["time,value", *(f"{day:{spelling}},{day.day}" for day in days)]
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m%d", "%Y%m%d%H%M", "%Y%m%d.0"])
+def test_a_date_of_digits_alone(read, spelling):
+    assert described(read(daily(spelling), **CUT)) == described(read(daily("%Y-%m-%d"), **CUT))
+
+
+def test_a_count_that_passes_through_dates_stays_a_count(read):
+    def counting(first):
+        return ["time,value", *(f"{first + n},{n}" for n in range(8))]
+
+    assert read(counting(20260299), **CUT)[0].window.values.tolist() == [list(range(8))]
+    with pytest.raises(UserError, match=r"line 4: .*--time-unit"):
+        read(counting(20260330), **CUT)
+    assert read(counting(20260330), **CUT, time_unit="ms")[0].window.ts == 20260330
+
+
+@pytest.mark.parametrize(("spelling", "line"), [("%y-%m-%d %H:%M", 2), ("%y/%m/%d", 3)])
+def test_a_short_year_that_may_come_first(read, spelling, line):
+    with pytest.raises(UserError, match=f"line {line}: .*--date-order ymd"):
+        read(daily(spelling), **CUT)
+    settled = read(daily(spelling), **CUT, date_order="ymd")
+    assert described(settled) == described(read(daily("%Y-%m-%d"), **CUT))
