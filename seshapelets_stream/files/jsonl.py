@@ -1,6 +1,7 @@
 """One message a line, in any form that the topic takes as text."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from msgspec.structs import replace
 
@@ -9,7 +10,7 @@ from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.decoding import read_window
+from seshapelets_stream.messages.decoding import is_series, read_window
 from seshapelets_stream.messages.paths import Paths, find
 from seshapelets_stream.messages.readings import read_content
 from seshapelets_stream.messages.record import PlainRecord
@@ -26,6 +27,9 @@ def read_window_lines(source: FileSource) -> Iterator[Example]:
         with source.row(number):
             record = PlainRecord(0, source.windows, 0, source.stem.encode(), data)
             document = _document(record)
+            _check_one_window(document, paths)
+            if not source.windows:
+                _check_lone_array(source, document)
             window, label = read_window(document, record, paths), _label(source, document)
             if not (
                 own_ids and isinstance(document, dict) and find(document, paths.id) is not None
@@ -41,6 +45,7 @@ def read_reading_lines(source: FileSource) -> Iterator[Entry]:
         with source.row(number):
             record = PlainRecord(0, index, index, None, data)
             document = _document(record)
+            _check_one_window(document, paths)
             label = _label(source, document)
             if isinstance(document, dict):
                 document.pop("label", None)  # or it would pass for a field that names the sensor
@@ -49,8 +54,30 @@ def read_reading_lines(source: FileSource) -> Iterator[Entry]:
             yield from ((number, reading, label) for reading in readings)
 
 
-def _messages(source: FileSource) -> Iterator[tuple[int, bytes]]:
-    for number, line in enumerate(source.lines(), 1):
+def _check_one_window(document: object, paths: Paths) -> None:
+    first = document[0] if isinstance(document, list) and document else None
+    if isinstance(first, dict) and is_series(find(first, paths.values)):
+        raise Refusal(Fault.WRONG_TYPE, "this is an array of windows; write one window a line")
+
+
+def _check_lone_array(source: FileSource, document: object) -> None:
+    """A table that was saved as one JSON array looks just like one window's channels."""
+    if (
+        isinstance(document, list)
+        and len(document) > 1
+        and isinstance(document[0], list)
+        and source.settings.file.file_format == "auto"
+        and len(list(islice(_messages(source, watched=False), 2))) == 1
+    ):
+        raise Refusal(
+            Fault.WRONG_TYPE,
+            f"the only line is an array of {len(document):,} arrays; write one window a line, or "
+            "pass --file-format jsonl if they are the channels of one window",
+        )
+
+
+def _messages(source: FileSource, watched: bool = True) -> Iterator[tuple[int, bytes]]:
+    for number, line in enumerate(source.lines(watched), 1):
         if (line := line.strip()) and not line.startswith("#"):
             yield number, line.encode()
 

@@ -1,4 +1,5 @@
 import gzip
+import json
 from contextlib import suppress
 from pathlib import Path
 
@@ -134,3 +135,11 @@ def test_a_damaged_file_is_read_or_explained(read, name, where, added, removed):
     with suppress(UserError):
         examples = read(data[:at] + added + data[at + removed :], name, **flags)
     assert all(np.isfinite(each.window.values).all() for each in examples)
+
+
+def test_many_windows_in_one_json_array_are_refused(read):
+    for document in (ROWS, [{"id": "w", "values": row} for row in ROWS]):
+        with pytest.raises(UserError, match=r"line 1: .*one window a line"):
+            read([json.dumps(document)], "a.json")
+    assert points(read([json.dumps(ROWS)], file_format="jsonl")) == [ROWS]
+    assert points(read([json.dumps(ROWS)] * 2)) == [ROWS] * 2
