@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from seshapelets_stream.files.dates import is_date
 from seshapelets_stream.files.lines import Misread
@@ -35,8 +35,13 @@ def find_delimiter(lines: Sequence[str]) -> str:
     return " " if values(" ") > max(values(","), 0) and values(",") < 0.3 else ","
 
 
-def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Leaves out rows with nothing in them. A space stands for any run of white space."""
+def read_rows(
+    lines: Iterable[str], delimiter: str, on_empty: Callable[[int], None] | None = None
+) -> Iterator[Row]:
+    """Leaves out rows with nothing in them, and tells `on_empty` their lines.
+
+    A space stands for any run of white space.
+    """
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
     reader, first = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
@@ -47,6 +52,8 @@ def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
                 raise Misread(first, "a quotation mark is opened and not closed")
             if "".join(cells).strip():
                 yield first, cells
+            elif on_empty:
+                on_empty(first)
             first = reader.line_num + 1
     except csv.Error as error:
         raise Misread(first, f"{error}; check the quotation marks, and --delimiter") from None

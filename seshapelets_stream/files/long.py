@@ -2,12 +2,13 @@
 
 import re
 import shlex
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 
+from seshapelets_stream.files.cells import Row
 from seshapelets_stream.files.cutting import Entry
 from seshapelets_stream.files.lines import Misread
-from seshapelets_stream.files.numbers import is_whole, label_of
+from seshapelets_stream.files.numbers import is_missing, is_number, is_whole, label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.table import LABELS, SENSORS, VALUES, Table, plain
 from seshapelets_stream.files.timing import Timing
@@ -20,6 +21,7 @@ _COUNTERS = ("", "id", "index", "row", "no", "unnamed0")
 
 
 def read_long(table: Table) -> Iterator[Entry]:
+    _check_commas(table)
     source, timing = table.source, Timing(table)
     label = table.column(source.settings.file.label_field, LABELS, "--label-field")
     free = [each for each in range(table.width) if each not in (label, *timing.columns)]
@@ -32,7 +34,7 @@ def read_long(table: Table) -> Iterator[Entry]:
     if not timing.columns:
         source.note("has no column of times, so its rows count as evenly spaced; see --ts-field")
     least = 1 + max(*channels.values(), *timing.columns, *sensor, 0)
-    for line, cells in table.rows():
+    for line, cells in table.rows() if timing.columns else _untimed_rows(table):
         try:
             if len(cells) != table.width:
                 if len(cells) < least or "".join(cells[table.width :]).strip():
@@ -53,6 +55,35 @@ def read_long(table: Table) -> Iterator[Entry]:
             yield line, new_reading(name, time, True, values), text
         except Refusal as refusal:
             source.refuse(line, refusal)
+
+
+def _check_commas(table: Table) -> None:
+    """A lone column of numbers such as 12,5 looks like two of whole numbers."""
+    file, fields = table.source.settings.file, table.source.settings.fields
+    told = file.delimiter or file.label_field or fields.ts_field or fields.sensor_field
+    if told or table.delimiter != "," or len(table.header or ()) > 1:
+        return
+    rows = [",".join(cells) for cells in table.sample]
+    if any("," in row for row in rows) and all(is_number(x) or is_missing(x) for x in rows):
+        raise table.error(
+            "the commas may be decimal marks; pass --delimiter semicolon if there is one column, "
+            "or --delimiter comma if there are more"
+        )
+
+
+def _untimed_rows(table: Table) -> Iterator[Row]:
+    """With no times, nothing else shows that an empty row among the others was a reading."""
+    empty: deque[int] = deque(maxlen=1)
+    first, told = None, False
+    for line, cells in table.rows(on_empty=empty.append):
+        first = first or line
+        if not told and empty and empty[0] > first:
+            told = True
+            table.source.note(
+                f"has empty rows, such as line {empty[0]}, which are left out; "
+                "write NaN where a reading is missing"
+            )
+        yield line, cells
 
 
 class _Mixing:

@@ -1,7 +1,7 @@
 """A file of rows and columns: where its data starts, and what its columns are called."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache, cached_property
 from itertools import islice
 from statistics import median_low
@@ -51,8 +51,10 @@ class Table:
         self.width = len(self.header or ()) or max(map(len, map(_trimmed, self.sample)), default=0)
         self.kind = cache(self._kind)
 
-    def rows(self, watched: bool = True) -> Iterator[Row]:
-        for line, cells in read_rows(self.source.lines(watched), self.delimiter):
+    def rows(
+        self, watched: bool = True, on_empty: Callable[[int], None] | None = None
+    ) -> Iterator[Row]:
+        for line, cells in read_rows(self.source.lines(watched), self.delimiter, on_empty):
             if self._is_data(line, cells):
                 yield line, cells
 

@@ -51,7 +51,7 @@ def read_wide(table: Table) -> Iterator[Example]:
     points = [column for columns in channels.values() for column in columns]
     numbers = table.numbers(points)
     # With nothing after the points, a row may stop short; with no header, it may go on.
-    least = max(layout.claimed, default=0) if max(layout.claimed, default=0) > points[0] else 0
+    least = max(layout.claimed, default=0) if max(layout.claimed, default=0) > min(points) else 0
     least += bool(least) and not table.header
     endless = not table.header and not least
     for line, cells in table.rows():
@@ -99,6 +99,10 @@ def _named_channels(table: Table, layout: _Layout) -> dict[str, list[int]]:
     like_a_log = layout.times and layout.id is None and len(numeric) <= MAX_CHANNELS
     if not any(channels.values()) or (like_a_log and not sure):
         raise table.error(f"the columns are {table.names(range(table.width))}: {_A_LOG}")
+    # With no time either, windows are the likelier; and t0, t1, ... are no sensors' names.
+    bare = layout.id is None and len(numeric) <= MAX_CHANNELS
+    if bare and not sure and any(stem.lower() != "t" for stem in channels):
+        table.source.note("is read as one window a row; if each is a reading, pass --window-size N")
     if wanted := [plain(name) for name in settings.fields.channels]:
         known = ", ".join(map(shown, channels))
         channels = {name: each for name, each in channels.items() if plain(name) in wanted}
@@ -107,7 +111,21 @@ def _named_channels(table: Table, layout: _Layout) -> dict[str, list[int]]:
     used = {column for columns in channels.values() for column in columns}
     if unused := [each for each in free if each not in used and table.kind(each) != "empty"]:
         table.source.note(f"has columns that are not used: {table.names(unused)}")
-    return channels
+    return {name: _in_order(table, columns) for name, columns in channels.items()}
+
+
+def _in_order(table: Table, columns: list[int]) -> list[int]:
+    """Undoes a sort as text: t0, t1, t10, t2. Any other order may be meant, as 23, 0, 1 is."""
+    names = [table.name(column) for column in columns]
+    digits = [re.findall(r"\d+(?:[.,]\d+)?", name) for name in names]
+    numbers = [[float(each.replace(",", ".")) for each in found] for found in digits]
+    if not all(digits) or numbers == sorted(numbers):
+        return columns
+    if names != sorted(names) and digits != sorted(digits):
+        return columns
+    ordered = [column for _, column in sorted(zip(numbers, columns, strict=True))]
+    table.source.note(f"has columns sorted as text, which are read as {table.names(ordered)}")
+    return ordered
 
 
 def _runs(table: Table, columns: list[int]) -> dict[str, list[int]]:

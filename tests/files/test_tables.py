@@ -280,3 +280,39 @@ def test_a_short_year_that_may_come_first(read, spelling, line):
         read(daily(spelling), **CUT)
     settled = read(daily(spelling), **CUT, date_order="ymd")
     assert described(settled) == described(read(daily("%Y-%m-%d"), **CUT))
+
+
+def test_columns_that_were_sorted_as_text(read):
+    def points(order):
+        [example] = read([joined(["id", *(f"t{n}" for n in order)]), joined(["w", *order])])
+        return example.window.values[0].tolist()
+
+    assert points(sorted(range(12), key=str)) == list(range(12))
+    assert "sorted as text" in read.notes[0]
+    hours = [*range(18, 24), *range(6)]
+    assert (points(hours), read.notes) == (hours, [])
+
+
+def test_windows_that_may_be_a_log_with_no_times(read):
+    lines = log(joined(f"sensor{n}" for n in range(8)), POINTS)
+    assert len(read(lines)) == 16
+    assert "--window-size" in read.notes[0]
+    read(lines, file_format="wide")
+    assert read.notes == []
+
+
+def test_empty_cells_of_a_lone_column(read):
+    values = POINTS.split(",")
+    read(["value", *values[:3], "", *values[3:]], **CUT)
+    assert any("empty rows, such as line 5" in note for note in read.notes)
+    read(["value", "", *values, ""], **CUT)
+    assert not any("empty rows" in note for note in read.notes)
+
+
+@pytest.mark.parametrize("header", [[], ["value"]])
+def test_a_lone_column_with_decimal_commas(read, header):
+    lines = [*header, *(f"{n},5" for n in range(8))]
+    with pytest.raises(UserError, match=r"line \d: .*--delimiter semicolon"):
+        read(lines, **CUT)
+    [example] = read(lines, **CUT, delimiter="semicolon")
+    assert example.window.values.tolist() == [[n + 0.5 for n in range(8)]]
