@@ -21,6 +21,9 @@ Content = Reading | list[Reading] | Window | Refusal | None
 
 NAMELESS = "sensor"  # for a topic with one sensor, which has no need of a name
 
+_STANDARD = Paths(FieldSettings())
+_STANDARD_KEYS = frozenset(("id", "sensor", "ts", "values"))
+
 
 class ReadingDecoder:
     """For one thread."""
@@ -90,6 +93,8 @@ def read_content(document: object, record: Record, paths: Paths) -> list[Reading
     if isinstance(document, dict):
         if (metrics := metrics_in(document)) is not None:
             readings = read_metrics(metrics, now, paths)
+        elif _is_standard(document):
+            return _standard_window(document, record, paths)
         elif is_series(find(document, paths.values)):
             return read_window(document, record, paths)
         else:
@@ -108,6 +113,19 @@ def read_content(document: object, record: Record, paths: Paths) -> list[Reading
         wanted = "that --values-field names" if paths.channels else "with a number"
         raise Refusal(Fault.NO_VALUES, f"the message has no field {wanted}")
     return sorted(readings, key=attrgetter("time"))
+
+
+def _is_standard(document: Document) -> bool:
+    """Whether it is a window as `send` writes them."""
+    return "id" in document and is_series(document.get("values")) and _STANDARD_KEYS >= {*document}
+
+
+def _standard_window(document: Document, record: Record, paths: Paths) -> Window:
+    """The field flags describe the topic's readings, so it need not have what they name."""
+    try:
+        return read_window(document, record, paths)
+    except Refusal:
+        return read_window(document, record, _STANDARD)
 
 
 def _plain(document: object, record: Record, paths: Paths) -> Reading:

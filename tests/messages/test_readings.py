@@ -55,6 +55,17 @@ def test_sensors_are_not_merged_for_want_of_a_name():
     assert "'device': see --sensor-field" in str(refusal)
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [FieldSettings(("x,y",)), FieldSettings(sensor_field="machine"), FieldSettings(ts_field="at")],
+)
+def test_the_standard_window_passes_whatever_the_readings_fields_are_called(fields):
+    message = {"id": "w", "sensor": "s", "values": {name: list(range(8)) for name in "xy"}}
+    window, foreign = read(message, {**message, "site": "north"}, fields=fields)
+    assert (window.id, window.sensor, window.channels) == ("w", "s", ("x", "y"))
+    assert isinstance(foreign, Refusal)
+
+
 def test_a_whole_window_passes():
     [window] = read({"id": "w", "values": list(range(8))})
     assert window.id == "w"
