@@ -67,6 +67,9 @@ def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[F
             raise
         except UserError as error:
             yield Finding("problem", str(error))
+    if connection.windows_topic in missing:
+        missing.remove(topics.windows)
+        yield Finding("problem", f"There is no topic {topics.windows}; check --windows-topic")
     if missing:
         yield Finding("note", f"`seshapelets run` will try to create {', '.join(missing)}")
     if topics.windows in missing:

@@ -89,6 +89,12 @@ def test_losing_every_window_is_a_problem(plant, fields, size, expected):
     assert any(line.startswith(f"problem {expected}") for line in found), found
 
 
+def test_a_named_topic_that_does_not_exist(plant):
+    result = plant.run("doctor", "--windows-topic", topic := plant.topic("misspelt"))
+    assert result.returncode == 1
+    assert f"problem There is no topic {topic}" in result.stdout
+
+
 def test_no_topic_and_no_broker(plant):
     assert any("pass --windows-topic" in line for line in findings(plant))
     nowhere = Connection(f"127.0.0.1:{free_port()}", connect_timeout=0.3)
