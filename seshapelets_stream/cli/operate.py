@@ -115,7 +115,8 @@ def status(
 
     sources = {name: context.get_parameter_source(name) for name in context.params}
     given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
-    found, counted = inquire(http, connection, given)
+    typed = {name for name, source in sources.items() if source and source.name == "COMMANDLINE"}
+    found, counted = inquire(http, connection, given, typed)
     if json:
         print(msgspec.json.encode(found).decode())
     else:

@@ -9,29 +9,41 @@ import msgspec
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.refusal import shown
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web.settings import HttpSettings
 
 
 def inquire(
-    http: HttpSettings, connection: Connection, given: Collection[str]
+    http: HttpSettings, connection: Connection, given: Collection[str], typed: Collection[str]
 ) -> tuple[Status, str]:
-    """The status, and which windows it counts. `given` names the settings that the user chose."""
-    chosen = [name for name in ("name", "bootstrap_servers") if name in given]
+    """The status, and which windows it counts.
+
+    `given` names the settings that the user chose, and `typed` those on the command line.
+    """
     try:
         status = _from_worker(http)
     except UserError as error:
         if "http" in given:
             raise
-        try:
-            return _from_kafka(connection), "In the sample"
-        except UserError as second:
-            raise UserError(f"{error}, and {second}") from None
-    if "http" in given or all(
-        getattr(status, each) == getattr(connection, each) for each in chosen
-    ):
-        return status, "Windows"
-    return _from_kafka(connection), "In the sample"
+        return _instead(connection, str(error))
+    if "name" in given and status.name != connection.name:
+        other = f"the worker at {http.http} serves {shown(status.name)}, not {connection.name!r}"
+        if "http" in typed:
+            raise UserError(f"{other}; change --http or --name")
+        return _instead(connection, other)
+    # A worker that was asked for by address may well know the same brokers by other names.
+    brokers = "bootstrap_servers" in given and "http" not in given
+    if brokers and status.bootstrap_servers != connection.bootstrap_servers:
+        return _from_kafka(connection), "In the sample"
+    return status, "Windows"
+
+
+def _instead(connection: Connection, why: str) -> tuple[Status, str]:
+    try:
+        return _from_kafka(connection), "In the sample"
+    except UserError as error:
+        raise UserError(f"{why}, and {error}") from None
 
 
 def _from_worker(http: HttpSettings) -> Status:
@@ -42,7 +54,9 @@ def _from_worker(http: HttpSettings) -> Status:
         with opener.open(request, timeout=5) as response:
             return msgspec.json.decode(response.read(), type=Status)
     except urllib.error.HTTPError as error:
-        raise UserError(f"the server at {http.http} answers {error.code} {error.reason}") from None
+        answer = f"the server at {http.http} answers {error.code} {error.reason}"
+        hint = "; pass its token with --token-file or --token" if error.code == 401 else ""
+        raise UserError(answer + hint) from None
     except (OSError, ValueError, HTTPException):
         raise UserError(f"no worker answers at {http.http}") from None
 

@@ -2,6 +2,7 @@
 
 import json
 
+from tests.plant import seshapelets
 from tests.web.calls import teach
 
 NASTY = "[bold]\x1b[2Jsteps\nforged"
@@ -43,3 +44,20 @@ def test_every_command_and_that_users_text_stays_text(plant):
     assert (refused.returncode, "is pinned" in refused.stderr) == (1, True)
     run("unpin")
     worker.until(pinned=False, model=lambda model: model > status["model"])
+
+
+def test_status_needs_the_token_and_never_shows_another_daemon(plant, tmp_path):
+    (token := tmp_path / "token").write_text("a-token-for-this-test")
+    worker = plant.start("--token-file", token)
+    refused = plant.run("status", "--http", worker.address)
+    assert (refused.returncode, "--token-file or --token" in refused.stderr) == (1, True)
+    shown = plant.run("status", "--json", "--http", worker.address, "--token-file", token)
+    assert json.loads(shown.stdout)["name"] == plant.name
+
+    other = ["--name", f"{plant.name}-other", "--bootstrap-servers", plant.address]
+    for flags, words in (([], f"{plant.name}-other.state"), (["--http", worker.address], "--name")):
+        environment = {"SESHAPELETS_HTTP": worker.address}
+        result = seshapelets("status", *other, *flags, "--token-file", token, env=environment)
+        assert (result.returncode, result.stdout) == (1, "")
+        assert f"the worker at {worker.address} serves" in result.stderr
+        assert words in result.stderr
