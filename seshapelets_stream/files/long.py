@@ -108,7 +108,8 @@ class _Mixing:
         for earlier in (self._last.get(name, row), self._first.setdefault(name, row)):
             if earlier[0] == time and earlier != row:
                 pairs = zip(self.suspects, earlier[1], row[1], strict=True)
-                return self._tell(line, name, next(column for column, a, b in pairs if a != b))
+                self._tell(line, name, next(column for column, a, b in pairs if a != b))
+                return
         self._last[name] = row
 
     def _tell(self, line: int, name: str, column: int) -> None:

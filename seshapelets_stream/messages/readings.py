@@ -117,7 +117,7 @@ def read_content(document: object, record: Record, paths: Paths) -> list[Reading
 
 def _is_standard(document: Document) -> bool:
     """Whether it is a window as `send` writes them."""
-    return "id" in document and is_series(document.get("values")) and _STANDARD_KEYS >= {*document}
+    return "id" in document and is_series(document.get("values")) and {*document} <= _STANDARD_KEYS
 
 
 def _standard_window(document: Document, record: Record, paths: Paths) -> Window:
