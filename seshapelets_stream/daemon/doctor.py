@@ -1,5 +1,6 @@
 """Checks what a worker would need, and what it would make of the topic. It writes nothing."""
 
+import math
 import shlex
 from collections import Counter
 from collections.abc import Iterator
@@ -66,6 +67,9 @@ def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[F
             raise
         except UserError as error:
             yield Finding("problem", str(error))
+    if connection.windows_topic in missing:
+        missing.remove(topics.windows)
+        yield Finding("problem", f"There is no topic {topics.windows}; check --windows-topic")
     if missing:
         yield Finding("note", f"`seshapelets run` will try to create {', '.join(missing)}")
     if topics.windows in missing:
@@ -103,7 +107,25 @@ def _records(connection: Connection, settings: Input, count: int) -> Iterator[Fi
 
 
 def _is_failing(trial: Trial) -> bool:
-    return len(trial.decoded.refused) > _MOST_REFUSED * (trial.records - trial.decoded.tombstones)
+    refused = len(trial.decoded.refused)
+    # A lost window is one dead letter among all its readings, so their share alone can hide it.
+    if (refused and not trial.decoded.windows) or _never_seen(trial):
+        return True
+    return refused > _MOST_REFUSED * (trial.records - trial.decoded.tombstones)
+
+
+def _never_seen(trial: Trial) -> list[str]:
+    """Of several named channels. A reading that lacks any other named field is refused."""
+    named = trial.settings.fields.channels
+    if len(named) < 2 or not trial.readings:
+        return []
+    seen = {
+        channel.lower()
+        for each in trial.readings
+        for channel, value in zip(each.channels, each.values, strict=True)
+        if not math.isnan(value)
+    }
+    return [name for name in named if name.lower() not in seen]
 
 
 def _outcome(trial: Trial) -> Iterator[Finding]:
@@ -140,17 +162,41 @@ def _readings(trial: Trial) -> Iterator[Finding]:
         f"{len(trial.readings):,} readings of {len(trial.partitions):,} sensor(s){every}, "
         f"such as {shown(last.sensor)} with {describe(last.channels)}",
     )
+    if unseen := _never_seen(trial):
+        names = ", ".join(map(shown, unseen))
+        yield Finding("problem", f"No reading has {names}, so no window would; see --values-field")
+    elif not trial.decoded.windows:
+        yield Finding("note", "They make no usable window; to read more of them, raise --records")
     if not last.stamped:
         yield Finding("note", "They have no time of their own, so Kafka's is used; see --ts-field")
     if odd := [f"{n:,} {kind}" for kind, n in vars(tally).items() if n and kind != "taken"]:
         hint = "; long gaps abandon readings, see --max-gap" if tally.abandoned else ""
         yield Finding("note", f"Of the readings, {', '.join(odd)}{hint}")
+    if shared := _sharing_times(trial):
+        yield Finding(
+            "note",
+            f"{len(shared):,} sensor(s), such as {shown(min(shared))}, have different readings "
+            "with one time; if these are several signals, name what tells them apart with "
+            "--sensor-field",
+        )
     if split := [sensor for sensor, partitions in trial.partitions.items() if len(partitions) > 1]:
         yield Finding(
             "problem",
             f"{len(split):,} sensor(s), such as {shown(split[0])}, have readings in several "
             "partitions; key the records by sensor, so that each stays in one",
         )
+
+
+def _sharing_times(trial: Trial) -> set[str]:
+    first: dict[tuple[str, int, str], float] = {}
+    return {
+        each.sensor
+        for each in trial.readings
+        if each.stamped
+        for channel, value in zip(each.channels, each.values, strict=True)
+        if not math.isnan(value)
+        and first.setdefault((each.sensor, each.time, channel), value) != value
+    }
 
 
 def _flags(wanted: Input, given: Input) -> str:

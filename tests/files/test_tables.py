@@ -89,7 +89,7 @@ def with_times(spell, header="time"):
     [
         *("%Y-%m-%dT%H:%M:%S.0000000Z", "%Y/%m/%d %H:%M:%S UTC", "%d.%m.%y %H:%M:%S"),
         *("%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", '"%B %d, %Y %H:%M:%S"', "%d-%b-%Y %X"),
-        '"%a, %d %b %Y %H:%M:%S +0000"',
+        *('"%a, %d %b %Y %H:%M:%S +0000"', "%Y%m%d%H%M%S", "%m-%d-%y %X"),
     ],
 )
 def test_dates(read, spelling):
@@ -211,3 +211,108 @@ def test_a_window_of_mixed_labels_has_none(read):
 def test_a_first_row_that_starts_with_a_long_gap_is_not_a_header(read, gap):
     lines = [joined([1, *[gap] * 70, *[0.5] * 90], "\t"), *[joined([2, *[0.5] * 160], "\t")] * 3]
     assert [each.label for each in read(lines, "a.tsv")] == ["1", "2", "2", "2"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "line"),
+    [
+        (log(WIDE[0], "pump{m},a," + POINTS), 4),
+        ([f'{{"id": "pump{n % 2}", "label": "a", "values": [{POINTS}]}}' for n in range(16)], 3),
+    ],
+    ids=["wide", "jsonl"],
+)
+def test_no_label_is_lost_to_a_repeated_id(read, lines, line):
+    with pytest.raises(UserError, match=f"line {line}: .*in line {line - 2}; .*--sensor-field id$"):
+        read(lines, share=1)
+    windows = [each.window for each in read(lines, share=1, sensor_field="id")]
+    assert len({each.id for each in windows}) == len(read(lines)) == 16
+    assert {each.sensor for each in windows} == {"pump0", "pump1"}
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "both", "same"),
+    [
+        ("time,machine,sensor,value", "{n},M{m},temp,{m}", "machine,sensor", "sensor"),
+        ("time,machine,metric,value", "{n},M1,m{m},{m}", "machine,metric", "machine"),
+        ("time,pump,value", "{n},{m},{m}", "pump", "none"),
+    ],
+)
+def test_two_signals_are_not_interleaved(read, header, row, both, same):
+    in_turn = [row.format(n=n, m=m) for n in range(8) for m in (0, 1)]
+    advice = f"--sensor-field {both} if .* --sensor-field {same} if"
+    for rows, line in ((in_turn, 3), (in_turn[::2] + in_turn[1::2], 10)):
+        with pytest.raises(UserError, match=f"line {line}: .*{advice}"):
+            read([header, *rows], **CUT, sort=True)
+    examples = read([header, *in_turn], **CUT, sensor_field=both)
+    assert [each.window.values.tolist() for each in examples] == [[[0] * 8], [[1] * 8]]
+    read([header, *in_turn], **CUT, sensor_field=same)
+    assert any("may mix signals from line 3" in note for note in read.notes)
+
+
+def test_a_counter_or_another_measurement_is_no_second_signal(read):
+    lines = ["time,seq,value,temp", *(f"{n // 2},{n},{n},20.{n % 3}" for n in range(16))]
+    assert len(read(lines, **CUT)) == 2
+
+
+def daily(spelling):
+    days = (datetime(2026, 3, 28) + timedelta(days=n) for n in range(8))
+    return ["time,value", *(f"{day:{spelling}},{day.day}" for day in days)]
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m%d", "%Y%m%d%H%M", "%Y%m%d.0"])
+def test_a_date_of_digits_alone(read, spelling):
+    assert described(read(daily(spelling), **CUT)) == described(read(daily("%Y-%m-%d"), **CUT))
+
+
+def test_a_count_that_passes_through_dates_stays_a_count(read):
+    def counting(first):
+        return ["time,value", *(f"{first + n},{n}" for n in range(8))]
+
+    assert read(counting(20260299), **CUT)[0].window.values.tolist() == [list(range(8))]
+    with pytest.raises(UserError, match=r"line 4: .*--time-unit"):
+        read(counting(20260330), **CUT)
+    assert read(counting(20260330), **CUT, time_unit="ms")[0].window.ts == 20260330
+
+
+@pytest.mark.parametrize(("spelling", "line"), [("%y-%m-%d %H:%M", 2), ("%y/%m/%d", 3)])
+def test_a_short_year_that_may_come_first(read, spelling, line):
+    with pytest.raises(UserError, match=f"line {line}: .*--date-order ymd"):
+        read(daily(spelling), **CUT)
+    settled = read(daily(spelling), **CUT, date_order="ymd")
+    assert described(settled) == described(read(daily("%Y-%m-%d"), **CUT))
+
+
+def test_columns_that_were_sorted_as_text(read):
+    def points(order):
+        [example] = read([joined(["id", *(f"t{n}" for n in order)]), joined(["w", *order])])
+        return example.window.values[0].tolist()
+
+    assert points(sorted(range(12), key=str)) == list(range(12))
+    assert "sorted as text" in read.notes[0]
+    hours = [*range(18, 24), *range(6)]
+    assert (points(hours), read.notes) == (hours, [])
+
+
+def test_windows_that_may_be_a_log_with_no_times(read):
+    lines = log(joined(f"sensor{n}" for n in range(8)), POINTS)
+    assert len(read(lines)) == 16
+    assert "--window-size" in read.notes[0]
+    read(lines, file_format="wide")
+    assert read.notes == []
+
+
+def test_empty_cells_of_a_lone_column(read):
+    values = POINTS.split(",")
+    read(["value", *values[:3], "", *values[3:]], **CUT)
+    assert any("empty rows, such as line 5" in note for note in read.notes)
+    read(["value", "", *values, ""], **CUT)
+    assert not any("empty rows" in note for note in read.notes)
+
+
+@pytest.mark.parametrize("header", [[], ["value"]])
+def test_a_lone_column_with_decimal_commas(read, header):
+    lines = [*header, *(f"{n},5" for n in range(8))]
+    with pytest.raises(UserError, match=r"line \d: .*--delimiter semicolon"):
+        read(lines, **CUT)
+    [example] = read(lines, **CUT, delimiter="semicolon")
+    assert example.window.values.tolist() == [[n + 0.5 for n in range(8)]]

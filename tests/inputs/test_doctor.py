@@ -6,7 +6,7 @@ from kafka.structs import OffsetAndMetadata
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.doctor import examine
-from seshapelets_stream.messages.settings import CutSettings, Input
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings, Input
 from tests.inputs import forms
 from tests.inputs.forms import START
 from tests.kafka_server import free_port
@@ -64,6 +64,35 @@ def test_a_sensor_that_is_spread_over_partitions(plant):
         plant.send("windows", [{"sensor": "pump", "value": 1}], partition=partition)
     last = findings(plant, Input(cut=CutSettings(8)))[-1]
     assert last.startswith("problem 1 sensor(s), such as 'pump', have readings in several")
+
+
+def test_readings_that_share_a_time(plant):
+    plant.create("windows")
+    pairs = [("mixed", 80), ("mixed", 2), ("repeated", 1), ("repeated", 1)]
+    plant.send("windows", [{"sensor": name, "ts": START, "value": value} for name, value in pairs])
+    [note] = [line for line in findings(plant, Input(cut=CutSettings(8))) if "one time" in line]
+    assert note.startswith("note 1 sensor(s), such as 'mixed'")
+    assert "--sensor-field" in note
+
+
+@pytest.mark.parametrize(
+    ("fields", "size", "expected"),
+    [(("x", "y"), 256, "No reading has 'y'"), (("rare",), 64, "1 would be dead letters")],
+)
+def test_losing_every_window_is_a_problem(plant, fields, size, expected):
+    plant.create("windows")
+    readings = (
+        {"sensor": "s", "ts": START + n, "x": n, "rare": None if n % 9 else n} for n in range(100)
+    )
+    plant.send("windows", readings)
+    found = findings(plant, Input(fields=FieldSettings(fields), cut=CutSettings(size)))
+    assert any(line.startswith(f"problem {expected}") for line in found), found
+
+
+def test_a_named_topic_that_does_not_exist(plant):
+    result = plant.run("doctor", "--windows-topic", topic := plant.topic("misspelt"))
+    assert result.returncode == 1
+    assert f"problem There is no topic {topic}" in result.stdout
 
 
 def test_no_topic_and_no_broker(plant):
