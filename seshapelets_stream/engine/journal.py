@@ -70,6 +70,8 @@ class Journal:
         self._open_stamp = Stamp(0, 0)
         self._unfenced: dict[str, _Parts] = {}
         self._changes: Changes = {}
+        # No damage if a later write replaces them: a superseded entry is tombstoned part by part.
+        self._incomplete: dict[str, Damage] = {}
 
     @property
     def epoch(self) -> int:
@@ -169,9 +171,11 @@ class Journal:
             self._apply(read.name, parts)
 
     def _apply(self, name: str, parts: _Parts) -> None:
+        if len(parts.payloads) != parts.count:
+            reason = "a part of the entry is missing"
+            self._incomplete[name] = Damage(parts.offset, parts.keys[0], reason)
+            return
         try:
-            if len(parts.payloads) != parts.count:
-                raise Damaged("a part of the entry is missing")
             payload = b"".join(part for _, part in sorted(parts.payloads.items()))
             entry = decode_entry(name, payload) if payload else None
             if isinstance(entry, Version):
@@ -187,6 +191,7 @@ class Journal:
             del self._owners[key]
             self.garbage[key] = None
         self.overwritten.pop(name, None)
+        self._incomplete.pop(name, None)
         if entry is None:
             self.garbage.update(dict.fromkeys(keys))
         else:
@@ -202,5 +207,7 @@ class Journal:
             self.overwritten[name] = self._live[name][1]
 
     def _publish(self) -> None:
+        self.damage += self._incomplete.values()
+        self._incomplete = {}
         if self._changes:
             self.state, self._changes = self.state.after(self._changes), {}

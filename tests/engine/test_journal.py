@@ -83,6 +83,16 @@ def test_only_whole_writes_of_the_ruling_trainer_count_also_after_compaction(his
     assert (restored.epoch, restored.damage) == (topic.stamp.epoch, [])
 
 
+def test_a_missing_part_is_damage_unless_its_entry_was_superseded():
+    topic = Topic()
+    topic.write({"a": "x", "b": "x"})
+    topic.write({"a": None})
+    lost = {b"label/a@1.1#0", b"label/b@1.1#0"}
+    restored = Journal()
+    restored.restore([each for each in topic.records if each.key not in lost])
+    assert [each.key for each in restored.damage] == [b"label/b@1.1#1"]
+
+
 @given(st.lists(steps, max_size=14))
 def test_once_tidied_the_topic_holds_nothing_but_the_state(history):
     topic = Topic()
