@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from seshapelets_stream.engine.serving import Serving, Verdicts
-from seshapelets_stream.messages.assignment import assignment_records
 from seshapelets_stream.messages.dead_letter import dead_letter
 from seshapelets_stream.messages.decoding import Decoded
 from seshapelets_stream.messages.record import Outgoing, Record, Source
@@ -30,8 +29,10 @@ class Batch:
 
 def assigned(records: Sequence[Record], decoded: Decoded, serving: Serving) -> Batch:
     batch = Batch(records, next_offsets(records), decoded.refused, decoded.tombstones)
-    batch.windows = [window for window in decoded.windows if serving.reads(window)]
-    if len(batch.windows) < len(decoded.windows):
+    batch.windows = decoded.windows
+    layouts = dict(zip(map(attrgetter("channels"), batch.windows), batch.windows, strict=True))
+    if not all(map(serving.reads, layouts.values())):
+        batch.windows = [window for window in decoded.windows if serving.reads(window)]
         batch.unassigned = [window for window in decoded.windows if not serving.reads(window)]
         by_source = {Source(record.partition, record.offset): record for record in records}
         batch.refused += [
@@ -41,7 +42,7 @@ def assigned(records: Sequence[Record], decoded: Decoded, serving: Serving) -> B
         ]
     if batch.windows:
         batch.verdicts = serving.judge(batch.windows)
-        batch.assignments = assignment_records(serving.assignments(batch.windows, batch.verdicts))
+        batch.assignments = serving.records(batch.windows, batch.verdicts)
     return batch
 
 

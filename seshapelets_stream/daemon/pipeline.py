@@ -157,7 +157,8 @@ class Pipeline:
         windows, verdicts = batch.windows, batch.verdicts
         if verdicts is not None:
             observer.count(windows, verdicts)
-            if not all(map(self._is_new, windows)):
+            starts = _starts(records).items()
+            if any(offset < self._observed.get(partition, 0) for partition, offset in starts):
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
                 windows, verdicts = [windows[row] for row in rows], verdicts.take(rows)
         changes = observer.observe(state, windows, verdicts, now)

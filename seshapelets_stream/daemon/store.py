@@ -33,7 +33,7 @@ class Store:
 
     def __init__(self, connection: Connection, topic: Topic, waiting: Callable[[], None]) -> None:
         self._connection, self._topic, self._waiting = connection, topic, waiting
-        self._reader = Reader(connection, topic.name)
+        self._reader = Reader(connection, topic.name, wait=1.0)
         self._writer: PythonWriter | None = None
         self._journal = Journal()
         self._changed = threading.Condition()
@@ -66,7 +66,7 @@ class Store:
         """Take in what has been written since, waiting briefly. For one thread."""
         if self._next_offset is None:
             self.restore()
-        elif records := self._reader.poll(0.25):
+        elif records := self._reader.poll(1.0):
             if records[-1].offset != self._next_offset + len(records) - 1:
                 log.info("Compaction has overtaken this worker; reading the state again")
                 self._next_offset = None

@@ -78,7 +78,7 @@ class Training:
             self._scribe.claim()
             log.info("This worker is the trainer, in epoch %d", self._store.epoch)
             self.trainer = self._new_trainer(time.time())
-            with Reader(self._connection, self._connection.topics.control) as control:
+            with Reader(self._connection, self._connection.topics.control, wait=2.0) as control:
                 self._serve(self.trainer, control, elected)
             log.info("This worker is no longer the trainer")
         except Deposed:
@@ -97,8 +97,9 @@ class Training:
             if partitions != (partitions := control.partitions()):
                 offsets = self._store.state.progress.offsets
                 control.seek({partition: offsets.get(partition, 0) for partition in partitions})
-            busy = trainer.refreshing or self._store.state.waiting
-            records = control.poll(0.05 if busy else 0.25, _COMMANDS_AT_ONCE)
+            state = self._store.state
+            busy = trainer.refreshing or state.waiting or (state.sample and not state.serving)
+            records = control.poll(0.05 if busy else 0.5, _COMMANDS_AT_ONCE)
 
             draft = Draft(self._store.state, time.time())
             trainer.obey(draft, [decode_command(record) for record in records])

@@ -6,12 +6,14 @@ from importlib import import_module
 import numpy as np
 
 from seshapelets_stream.engine.state import State
+from seshapelets_stream.messages.decimals import json_rows
 
 
 def warm_up(state: State) -> None:
     # A batch makes thousands of short-lived objects. By default they set off full collections,
     # which walk every imported library, and stall the loop while they do.
     gc.set_threshold(50_000)
+    json_rows(np.zeros((1, 1)))
     if state.serving:
         model = state.serving.model
         model.assess(np.zeros((1, model.n_channels, model.n_points)))  # loads the kernels

@@ -133,7 +133,7 @@ class Worker:
         threading.Thread(target=warm_up, args=(store.state,), daemon=True).start()
         vitals.spawn("state", store.follow)
         vitals.spawn("trainer", lambda: training.turn(lambda: 0 in member.partitions))
-        vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.1)
+        vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.2)
         vitals.spawn("probe", self._probe_turn, pause=probe.EVERY)
         return pipeline
 

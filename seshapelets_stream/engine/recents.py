@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.window import Window
 
-MOST_VALUES = 12 * 2**20  # 96 MB; of older windows only the source is kept
+MOST_VALUES = 4 * 2**20  # 32 MB; of older windows only the source is kept
 
 
 @dataclass(frozen=True)

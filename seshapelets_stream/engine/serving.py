@@ -1,19 +1,24 @@
 """A model together with today's ids and names for its groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
+from msgspec import Raw
 
-from seshapelets_stream.messages.assignment import Assignment, Match
+from seshapelets_stream.messages.assignment import Assignment, Match, encode_assignment
+from seshapelets_stream.messages.decimals import json_rows, rounded
 from seshapelets_stream.messages.entries import Version
+from seshapelets_stream.messages.record import Outgoing
 from seshapelets_stream.messages.window import Channels, Window, fits
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.model import Assessment, Model
 from seshapelets_stream.method.normalise import resample
 
-DECIMALS = 4
 _VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model
 
 
@@ -69,23 +74,33 @@ class Serving:
         )
 
     def assignments(self, windows: Sequence[Window], verdicts: Verdicts) -> list[Assignment]:
-        name, number = self.names.get, self.version.number
+        return list(self._assignments(windows, verdicts, rounded(verdicts.distances).tolist()))
+
+    def records(self, windows: Sequence[Window], verdicts: Verdicts) -> list[Outgoing]:
+        """The assignments, encoded and keyed by sensor."""
+        distances = map(Raw, json_rows(verdicts.distances))
         return [
-            Assignment(
-                *(each.id, each.sensor, each.ts, cluster, name(cluster), confidence, novelty),
-                *(novel, number, distances, Match(*match), each.source),
-            )
-            for each, cluster, confidence, novelty, novel, distances, match in zip(
-                windows,
-                verdicts.cluster.tolist(),
-                _rounded(verdicts.confidence).tolist(),
-                _rounded(verdicts.novelty).tolist(),
-                verdicts.novel.tolist(),
-                _rounded(verdicts.distances).tolist(),
-                verdicts.match.tolist(),
-                strict=True,
-            )
+            Outgoing(None if each.sensor is None else each.sensor.encode(), encode_assignment(each))
+            for each in self._assignments(windows, verdicts, distances)
         ]
+
+    def _assignments(
+        self, windows: Sequence[Window], verdicts: Verdicts, distances: Iterable[Any]
+    ) -> Iterator[Assignment]:
+        clusters = verdicts.cluster.tolist()
+        return map(
+            Assignment,
+            *(map(attrgetter(name), windows) for name in ("id", "sensor", "ts")),
+            clusters,
+            map(self.names.get, clusters),
+            rounded(verdicts.confidence).tolist(),
+            rounded(verdicts.novelty).tolist(),
+            verdicts.novel.tolist(),
+            repeat(self.version.number),
+            distances,
+            map(Match, *verdicts.match.T.tolist()),
+            map(attrgetter("source"), windows),
+        )
 
     def _matches(self, parts: list[Assessment], lengths: Ints) -> Ints:
         match = np.concatenate(
@@ -107,7 +122,3 @@ def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:
     if list(layout) == sorted(layout):
         return stacked
     return np.ascontiguousarray(stacked[:, [sorted(layout).index(name) for name in layout]])
-
-
-def _rounded(values: Floats) -> Floats:
-    return values.astype(np.float64, copy=False).round(DECIMALS)

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from seshapelets_stream.messages.record import Outgoing, Source
+from seshapelets_stream.messages.record import Source
 
 
 class Match(msgspec.Struct, frozen=True, gc=False):
@@ -28,10 +28,3 @@ class Assignment(msgspec.Struct, frozen=True, gc=False):
 
 encode_assignment = msgspec.json.Encoder().encode
 decode_assignment = msgspec.json.Decoder(Assignment).decode
-
-
-def assignment_records(assignments: list[Assignment]) -> list[Outgoing]:
-    return [
-        Outgoing(None if each.sensor is None else each.sensor.encode(), encode_assignment(each))
-        for each in assignments
-    ]

@@ -20,6 +20,7 @@ from seshapelets_stream.method.arrays import Floats
 
 _CHECKED_AT_ONCE = 64  # windows; few enough to stay in the cache
 _MOST_KEYS = 32
+_FLOAT = np.dtype(np.float64)
 _NO_PATHS = FieldSettings()
 _DOUBTS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
 
@@ -38,8 +39,8 @@ class UsualWindows:
         parse, window_of = simdjson.Parser().parse, self._window
         for start in range(0, len(records), _CHECKED_AT_ONCE):
             part = [window_of(each, parse) for each in records[start : start + _CHECKED_AT_ONCE]]
-            arrays = [window.values for window in part if window is not None]
-            if arrays and not _within_limit(np.concatenate(arrays, axis=None)):
+            arrays: list[Any] = [window.values for window in part if window is not None]
+            if arrays and not _within_limit(np.frombuffer(b"".join(arrays))):
                 part = [each if each and _within_limit(each.values) else None for each in part]
             yield from part
 
@@ -68,7 +69,7 @@ class UsualWindows:
                 return None
             # as_buffer would flatten nested arrays, so there must be no bracket but theirs.
             if type(array) is simdjson.Array and data.find(b"[", data.find(b"[") + 1) < 0:
-                values: Floats = np.frombuffer(array.as_buffer(of_type="d"))[None]
+                values: Floats = np.ndarray((1, len(array)), _FLOAT, array.as_buffer(of_type="d"))
                 channels = UNNAMED
             else:
                 values, channels = _channels(array, data)
