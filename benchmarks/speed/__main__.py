@@ -27,7 +27,7 @@ def main() -> None:
 
     from benchmarks.speed import maths, stream
     from benchmarks.speed.chart import draw
-    from benchmarks.speed.rig import rigged
+    from benchmarks.speed.rig import OTHER_CORES, confine, rigged
     from benchmarks.speed.rows import HEADER
     from benchmarks.speed.workload import workload
     from tests.kafka_server import KafkaServer
@@ -38,7 +38,10 @@ def main() -> None:
 
         @cache
         def address() -> str:
-            return stack.enter_context(KafkaServer(folder / "kafka", quick_start=False)).address
+            server = stack.enter_context(KafkaServer(folder / "kafka", quick_start=False))
+            for pid in (server.process.pid, os.getpid()):
+                confine(pid, OTHER_CORES)
+            return server.address
 
         def new_rig() -> object:
             return rigged(address(), folder, load)

@@ -4,7 +4,7 @@ import os
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,8 @@ from tests.plant import Plant, Worker, eventually
 
 PARTITIONS = 6
 CORES = sorted(os.sched_getaffinity(0))
+# The contender has the last core to itself. The broker and the feed share the others.
+OWN_CORE, OTHER_CORES = CORES[-1:], CORES[:-1] or CORES
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,15 @@ class Rig:
         self.plant, self._load, self.sent = plant, load, 0
         plant.create("windows", PARTITIONS)
         plant.create("assignments", PARTITIONS, message_timestamp_type="LogAppendTime")
-        self._producer = Producer({"bootstrap.servers": plant.address, "linger.ms": 2})
+        self._producer = Producer({"bootstrap.servers": plant.address, "linger.ms": 5})
         self._ends = plant.new_consumer("assignments")
 
     def worker(self, *flags: object) -> Worker:
         # A long session, since a backlog is built up while the worker is frozen.
-        return self.plant.start("--session-timeout", 45, *flags)
+        worker = self.plant.start("--session-timeout", 45, *flags)
+        for pid in (worker.process.pid, *(child.pid for child in worker.children())):
+            confine(pid, OWN_CORE)
+        return worker
 
     def teach(self, worker: Worker) -> None:
         """Bring it to a full sample and a model that knows the labels."""
@@ -114,4 +119,5 @@ def cpu_seconds(process: psutil.Process) -> float:
 def confine(pid: int, cores: list[int]) -> None:
     """Every thread of a process, and those that it starts later."""
     for thread in psutil.Process(pid).threads():
-        os.sched_setaffinity(thread.id, cores)
+        with suppress(ProcessLookupError):
+            os.sched_setaffinity(thread.id, cores)

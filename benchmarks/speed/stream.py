@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 from benchmarks.speed.maths import PEERS
-from benchmarks.speed.rig import CORES, Pace, Rig, confine, cpu_seconds
+from benchmarks.speed.rig import OWN_CORE, Pace, Rig, confine, cpu_seconds
 from benchmarks.speed.rows import Row
 from tests.plant import Worker, eventually, read_to_end, seshapelets
 
@@ -23,7 +23,6 @@ RATE = "windows/s"
 
 
 def rates(new_rig: NewRig, peers: str, saved: Path) -> Iterator[Row]:
-    """Each contender has one core to itself."""
     copy = _service(new_rig, [peers, PEERS / "service.py"], [], BACKLOG)
     plain = _daemon(new_rig, "kafka-python")
     fast = _daemon(new_rig, "confluent")
@@ -97,8 +96,6 @@ def _daemon(new_rig: NewRig, client: str) -> Pace:
     with new_rig() as rig:
         worker = rig.worker("--client", client)
         rig.teach(worker)
-        for pid in (worker.process.pid, *(child.pid for child in worker.children())):
-            confine(pid, CORES[-1:])
         return _pace(rig, [worker.process.pid], BACKLOG)
 
 
@@ -109,7 +106,7 @@ def _service(new_rig: NewRig, command: list[object], more: list[object], count: 
             try:
                 rig.send(2000)
                 rig.catch_up()
-                confine(process.pid, CORES[-1:])
+                confine(process.pid, OWN_CORE)
                 return _pace(rig, [process.pid], count)
             finally:
                 process.kill()

@@ -1,4 +1,4 @@
-"""Array types, and the one check that public functions apply to their input."""
+"""Array types, and the checks that public functions apply to their input."""
 
 from typing import Any
 
@@ -13,15 +13,21 @@ UNLABELLED = -1
 LARGEST_VALUE = 1e100  # in a window; squares of it, summed, still fit float64
 
 
-def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:
-    """`values` as contiguous float64. Kernels cannot see NaN, so it is refused here."""
+def array_of(values: ArrayLike, name: str, ndim: int) -> Floats:
+    """`values` as contiguous float64."""
     array = np.asarray(values, dtype=np.float64)
     if array.ndim != ndim:
         raise ValueError(f"{name} must have {ndim} dimension(s), but has shape {array.shape}")
+    return np.ascontiguousarray(array)
+
+
+def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:
+    """Kernels cannot see NaN, so it is refused here."""
+    array = array_of(values, name, ndim)
     # The sum of squares is the quicker test, but it can overflow on finite values.
     if not np.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
         raise ValueError(f"{name} contains NaN or infinity")
-    return np.ascontiguousarray(array)
+    return array
 
 
 def one_hot(groups: Ints, n_groups: int | None = None) -> Floats:

@@ -17,13 +17,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seshapelets_stream.method.arrays import Floats, Ints, finite_array
+from seshapelets_stream.method.arrays import Floats, Ints, array_of, finite_array
 from seshapelets_stream.method.compiled import kernel, step
 from seshapelets_stream.method.lanes import (
     LANES,
     QUAD,
     TILE,
     add_to_both,
+    gather_tile,
     if_less,
     least,
     least_row,
@@ -51,8 +52,8 @@ def shapelet_distances(X: ArrayLike, shapelets: Iterable[ArrayLike]) -> Floats:
     >>> shapelet_distances([[0, 3, 4, 0]], [[3, 4], [0, 0, 0]]).tolist()
     [[0.0, 5.0]]
     """
-    windows = finite_array(X, "X", ndim=2)
-    checked = [finite_array(shapelet, "a shapelet", ndim=1) for shapelet in shapelets]
+    windows = array_of(X, "X", ndim=2)
+    checked = [array_of(shapelet, "a shapelet", ndim=1) for shapelet in shapelets]
     lengths = np.array([len(shapelet) for shapelet in checked], np.int64)
     for column, length in enumerate(lengths):
         if not 1 <= length <= windows.shape[1]:
@@ -70,7 +71,7 @@ def shapelet_distances(X: ArrayLike, shapelets: Iterable[ArrayLike]) -> Floats:
 
 
 def _of_one_length(windows: Floats, shapelets: Floats) -> Floats:
-    count = len(shapelets)
+    count = len(finite_array(shapelets, "a shapelet", ndim=2))
     paired = np.vstack([shapelets, shapelets[: count % 2]])
     # Centred in float64, since squares of a large offset would swamp the shape.
     centre = paired.min() / 2 + paired.max() / 2
@@ -81,10 +82,12 @@ def _of_one_length(windows: Floats, shapelets: Floats) -> Floats:
     n_starts = windows.shape[1] - paired.shape[1] + 1
     slots = np.arange(-(-n_starts // (2 * TILE)) * 2 * TILE)
     starts = slots.reshape(-1, TILE, 2).swapaxes(1, 2).ravel()
-    rows = [new_rows(windows.shape[1] + 2 * TILE) for _ in range(11)]
-    scratch = (*rows[:3], tuple(rows[3:6]), tuple(rows[6:8]), tuple(rows[8:10]), rows[10])
+    rows = [new_rows(windows.shape[1] + 2 * TILE) for _ in range(12)]
+    scratch = (*rows[:3], tuple(rows[3:6]), tuple(rows[6:8]), tuple(rows[8:10]), *rows[10:])
     squared = np.empty((len(windows), len(paired)))
     _search(windows, paired, weights, centre, gain, starts, scratch, squared)
+    if np.isnan(rows[-1]).any():  # which spares a pass over the windows, if all is well
+        finite_array(windows, "X", ndim=2)
     return np.ascontiguousarray(np.sqrt(squared, out=squared)[:, :count])
 
 
@@ -103,7 +106,7 @@ def _search(
     scratch: Any,
     squared: Floats,
 ) -> None:
-    series, by_start, energy, terms, scores, lows, notes = scratch
+    series, by_start, energy, terms, scores, lows, notes, canary = scratch
     length, n_points = shapelets.shape[1], windows.shape[1]
     for top in range(0, len(windows), LANES):
         n_lanes = min(LANES, len(windows) - top)
@@ -111,7 +114,7 @@ def _search(
             for point in range(n_points):
                 value = (windows[top + lane, point] - centre) * gain
                 series[np.uintp(point * LANES + lane)] = value
-        _fill_terms(series, n_points, terms)
+        _fill_terms(series, n_points, terms, canary)
         slack = _fill_energy(series, length, n_points - length + 1, by_start)
         for slot in range(len(starts)):
             store(energy, slot, load_row(by_start, starts[slot]))
@@ -119,24 +122,30 @@ def _search(
             a, b = weights[pair], weights[pair + 1]
             _score_pair(terms, energy, a, b, length, len(starts), scores, lows)
             for side in range(2):
-                _shortlist(lows[side], len(starts) // TILE, slack, notes)
+                scored, shapelet = (scores[side], lows[side]), shapelets[pair + side]
+                _shortlist(scored, len(starts) // TILE, slack, notes)
                 for lane in range(n_lanes):
-                    slot = _only_slot(scores[side], notes, lane)
-                    window, shapelet = windows[top + lane], shapelets[pair + side]
-                    if slot >= 0:
+                    window, place = windows[top + lane], int(notes[np.uintp(2 * LANES + lane)])
+                    if place >= 0:
+                        slot = int(notes[np.uintp(LANES + lane)]) * TILE + place
                         found = _squared_gap(window, starts[np.uintp(slot)], shapelet)
                     else:
-                        found = _best_listed(window, shapelet, starts, scores[side], notes, lane)
+                        found = _best_listed(window, shapelet, starts, scored, notes[lane], lane)
                     squared[top + lane, pair + side] = found
 
 
 @step
-def _fill_terms(series: Floats, n_points: int, terms: _Terms) -> None:
+def _fill_terms(series: Floats, n_points: int, terms: _Terms, canary: Floats) -> None:
+    """`canary` turns NaN if any point is not finite in float32."""
+    zero = load_row(canary, 0)
     for half in range((n_points + 1) // 2):
         middle = load_row(series, 2 * half + 1)
+        before = load_row(series, 2 * half) - middle
         store(terms[0], half, middle)
-        store(terms[1], half, load_row(series, 2 * half) - middle)
+        store(terms[1], half, before)
         store(terms[2], half, load_row(series, 2 * half + 2) - middle)
+        zero = multiply_add(before, 0, zero)
+    store(canary, 0, zero)
 
 
 @step
@@ -184,9 +193,14 @@ def _score_pair(
 
 @step
 def _add(term: Floats, first: int, a: Floats, b: Floats, count: int, to_a: Any, to_b: Any) -> Any:
-    for point in range(count):
-        # Seeing that tiles overlap, LLVM would carry rows over, and run out of registers.
-        to_a, to_b = add_to_both(term, opaque(first + point), a[point], b[point], to_a, to_b)
+    # Without `opaque`, LLVM would see that tiles overlap, carry rows over and run out of registers.
+    for two in range(count // 2):
+        for one in range(2):
+            point, row = np.uintp(2 * two + one), opaque(first + 2 * two + one)
+            to_a, to_b = add_to_both(term, row, a[point], b[point], to_a, to_b)
+    if count % 2:
+        last = count - 1
+        to_a, to_b = add_to_both(term, opaque(first + last), a[last], b[last], to_a, to_b)
     return to_a, to_b
 
 
@@ -198,44 +212,38 @@ def _keep(products: Any, energy: Floats, tile: int, scores: Floats, lows: Floats
 
 
 @step
-def _shortlist(lows: Floats, n_tiles: int, slack: Floats, notes: Floats) -> None:
-    """Note three rows: the highest score that could be best, and the tiles that bracket those."""
-    limit = row_of(np.inf)
+def _shortlist(scored: _Pair, n_tiles: int, slack: Floats, notes: Floats) -> None:
+    """Note three rows: the highest score that could be best, the best tile, and a place in it.
+
+    The place is that of the only score which could be best, as nearly always, or else -1.
+    """
+    scores, lows = scored
+    best, second, best_tile, number = row_of(np.inf), row_of(np.inf), row_of(0), row_of(0)
     for tile in range(n_tiles):
-        limit = least(load_row(lows, tile), limit)
-    limit = limit + slack
-    first, last = row_of(0), row_of(n_tiles - 1)
-    up, down = first, last
-    for tile in range(n_tiles):
-        last = if_less(limit, load_row(lows, tile), last, up)
-        first = if_less(limit, load_row(lows, n_tiles - 1 - tile), first, down)
-        up, down = up + 1, down - 1
+        low = load_row(lows, tile)
+        second = least(if_less(best, low, low, best), second)
+        best_tile = if_less(low, best, number, best_tile)
+        best, number = least(low, best), number + 1
+    limit, count, only, place = best + slack, row_of(0), row_of(0), row_of(0)
+    for score in gather_tile(scores, best_tile):
+        count = if_less(limit, score, count, count + 1)
+        only, place = if_less(limit, score, only, place), place + 1
     store(notes, 0, limit)
-    store(notes, 1, first)
-    store(notes, 2, last)
-
-
-@step
-def _only_slot(scores: Floats, notes: Floats, lane: int) -> int:
-    """The one slot that is shortlisted, as nearly always, or else -1."""
-    limit, tile = notes[np.uintp(lane)], notes[np.uintp(LANES + lane)]
-    first, count, only = int(tile) * TILE, 0, 0
-    for slot in range(TILE):  # without a branch, which could not be guessed
-        listed = not scores[np.uintp((first + slot) * LANES + lane)] > limit
-        count += listed
-        only += listed * slot
-    return first + only if count == 1 and tile == notes[np.uintp(2 * LANES + lane)] else -1
+    store(notes, 1, best_tile)
+    store(notes, 2, if_less(limit, second, if_less(count, 2, only, -1), -1))
 
 
 @step
 def _best_listed(
-    window: Floats, shapelet: Floats, starts: Ints, scores: Floats, notes: Floats, lane: int
+    window: Floats, shapelet: Floats, starts: Ints, scored: _Pair, limit: float, lane: int
 ) -> float:
-    best = np.inf
-    for slot in range(int(notes[LANES + lane]) * TILE, (int(notes[2 * LANES + lane]) + 1) * TILE):
-        fits = starts[slot] + len(shapelet) <= len(window)
-        if fits and not scores[slot * LANES + lane] > notes[lane]:
-            best = min(best, _squared_gap(window, starts[slot], shapelet))
+    (scores, lows), best = scored, np.inf
+    for tile in range(len(starts) // TILE):
+        if not lows[np.uintp(tile * LANES + lane)] > limit:
+            for slot in range(tile * TILE, (tile + 1) * TILE):
+                listed = not scores[np.uintp(slot * LANES + lane)] > limit
+                if listed and starts[slot] + len(shapelet) <= len(window):
+                    best = min(best, _squared_gap(window, starts[slot], shapelet))
     return best
 
 

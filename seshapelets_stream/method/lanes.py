@@ -61,6 +61,26 @@ def _loader(n_rows: int) -> Any:
     return intrinsic(load)
 
 
+def _gather_tile(_: Any, array: Any, tiles: Any) -> Any:
+    """The rows of a tile, where each lane reads the tile that it numbers in the row `tiles`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        short, long = ir.IntType(32), ir.IntType(64)
+        numbers = builder.fptosi(builder.extract_value(args[1], 0), ir.VectorType(short, LANES))
+        rows = [_ROW(None)] * TILE
+        for lane in range(LANES):
+            number = builder.zext(builder.extract_element(numbers, short(lane)), long)
+            first = builder.gep(data, [builder.mul(number, long(TILE * LANES))])
+            for i in range(TILE):
+                value = builder.load(builder.gep(first, [long(i * LANES + lane)]))
+                rows[i] = builder.insert_element(rows[i], value, short(lane))
+        return context.make_tuple(builder, result, [cgutils.pack_array(builder, [r]) for r in rows])
+
+    result = types.UniTuple(_Vector(1), TILE)
+    return result(array, tiles), build
+
+
 def _store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for i, place in enumerate(_addresses(context, builder, signature, args, vector.n_rows)):
@@ -191,6 +211,7 @@ _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 
 load_row: Any = _loader(1)
 load_tile: Any = _loader(TILE)
+gather_tile: Any = intrinsic(_gather_tile)
 store: Any = intrinsic(_store)
 opaque: Any = intrinsic(_opaque)
 row_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=1))

@@ -54,3 +54,13 @@ def test_near_ties_and_wild_values_are_measured_exactly(gain):
     windows, shapelets = gain * windows, gain * np.array([windows[0, 31:56], windows[1, 2:27]])
     expected = [[by_definition(window, shapelet) for shapelet in shapelets] for window in windows]
     np.testing.assert_allclose(shapelet_distances(windows, shapelets), expected, rtol=1e-12)
+
+
+@given(st.integers(0, 18), st.integers(0, 30), st.sampled_from([np.nan, np.inf, -np.inf]))
+def test_refuses_any_one_point_that_is_not_finite(row, point, value):
+    windows = np.random.default_rng(0).normal(size=(19, 31))
+    windows[row, point] = value
+    with pytest.raises(ValueError, match="X contains"):
+        shapelet_distances(windows, [[1, 2, 3]])
+    with pytest.raises(ValueError, match="a shapelet contains"):
+        shapelet_distances(np.ones((1, 31)), [[1], windows[row]])
