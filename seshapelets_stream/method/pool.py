@@ -84,6 +84,8 @@ FAMILIES = (
             Kind(12, salient=False),
             Kind(6, capped=True),
             Kind(4, salient=False, leeway=0.2),
+            # Windows that follow a machine's cycle may differ only in when they are high or low.
+            Kind(16, salient=False, leeway=0.01),
         ),
     ),
     Family(raw=True, kinds=(Kind(16, _SLOPE), Kind(8, _SLOPE, capped=True))),
