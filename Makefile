@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Most tests wait on a broker, so three at a time suit even two cores.
-TEST_OPTIONS ?= -n 3 --dist loadfile
+TEST_OPTIONS ?= -n 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test lint bench clean
 

@@ -29,6 +29,7 @@ from tests.plant import COMMAND, Plant, Worker, clean_environment, eventually
 
 START = 1_766_300_000_000
 PARTITIONS = 6
+BATCH = 10_000  # as the worker's
 KINDS = ("wave", "spike", "steps")
 FORMS = {
     "JSON": b'{"sensor":"%b","ts":%d,"value":%b}',
@@ -91,7 +92,7 @@ def bare_seconds(plant: Plant, client: str, count: int) -> float:
         fast.assign([confluent_kafka.TopicPartition(topic, n, 0) for n in range(PARTITIONS)])
         started = time.process_time()
         while seen < count:
-            seen += len([message.value() for message in fast.consume(2000, 0.1)])
+            seen += len([message.value() for message in fast.consume(BATCH, 0.1)])
         seconds = time.process_time() - started
         fast.close()
     else:
@@ -99,7 +100,7 @@ def bare_seconds(plant: Plant, client: str, count: int) -> float:
         plain.assign([kafka.TopicPartition(topic, n) for n in range(PARTITIONS)])
         started = time.process_time()
         while seen < count:
-            seen += len([each.value for run in plain.poll(100, 2000).values() for each in run])
+            seen += len([each.value for run in plain.poll(100, BATCH).values() for each in run])
         seconds = time.process_time() - started
         plain.close()
     return seconds * count / seen

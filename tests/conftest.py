@@ -12,11 +12,18 @@ from tests.plant import Broker, Plant
 settings.register_profile("steady", derandomize=True, deadline=None, database=None)
 settings.load_profile("steady")
 
+LONGEST = ("tests/faults/", "tests/daemon/", "tests/demo/", "tests/deploy/", "tests/install/")
+
 
 def pytest_sessionstart(session):
     """Compile the kernels once, and not in every worker that the first tests start."""
     if not hasattr(session.config, "workerinput"):
         warm_up()
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that none is left to run alone at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
 
 
 def lacking(reason):

@@ -4,29 +4,34 @@ import json
 import subprocess
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import astuple
+from functools import partial
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import psutil
 
 from benchmarks.speed.maths import PEERS
-from benchmarks.speed.rig import OWN_CORE, Pace, Rig, confine, cpu_seconds
+from benchmarks.speed.rig import OWN_CORE, PARTITIONS, Pace, Rig, confine, cpu_seconds
 from benchmarks.speed.rows import Row
 from tests.plant import Worker, eventually, read_to_end, seshapelets
 
 NewRig = Callable[[], AbstractContextManager[Rig]]
+Drain = Callable[[], Pace]
 BACKLOG = 120_000
-ROUNDS = 3
+ROUNDS = 5
 RATE = "windows/s"
 
 
 def rates(new_rig: NewRig, peers: str, saved: Path) -> Iterator[Row]:
-    copy = _service(new_rig, [peers, PEERS / "service.py"], [], BACKLOG)
-    plain = _daemon(new_rig, "kafka-python")
-    fast = _daemon(new_rig, "confluent")
-    obvious = _service(new_rig, [peers, PEERS / "service.py"], [saved], BACKLOG // 6)
+    service = [peers, PEERS / "service.py"]
+    copy, plain, fast, obvious = _in_turns(
+        _service(new_rig, service, [], BACKLOG),
+        _daemons(new_rig, "kafka-python"),
+        _daemons(new_rig, "confluent"),
+        _service(new_rig, service, [saved], BACKLOG // 6),
+    )
     for what, ours, beside, theirs in (
         ("the daemon", plain, "a loop that only copies", copy),
         ("the daemon", plain, "the obvious service", obvious),
@@ -38,16 +43,7 @@ def rates(new_rig: NewRig, peers: str, saved: Path) -> Iterator[Row]:
 
 
 def workers(new_rig: NewRig) -> Iterator[Row]:
-    with new_rig() as rig:
-        first = rig.worker()
-        rig.teach(first)
-        one = _pace(rig, [first.process.pid], BACKLOG)
-        second = rig.worker()
-        for each in (first, second):
-            each.until(partitions=lambda owned: len(owned) == 3)
-        rig.send(BACKLOG // 4)
-        rig.catch_up()
-        two = _pace(rig, [first.process.pid, second.process.pid], BACKLOG)
+    one, two = _in_turns(_daemons(new_rig, "kafka-python"), _daemons(new_rig, "kafka-python", 2))
     yield Row("two workers, CPU time", two.cpu, "one worker", one.cpu)
 
 
@@ -59,7 +55,7 @@ def latency(new_rig: NewRig) -> Iterator[Row]:
             rate = rig.drain([worker.process.pid], BACKLOG).rate / 2
             rounds = [
                 [_p99(rig, worker, rate, refreshing) for refreshing in (False, True)]
-                for _ in range(ROUNDS)
+                for _ in range(3)
             ]
         calm, busy = np.median(rounds, axis=0)
         yield Row(f"p99 in a refresh, {client} at {rate:,.0f}/s", busy, "no refresh", calm, "ms")
@@ -92,14 +88,32 @@ def footprint(new_rig: NewRig) -> Iterator[Row]:
     yield Row("`seshapelets --help`", time.monotonic() - started, unit="s")
 
 
-def _daemon(new_rig: NewRig, client: str) -> Pace:
+def _in_turns(*contenders: AbstractContextManager[Drain]) -> list[Pace]:
+    """Round by round, so that a slow spell of the machine hits them alike."""
+    with ExitStack() as stack:
+        drains = list(map(stack.enter_context, contenders))
+        rounds = [[astuple(drain()) for drain in drains] for _ in range(ROUNDS)]
+    return [Pace(*each) for each in np.median(rounds, axis=0)]
+
+
+@contextmanager
+def _daemons(new_rig: NewRig, client: str, count: int = 1) -> Iterator[Drain]:
     with new_rig() as rig:
-        worker = rig.worker("--client", client)
-        rig.teach(worker)
-        return _pace(rig, [worker.process.pid], BACKLOG)
+        flags = "--client", client, "--refresh-interval", 3600
+        group = [rig.worker(*flags)]
+        rig.teach(group[0])
+        group += [rig.worker(*flags) for _ in range(count - 1)]
+        for each in group:
+            each.until(partitions=lambda owned: len(owned) == PARTITIONS // count)
+        rig.send(BACKLOG // 4)
+        rig.catch_up()
+        yield partial(rig.drain, [each.process.pid for each in group], BACKLOG)
 
 
-def _service(new_rig: NewRig, command: list[object], more: list[object], count: int) -> Pace:
+@contextmanager
+def _service(
+    new_rig: NewRig, command: list[object], more: list[object], count: int
+) -> Iterator[Drain]:
     with new_rig() as rig:
         arguments = [*command, rig.plant.address, rig.plant.name, *more]
         with subprocess.Popen(list(map(str, arguments))) as process:
@@ -107,14 +121,9 @@ def _service(new_rig: NewRig, command: list[object], more: list[object], count: 
                 rig.send(2000)
                 rig.catch_up()
                 confine(process.pid, OWN_CORE)
-                return _pace(rig, [process.pid], count)
+                yield partial(rig.drain, [process.pid], count)
             finally:
                 process.kill()
-
-
-def _pace(rig: Rig, pids: list[int], count: int) -> Pace:
-    paces = [rig.drain(pids, count) for _ in range(ROUNDS)]
-    return Pace(median(each.rate for each in paces), median(each.cpu for each in paces))
 
 
 def _p99(rig: Rig, worker: Worker, rate: float, refreshing: bool, seconds: float = 8) -> float:

@@ -15,12 +15,20 @@ from seshapelets_stream.messages.decoding import WindowDecoder
 from seshapelets_stream.messages.readings import ReadingDecoder
 from seshapelets_stream.messages.settings import Input
 
+_WINDOWS_A_BATCH, _MOST_GROWTH = 2000, 5
+
 
 class Inlet:
     def __init__(self, connection: Connection, settings: Input) -> None:
         self._connection, self._settings = connection, settings
         self._schemas = schemas_of(settings.format)
         self._decode = WindowDecoder(settings.fields, settings.format.format, self._schemas)
+
+    @property
+    def batch_size(self) -> int:
+        """Readings are small, so it takes more of them to outweigh what any batch costs."""
+        cut = self._settings.cut
+        return _WINDOWS_A_BATCH * min(cut.window_step or cut.window_size or 1, _MOST_GROWTH)
 
     def intake(self, member: Member, report: Report, waiting: Callable[[], None]) -> Intake:
         settings = self._settings

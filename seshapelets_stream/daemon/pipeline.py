@@ -21,7 +21,7 @@ from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.outgrowing import Outgrowing
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.decoding import Decoded
-from seshapelets_stream.messages.record import Record
+from seshapelets_stream.messages.record import Record, Source
 from seshapelets_stream.messages.window import Window
 
 log = logging.getLogger(__name__)
@@ -157,7 +157,7 @@ class Pipeline:
         windows, verdicts = batch.windows, batch.verdicts
         if verdicts is not None:
             observer.count(windows, verdicts)
-            starts = _starts(records).items()
+            starts = _starts([window.source for window in windows if window.source]).items()
             if any(offset < self._observed.get(partition, 0) for partition, offset in starts):
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
                 windows, verdicts = [windows[row] for row in rows], verdicts.take(rows)
@@ -190,5 +190,5 @@ class Pipeline:
                 time.sleep(0.25)
 
 
-def _starts(records: Sequence[Record]) -> dict[int, int]:
+def _starts(records: Sequence[Record | Source]) -> dict[int, int]:
     return {record.partition: record.offset for record in reversed(records)}

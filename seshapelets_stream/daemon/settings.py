@@ -26,7 +26,13 @@ class WorkerSettings:
     drain_timeout: float = setting(
         20.0, "How long a stopping worker waits for Kafka to confirm.", "SECONDS", least=0
     )
-    batch_size: int = setting(2000, "The most records in a batch.", "N", least=1, most=100_000)
+    batch_size: int | None = setting(
+        None,
+        "The most records in a batch: by default 2000, or up to 10000 with --window-size.",
+        "N",
+        least=1,
+        most=100_000,
+    )
     log_format: Literal["text", "json"] = setting("text", "For people, or for a log collector.")
     log_level: Literal["debug", "info", "warning", "error"] = setting("info", "The least logged.")
 

@@ -116,7 +116,7 @@ class Worker:
             closing(self._client.member(connection, self._settings.session_timeout))
         )
         delivery = parts.enter_context(closing(self._delivery(member, written)))
-        room, size = written.dead_letters.room, self._settings.batch_size
+        room, size = written.dead_letters.room, self._settings.batch_size or self.inlet.batch_size
         intake = parts.enter_context(
             closing(self.inlet.intake(member, self._report, vitals.waiting))
         )
