@@ -1,6 +1,6 @@
 """Reads one topic from chosen offsets, outside any consumer group."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 from kafka import KafkaConsumer, TopicPartition
@@ -72,6 +72,15 @@ class Reader:
             if idle > _PATIENCE:
                 raise Unreachable(f"Kafka stopped answering while {self.topic} was read")
             yield records
+
+    def compacted(self, waiting: Callable[[], None]) -> Iterator[Record]:
+        """All of a compacted topic with one partition. `waiting` is called between polls."""
+        self.seek({0: self.beginnings()[0]})
+        # Twice, since compaction may remove a record for one written after we began.
+        for _ in range(2):
+            for records in self.read_until({0: self.ends()[0]}):
+                waiting()
+                yield from records
 
     def position(self, partition: int) -> int:
         with translated("Read", self.topic):

@@ -1,7 +1,7 @@
 """Writers on kafka-python."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Self
@@ -35,6 +35,11 @@ class PythonReceipt:
                 if future.exception is not None:
                     raise future.exception
         return self._done()
+
+    def settle(self, waiting: Callable[[], None]) -> None:
+        """Until it is confirmed, or `waiting` raises."""
+        while not self.confirmed(0.25):
+            waiting()
 
     def wait(self, timeout: float) -> Source:
         """Where the last record was stored. Raises Unreachable."""

@@ -7,7 +7,7 @@ are read again in silence. That is why checkpoints need neither an epoch nor a t
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import astuple, replace
 
@@ -18,7 +18,7 @@ from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.engine.assembly import VERSION, Assembly
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.checkpoint import Checkpoint, checkpoint_records, read_checkpoints
-from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.messages.record import Outgoing
 from seshapelets_stream.messages.settings import Input
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class Checkpoints:
 
     def load(self, positions: Mapping[int, int]) -> dict[int, Assembly]:
         """The newest at or before each position, where there is one."""
-        found, usable = read_checkpoints(self._whole_topic(), positions), {}
+        found, usable = read_checkpoints(self._reader.compacted(self._waiting), positions), {}
         for each in reversed(found):
             wanted = each.partition not in usable and each.offset <= positions[each.partition]
             if wanted and (content := each.content(self._rules)):
@@ -112,15 +112,5 @@ class Checkpoints:
         self._writer.close()
         self._reader.close()
 
-    def _whole_topic(self) -> Iterator[Record]:
-        self._reader.seek({0: self._reader.beginnings()[0]})
-        # Twice, since compaction may remove a checkpoint for one written after we began.
-        for _ in range(2):
-            for records in self._reader.read_until({0: self._reader.ends()[0]}):
-                self._waiting()
-                yield from records
-
     def _confirm(self, records: list[Outgoing]) -> None:
-        receipt = self._writer.send(self._topic.name, records, partition=0)
-        while not receipt.confirmed(0.25):
-            self._waiting()
+        self._writer.send(self._topic.name, records, partition=0).settle(self._waiting)

@@ -5,7 +5,7 @@ import random
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.reader import Reader
@@ -16,7 +16,7 @@ from seshapelets_stream.engine.journal import Journal, entry_records, mark_recor
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.entries import Changes
 from seshapelets_stream.messages.frames import UNFENCED, Stamp
-from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.messages.record import Outgoing
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Store:
 
     def restore(self) -> None:
         journal = Journal()
-        journal.restore(self._whole_topic())
+        journal.restore(self._reader.compacted(self._waiting))
         with self._changed:
             self._journal, self.restored = journal, True
             self._next_offset = self._reader.position(0)
@@ -133,14 +133,6 @@ class Store:
                 self._changed.wait(0.25)
         self.check_claim()
 
-    def _whole_topic(self) -> Iterator[Record]:
-        self._reader.seek({0: self._reader.beginnings()[0]})
-        # Twice, since compaction may remove a record for one written after we began.
-        for _ in range(2):
-            for records in self._reader.read_until({0: self._reader.ends()[0]}):
-                self._waiting()
-                yield from records
-
     def _records(self, changes: Changes, stamp: Stamp) -> list[Outgoing]:
         return entry_records(changes, stamp, self._topic.room)
 
@@ -149,9 +141,7 @@ class Store:
         return self._writer.send(self._topic.name, records, partition=0)
 
     def _confirm(self, records: list[Outgoing]) -> None:
-        receipt = self._send(records)
-        while not receipt.confirmed(0.25):
-            self._waiting()
+        self._send(records).settle(self._waiting)
 
     @staticmethod
     def _settled(receipt: PythonReceipt) -> bool:

@@ -46,9 +46,7 @@ class Scribe:
     def _empty_outbox(self) -> None:
         if events := self.store.state.outbox.events:
             records = [Outgoing(None, encode_event(event)) for event in events]
-            receipt = self._writer.send(self._topic, records, partition=0)
-            while not receipt.confirmed(0.25):
-                self._waiting()
+            self._writer.send(self._topic, records, partition=0).settle(self._waiting)
             self.store.write({"outbox": None})
 
 
