@@ -40,6 +40,8 @@ class _Child:
             code = self.process.wait()
             how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited ({code})"
             future.set_result(Failure(f"the refresh process {how}"))
+        except Exception as error:
+            future.set_result(Failure(f"{type(error).__name__}: {error}"[:500]))
 
     def kill(self) -> None:
         self.process.kill()

@@ -18,6 +18,7 @@ from seshapelets_stream.messages.window import Channels, Window, fits
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.model import Assessment, Model
 from seshapelets_stream.method.normalise import resample
+from seshapelets_stream.method.storage import load_model
 
 _VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model
 
@@ -46,6 +47,10 @@ class Serving:
     model: Model
     cluster_of_group: Ints
     names: Mapping[int, str]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By its stored form, since another thread may be filling the live model's caches."""
+        return _unpickled, (self.version, self.cluster_of_group, self.names)
 
     @cached_property
     def clusters(self) -> list[int]:
@@ -110,6 +115,10 @@ class Serving:
         match[:, 1] = match[:, 1] * lengths // self.model.n_points
         match[:, 2] = end - match[:, 1]
         return match
+
+
+def _unpickled(version: Version, cluster_of_group: Ints, names: Mapping[int, str]) -> Serving:
+    return Serving(version, load_model(version.model), cluster_of_group, names)
 
 
 def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:
