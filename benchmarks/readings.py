@@ -5,6 +5,7 @@ It uses the broker in KAFKA_BOOTSTRAP, or else starts Apache Kafka.
 """
 
 import argparse
+import gc
 import json
 import os
 import signal
@@ -45,7 +46,9 @@ class Feed:
             [b"%r" % x for _ in range(8) for x in signals.points(kind, rng, size).tolist()]
             for kind in KINDS
         ]
-        self._producer = confluent_kafka.Producer({"bootstrap.servers": plant.address})
+        # Without idempotence, a retry would put readings out of order.
+        config = {"bootstrap.servers": plant.address, "enable.idempotence": True}
+        self._producer = confluent_kafka.Producer(config)
 
     def send(self, sensors: range, rounds: int) -> None:
         topic, template = self.plant.topic("windows"), FORMS[self._form]
@@ -87,6 +90,7 @@ def serving(
 def bare_seconds(plant: Plant, client: str, count: int) -> float:
     """To fetch that many records and take each one's value, with no group and no decoding."""
     topic, seen = plant.topic("windows"), 0
+    gc.set_threshold(50_000)  # tuned as the worker is
     if client == "confluent":
         fast = confluent_kafka.Consumer({"bootstrap.servers": plant.address, "group.id": "bare"})
         fast.assign([confluent_kafka.TopicPartition(topic, n, 0) for n in range(PARTITIONS)])
@@ -96,7 +100,9 @@ def bare_seconds(plant: Plant, client: str, count: int) -> float:
         seconds = time.process_time() - started
         fast.close()
     else:
-        plain = kafka.KafkaConsumer(bootstrap_servers=plant.address, auto_offset_reset="earliest")
+        plain = kafka.KafkaConsumer(
+            bootstrap_servers=plant.address, auto_offset_reset="earliest", metrics_enabled=False
+        )
         plain.assign([kafka.TopicPartition(topic, n) for n in range(PARTITIONS)])
         started = time.process_time()
         while seen < count:
@@ -119,8 +125,8 @@ def rate(address: str, folder: Path) -> None:
                 feed.send(range(sensors), rounds)
                 before, count = sum(process.cpu_times()[:2]), sensors * rounds
                 process.send_signal(signal.SIGCONT)
-                # Side by side, so that both meet the same machine.
-                bare = count / bare_seconds(feed.plant, client, count)
+                # Side by side, and for about as long, so that both meet the same machine.
+                bare = feed.sent / bare_seconds(feed.plant, client, feed.sent)
                 feed.wait()
                 ours = count / (sum(process.cpu_times()[:2]) - before)
                 assigned = partial(worker.metric, "windows_assigned_total")

@@ -26,7 +26,7 @@ from seshapelets_stream.messages.window import Window
 
 log = logging.getLogger(__name__)
 
-_POLL = 0.25
+_POLL = 0.5
 _POSITIONS_EVERY = 0.5
 _ASK_AGAIN = 1.0
 
