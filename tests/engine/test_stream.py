@@ -124,7 +124,7 @@ def test_slow_drift_stays_one_cluster_and_a_rare_labelled_fault_is_remembered():
 
         stream.play(stream.make(60, "wave", change=drifted))
         assert stream.verdict("wave", drifted) == wave
-    assert any("mean novelty rose" in each.reason for each in stream.told(Drift))
+    assert stream.told(Drift)  # from ADWIN or from a surge, whichever is first
     assert "drift" in [each.trigger for each in stream.told(NewModel)]
     assert stream.verdict("spike") == spike
     stream.learn(stream.make(50, "wave", change=drifted))

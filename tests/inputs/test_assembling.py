@@ -37,21 +37,13 @@ class Log:
                 raise Crash
             self.crash_after = self.crash_after and self.crash_after - 1
             self.records.append(each)
-        return SimpleNamespace(confirmed=lambda timeout: True)
+        return SimpleNamespace(settle=lambda waiting: None)
 
     def live(self):
         return {key for key, value in {r.key: r.value for r in self.records}.items() if value}
 
-    def read_until(self, ends):
-        yield self.records
-
-    def seek(self, offsets):
-        pass
-
-    def ends(self):
-        return {0: 0}
-
-    beginnings = ends
+    def compacted(self, waiting):
+        return iter(self.records)
 
 
 class Group:

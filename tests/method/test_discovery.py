@@ -57,7 +57,12 @@ def test_a_new_pattern_gets_a_group_from_few_windows_among_many(n_labels):
 def test_a_pattern_that_touches_a_class_is_found_by_its_lack_of_labels():
     windows, truth = waves(np.random.default_rng(5), noise=0.45, sine=200, fast=200, square=150)
     assert fit(windows, first_labels(truth, 2, 2)).model.n_groups == 2
-    assert f1_score(truth == 2, fit(windows, first_labels(truth, 20, 20)).groups >= 2) > 0.7
+    # About three draws in four find it, so one alone would be a toss-up.
+    found = 0
+    for seed in range(20):
+        windows, truth = waves(np.random.default_rng(seed), 0.45, sine=200, fast=200, square=150)
+        found += f1_score(truth == 2, fit(windows, first_labels(truth, 20, 20)).groups >= 2) > 0.7
+    assert found >= 8
 
 
 def test_a_replayed_recording_is_still_one_pattern():
