@@ -14,7 +14,7 @@ from seshapelets_stream.messages.senml import is_senml, read_senml
 from seshapelets_stream.messages.settings import FieldSettings, Format
 from seshapelets_stream.messages.telegraf import metrics_in, read_metrics
 from seshapelets_stream.messages.unpacking import JSON, LINE_PROTOCOL, Schemas, unpack
-from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window import UNNAMED, Window
 
 # What a record holds. A whole window passes as it is, and None is a tombstone.
 Content = Reading | list[Reading] | Window | Refusal | None
@@ -69,7 +69,7 @@ class ReadingDecoder:
     ) -> shortcuts.Shortcut | None:
         paths = self._paths
         if form == JSON and isinstance(document, int | float):
-            return shortcuts.bare_number
+            return shortcuts.bare_number if reading.channels == UNNAMED else None
         if form not in (JSON, LINE_PROTOCOL) or not isinstance(document, dict):
             return None
         if (metrics := metrics_in(document)) is None:

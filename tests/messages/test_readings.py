@@ -178,6 +178,11 @@ def test_a_shortcut_reads_just_as_the_careful_path_does(first, data, fields, key
     assert repr(after) == repr(read(second, fields=fields, key=key))
 
 
+def test_bare_numbers_all_get_the_channels_that_are_named():
+    first, second = read(b"1", b"1", fields=FieldSettings(("value", "x")), key=b"k")
+    assert first.channels == second.channels == ("value", "x")
+
+
 @pytest.mark.parametrize("message", USUAL)
 def test_the_usual_shapes_get_a_shortcut(message):
     careful, quick = ReadingDecoder(FieldSettings())([record(message, key=b"k")] * 2)
