@@ -109,6 +109,8 @@ def _channels(node: Any, data: bytes) -> tuple[Floats, Channels]:
     names = tuple(sorted(read_text(name, "channel name") for name in node.keys()))  # noqa: SIM118
     if not 0 < len(set(names)) == len(names) == data.count(b"[") <= limits.MAX_CHANNELS:
         raise ValueError("not one flat array a channel")
+    if "\0" in "".join(names):
+        raise ValueError("simdjson would look the name up only as far as that character")
     return np.array([np.frombuffer(node[name].as_buffer(of_type="d")) for name in names]), names
 
 

@@ -101,3 +101,9 @@ def test_threads_can_share_a_decoder():
 
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(decode, range(8)))
+
+
+def test_a_channel_is_not_taken_for_another_whose_name_ends_at_a_nul():
+    data = json.dumps({"values": {"x": [1] * 8, "x\0": [2] * 8}}).encode()
+    [window] = WindowDecoder(FieldSettings())([PlainRecord(0, 0, 0, None, data)]).windows
+    assert window.values[:, 0].tolist() == [1, 2]
