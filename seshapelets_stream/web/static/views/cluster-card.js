@@ -118,7 +118,7 @@ function sparkline(own, slots) {
     total ? [[(at - first) / (last - first), own[at] / total]] : [],
   );
   if (shares.length < 2) return null;
-  const top = 1.15 * Math.max(...shares.map(([, share]) => share));
+  const top = 1.15 * Math.max(...shares.map(([, share]) => share)) || 1; // a new cluster has none
   const line = shares
     .map(([x, share]) => `${(100 * x).toFixed(1)} ${(30 - (29 * share) / top - 1).toFixed(1)}`)
     .join("L");
