@@ -28,13 +28,23 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
     except (errors.KafkaConfigurationError, TypeError, ValueError, AssertionError) as error:
         raise UserError(f"the Kafka client refuses its settings: {error}") from None
     except (errors.KafkaError, OSError):
-        cause = COMPLAINTS.cause(since=started) or (
-            "check the address, and that --security-protocol "
-            f"({connection.security_protocol}) and any login are what that listener expects"
-        )
+        cause = COMPLAINTS.cause(since=started) or _guess(connection.security_protocol, started)
         raise Unreachable(
             f"cannot connect to Kafka at {connection.bootstrap_servers}: {cause}"
         ) from None
+
+
+def _guess(protocol: str, since: float) -> str:
+    # kafka-python drops a refusal that arrives together with the end of the connection.
+    if protocol.startswith("SASL") and COMPLAINTS.hung_up(since):
+        return (
+            "the broker hung up, so the login was refused, or that listener expects "
+            f"another --security-protocol than {protocol}"
+        )
+    return (
+        "check the address, and that --security-protocol "
+        f"({protocol}) and any login are what that listener expects"
+    )
 
 
 def _common(connection: Connection) -> dict[str, Any]:

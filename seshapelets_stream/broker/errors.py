@@ -50,7 +50,7 @@ class _Complaints(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        for sign in _CAUSES:
+        for sign in (*_CAUSES, _HUNG_UP):
             if sign in text:
                 self._seen[sign] = time.monotonic()
 
@@ -60,7 +60,11 @@ class _Complaints(logging.Handler):
                 return cause
         return None
 
+    def hung_up(self, since: float) -> bool:
+        return self._seen.get(_HUNG_UP, -1.0) >= since
 
+
+_HUNG_UP = "socket disconnected"
 _CAUSES = {
     "SaslAuthenticationFailed": "the login was refused; check --sasl-username and the password",
     "UnsupportedSaslMechanism": "the broker does not offer this --sasl-mechanism",
