@@ -15,6 +15,7 @@ from functools import cached_property
 
 import psutil
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import Cancelled, KafkaError, KafkaTimeoutError
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.kafka_server import free_port
@@ -36,6 +37,19 @@ def eventually(condition, what=None, patience=PATIENCE):
         assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
         time.sleep(0.05)
     return result
+
+
+def answered(request):
+    """Its result, from a broker that may only just have come back."""
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        try:
+            return request()
+        except KafkaError as error:
+            passing = error.retriable or isinstance(error, KafkaTimeoutError | Cancelled)
+            if not passing or time.monotonic() > deadline:
+                raise
+        time.sleep(0.1)
 
 
 def clean_environment(**variables):
@@ -228,7 +242,7 @@ class Plant:
 
     def committed(self):
         """The group's offsets, added up."""
-        offsets = self.admin.list_group_offsets(self.name)[self.name]
+        offsets = answered(lambda: self.admin.list_group_offsets(self.name))[self.name]
         return sum(max(each.offset, 0) for each in offsets.values())
 
     def export(self):
@@ -238,7 +252,7 @@ class Plant:
 
 
 def read_to_end(consumer):
-    ends = consumer.end_offsets(list(consumer.assignment()))
+    ends = answered(lambda: consumer.end_offsets(list(consumer.assignment())))
     deadline = time.monotonic() + PATIENCE
     while any(consumer.position(each) < end for each, end in ends.items()):
         assert time.monotonic() < deadline, "timed out reading to the end"

@@ -61,6 +61,7 @@ class ConfluentWriter:
 
     def close(self) -> None:
         self._producer.purge(blocking=False)
+        del self._producer  # else its threads and sockets last until the next full collection
 
     def _failed(self, error: KafkaError | None, message: Message) -> None:
         if error and not self._failures:
@@ -71,7 +72,7 @@ class ConfluentTransactionalWriter(ConfluentWriter):
     def __init__(
         self, connection: Connection, limit: int, transactional_id: str, timeout: float
     ) -> None:
-        timeout_ms = round(1000 * timeout)
+        self._timeout, timeout_ms = timeout, round(1000 * timeout)
         super().__init__(
             connection,
             limit,
@@ -83,6 +84,7 @@ class ConfluentTransactionalWriter(ConfluentWriter):
             # This also settles whatever an earlier writer of this id left open.
             self._producer.init_transactions(5)
         except KafkaException as failure:
+            self.close()
             raise self._translated(failure) from None
 
     def transact(
@@ -96,10 +98,11 @@ class ConfluentTransactionalWriter(ConfluentWriter):
             self._producer.begin_transaction()
             for topic, records in outputs.items():
                 self.send(topic, records)
-            self._producer.send_offsets_to_transaction(reached, membership)
             while not self.confirmed(1.0):
                 pass
-            self._producer.commit_transaction()
+            # With no timeout, this never returns if its connection drops at the wrong moment.
+            self._producer.send_offsets_to_transaction(reached, membership, self._timeout)
+            self._producer.commit_transaction(self._timeout)
         except KafkaException as failure:
             raise Aborted(failure.args[0].str()) from self._translated(failure)
         except UserError as error:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from typing import Protocol
@@ -65,13 +66,17 @@ class AtLeastOnce:
 
 
 class ExactlyOnce:
+    """`timeout` is the transactions' own, after which the broker aborts one."""
+
     def __init__(
         self,
         member: Member,
         new_writer: Callable[[], TransactionalWriter],
         waiting: Callable[[], None],
+        timeout: float,
     ) -> None:
         self._member, self._new_writer, self._waiting = member, new_writer, waiting
+        self._timeout = timeout
         self._writer: TransactionalWriter | None = None
         self._membership: object | None = None
 
@@ -103,8 +108,12 @@ class ExactlyOnce:
             writer.close()
 
     def _patiently(self, call: Callable[[], None]) -> None:
-        """Transaction calls take no timeout, so they get a thread that can be left behind."""
+        """A client may never return, so it gets a thread that can be left behind.
+
+        Giving up is safe: the next writer fences this one, and settles what it left open.
+        """
         future: Future[None] = Future()
+        deadline = time.monotonic() + self._timeout
 
         def run() -> None:
             try:
@@ -116,4 +125,6 @@ class ExactlyOnce:
         threading.Thread(target=run, name="transaction", daemon=True).start()
         while not wait([future], 0.25).done:
             self._waiting()
+            if time.monotonic() > deadline:
+                raise Aborted(f"Kafka did not complete it in {self._timeout:g} s")
         future.result()

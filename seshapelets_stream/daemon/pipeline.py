@@ -1,6 +1,7 @@
 """The poll loop: windows in, assignments and dead letters out."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.outgrowing import Outgrowing
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.decoding import Decoded
-from seshapelets_stream.messages.record import Record, Source
+from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 _POLL = 0.5
 _POSITIONS_EVERY = 0.5
 _ASK_AGAIN = 1.0
+_READ_AGAIN_WITHIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,9 @@ class Pipeline:
         self._held: dict[int, int] = {}  # each partition's first window that awaits a model
         self._observed: dict[int, int] = {}  # how far each has been sampled
         self._outgrowing = Outgrowing()
-        self._positioned_at = 0.0
+        self._positioned_at = self._rewound_at = -math.inf
         # For other threads to read.
+        self.polled_at = -math.inf  # when the last finished poll began
         self.positions: dict[int, int] = {}
         self.delivering_since: float | None = None
         self.undelivered = False
@@ -86,9 +89,10 @@ class Pipeline:
         self._route.intake.rest(stopping=True)
 
     def _poll(self) -> Sequence[Record]:
+        began = time.monotonic()
         records = self._member.poll(0.05 if self._held else _POLL, self._route.batch_size)
         self._route.delivery.polled()
-        self.joined = self._member.joined
+        self.joined, self.polled_at = self._member.joined, began
         news = self._member.news()
         for partition in news.gone | news.gained:
             self._held.pop(partition, None)
@@ -126,14 +130,16 @@ class Pipeline:
                 route.topics.windows, route.dead_letter_room
             ),
         }
-        self.delivering_since, self.undelivered = time.monotonic(), bool(batch.records)
+        self.delivering_since = self.delivering_since or time.monotonic()
+        self.undelivered = bool(batch.records)
         try:
             route.delivery.deliver({k: each for k, each in outputs.items() if each}, batch.offsets)
         except Undelivered as failure:
             self._report.retry(str(failure))
             self._rewind(batch, failure.doubtful)
             return False
-        finally:
+        # A poll may come back empty between two failed tries, and that is no recovery.
+        if batch.records or time.monotonic() - self._rewound_at > _READ_AGAIN_WITHIN:
             self.delivering_since = None
         self.undelivered = False
         return True
@@ -144,6 +150,7 @@ class Pipeline:
         if doubtful:
             self._until_reached(lambda: starts.update(self._member.committed()))
         self._seek(self._held | starts)
+        self._rewound_at = time.monotonic()
         self._vitals.stopping.wait(0.1)
 
     def _seek(self, offsets: dict[int, int]) -> None:
@@ -157,8 +164,7 @@ class Pipeline:
         windows, verdicts = batch.windows, batch.verdicts
         if verdicts is not None:
             observer.count(windows, verdicts)
-            starts = _starts([window.source for window in windows if window.source]).items()
-            if any(offset < self._observed.get(partition, 0) for partition, offset in starts):
+            if not all(map(self._is_new, windows)):
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
                 windows, verdicts = [windows[row] for row in rows], verdicts.take(rows)
         changes = observer.observe(state, windows, verdicts, now)
@@ -190,5 +196,5 @@ class Pipeline:
                 time.sleep(0.25)
 
 
-def _starts(records: Sequence[Record | Source]) -> dict[int, int]:
+def _starts(records: Sequence[Record]) -> dict[int, int]:
     return {record.partition: record.offset for record in reversed(records)}

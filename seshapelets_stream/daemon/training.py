@@ -1,6 +1,7 @@
 """The trainer's loop, which runs on the worker that owns the first windows partition."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 
@@ -63,11 +64,13 @@ class Training:
         self._connection, self._scribe, self._store = connection, scribe, scribe.store
         self._refresher, self._vitals = refresher, vitals
         self._new_trainer, self._report = new_trainer, report
+        self._deposed_at = -math.inf
         self.trainer: Trainer | None = None
 
-    def turn(self, elected: Callable[[], bool]) -> None:
-        """Be the trainer for as long as `elected` holds."""
-        if not elected():
+    def turn(self, elected: Callable[[], bool], polled_at: float) -> None:
+        """Be the trainer for as long as `elected` holds, which only a poll can change."""
+        # A worker that is held up may have lost its partitions, and would depose their owner.
+        if not elected() or polled_at <= self._deposed_at:
             self._refresher.close()
             self._vitals.stopping.wait(0.1)
             return
@@ -80,7 +83,7 @@ class Training:
                 self._serve(self.trainer, control, elected)
             log.info("This worker is no longer the trainer")
         except Deposed:
-            self.trainer = None
+            self.trainer, self._deposed_at = None, time.monotonic()
             log.warning("Another trainer has claimed epoch %d", self._store.epoch)
             self._vitals.stopping.wait(RECLAIM_AFTER)
         finally:

@@ -1,9 +1,12 @@
 """A worker's threads: whether each makes progress, and stopping them together."""
 
 import logging
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
+from pathlib import Path
 
 from seshapelets_stream.broker.errors import Unreachable
 
@@ -50,6 +53,13 @@ class Vitals:
         if not self.broker_up or now - self._broker_missed_at < timeout:
             return None
         return next((name for name, at in list(self._pulses.items()) if now - at > timeout), None)
+
+    def whereabouts(self, name: str) -> str:
+        """The calls that this loop is in, innermost first."""
+        frames = sys._current_frames()
+        frame = next((frames.get(t.ident or 0) for t in self._threads if t.name == name), None)
+        calls = reversed(traceback.extract_stack(frame, 12)) if frame else ()
+        return " < ".join(f"{c.name} ({Path(c.filename).name}:{c.lineno})" for c in calls)
 
     def spawn(self, name: str, turn: Callable[[], None], pause: float = 0.0) -> None:
         """Call `turn` until the worker stops. An outage is waited out; any other error stops it."""

@@ -70,6 +70,7 @@ class Worker:
         self._pipeline: Pipeline | None = None
         self._training: Training | None = None
         self._probe: probe.Probe | None = None
+        self._stuck: str | None = None
 
     def run(self) -> None:
         """Until `vitals.stop`. Raises UserError, or whatever else ended one of its threads."""
@@ -132,7 +133,9 @@ class Worker:
 
         threading.Thread(target=warm_up, args=(store.state,), daemon=True).start()
         vitals.spawn("state", store.follow)
-        vitals.spawn("trainer", lambda: training.turn(lambda: 0 in member.partitions))
+        vitals.spawn(
+            "trainer", lambda: training.turn(lambda: 0 in member.partitions, pipeline.polled_at)
+        )
         vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.2)
         vitals.spawn("probe", self._probe_turn, pause=probe.EVERY)
         return pipeline
@@ -149,6 +152,7 @@ class Worker:
             member,
             lambda: self._client.transactional_writer(connection, limit, identity, timeout),
             self.vitals.waiting,
+            timeout,
         )
 
     def _new_training(self, parts: ExitStack, store: Store) -> Training:
@@ -169,6 +173,11 @@ class Worker:
             self.vitals.probed(self._probe.broker_up)
             self.observer.sampler.share = len(self._member.partitions) / (
                 len(self._probe.ends) or 1
+            )
+        known, self._stuck = self._stuck, self.vitals.stuck(self._settings.stall_timeout)
+        if self._stuck and self._stuck != known:
+            log.error(
+                "The %s loop is stuck in %s", self._stuck, self.vitals.whereabouts(self._stuck)
             )
 
     def _log_restored(self, state: State) -> None:

@@ -1,26 +1,35 @@
 """/healthz watches the loops' progress, and a stalled output stops consumption."""
 
 import threading
+import time
+from types import SimpleNamespace
+
+import pytest
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon import pipeline
+from seshapelets_stream.daemon.backup import amend_state
+from seshapelets_stream.daemon.delivery import ExactlyOnce, Undelivered
 from seshapelets_stream.daemon.settings import WorkerSettings
+from seshapelets_stream.daemon.training import RECLAIM_AFTER
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
 from tests import signals
 from tests.faults.injector import relayed_kafka
-from tests.plant import Plant, eventually, http
+from tests.plant import PATIENCE, Plant, eventually, http
 
 
-def test_a_stuck_loop_fails_the_probe_until_it_moves_again(plant, monkeypatch):
+@pytest.fixture
+def stuck(plant, monkeypatch):
+    """A trainer whose poll loop stands still, and the event that frees it."""
     free, hold_back = threading.Event(), pipeline.held_back
 
-    def stuck(records, *rest):
-        assert not records or free.wait(120)
+    def standing(records, *rest):
+        assert not records or free.wait(PATIENCE)
         return hold_back(records, *rest)
 
-    monkeypatch.setattr(pipeline, "held_back", stuck)
+    monkeypatch.setattr(pipeline, "held_back", standing)
     worker = Worker(
         Connection(plant.address, plant.name),
         EngineSettings(),
@@ -30,15 +39,46 @@ def test_a_stuck_loop_fails_the_probe_until_it_moves_again(plant, monkeypatch):
     running = threading.Thread(target=worker.run)
     running.start()
     try:
-        eventually(lambda: http(f"{worker.server.url}readyz")[0] == 200)
+        eventually(lambda: http(f"{worker.server.url}readyz")[0] == 200 and worker.status().trainer)
         plant.send("windows", [b"poison"])
-        eventually(lambda: http(f"{worker.server.url}healthz") == (503, "the poll loop is stuck\n"))
-        free.set()
-        eventually(lambda: http(f"{worker.server.url}healthz")[0] == 200)
+        eventually(lambda: "standing (test_liveness.py" in worker.vitals.whereabouts("poll"))
+        yield worker, free
     finally:
         free.set()
         worker.vitals.stop()
         running.join()
+
+
+def test_a_stuck_loop_fails_the_probe_until_it_moves_again(stuck):
+    worker, free = stuck
+    eventually(lambda: http(f"{worker.server.url}healthz") == (503, "the poll loop is stuck\n"))
+    free.set()
+    eventually(lambda: http(f"{worker.server.url}healthz")[0] == 200)
+
+
+def test_a_deposed_trainer_claims_nothing_until_it_has_polled(stuck):
+    worker, free = stuck
+    amend_state(worker.connection, lambda draft: None)
+    eventually(lambda: not worker.status().trainer)
+    epoch = worker.status().epoch
+    time.sleep(2 * RECLAIM_AFTER)
+    assert (worker.status().trainer, worker.status().epoch) == (False, epoch)
+    free.set()
+    eventually(lambda: worker.status().trainer)
+
+
+def test_a_transaction_that_never_returns_is_given_up():
+    ended, closed = threading.Event(), []
+    writer = SimpleNamespace(transact=lambda *_: ended.wait(), close=lambda: closed.append(True))
+    member = SimpleNamespace(membership=object)
+    delivery = ExactlyOnce(member, lambda: writer, lambda: None, timeout=0.1)
+    delivery.recover()
+    delivery.polled()
+    with pytest.raises(Undelivered, match="did not complete") as failure:
+        delivery.deliver({}, {0: 1})
+    ended.set()
+    assert failure.value.doubtful
+    assert closed == [True]
 
 
 def test_while_outputs_stall_nothing_more_is_taken_or_committed(new_kafka, tmp_path):
