@@ -22,6 +22,8 @@ import kafka
 import numpy as np
 import psutil
 
+from seshapelets_stream.daemon.inlet import MOST_A_BATCH
+from seshapelets_stream.daemon.warming import GC_THRESHOLD
 from seshapelets_stream.messages.decoding import decode_windows
 from seshapelets_stream.messages.record import PlainRecord
 from tests import signals
@@ -30,7 +32,6 @@ from tests.plant import COMMAND, Plant, Worker, clean_environment, eventually
 
 START = 1_766_300_000_000
 PARTITIONS = 6
-BATCH = 10_000  # as the worker's
 KINDS = ("wave", "spike", "steps")
 FORMS = {
     "JSON": b'{"sensor":"%b","ts":%d,"value":%b}',
@@ -90,13 +91,13 @@ def serving(
 def bare_seconds(plant: Plant, client: str, count: int) -> float:
     """To fetch that many records and take each one's value, with no group and no decoding."""
     topic, seen = plant.topic("windows"), 0
-    gc.set_threshold(50_000)  # tuned as the worker is
+    gc.set_threshold(GC_THRESHOLD)  # tuned as the worker is
     if client == "confluent":
         fast = confluent_kafka.Consumer({"bootstrap.servers": plant.address, "group.id": "bare"})
         fast.assign([confluent_kafka.TopicPartition(topic, n, 0) for n in range(PARTITIONS)])
         started = time.process_time()
         while seen < count:
-            seen += len([message.value() for message in fast.consume(BATCH, 0.1)])
+            seen += len([message.value() for message in fast.consume(MOST_A_BATCH, 0.1)])
         seconds = time.process_time() - started
         fast.close()
     else:
@@ -106,7 +107,9 @@ def bare_seconds(plant: Plant, client: str, count: int) -> float:
         plain.assign([kafka.TopicPartition(topic, n) for n in range(PARTITIONS)])
         started = time.process_time()
         while seen < count:
-            seen += len([each.value for run in plain.poll(100, BATCH).values() for each in run])
+            seen += len(
+                [each.value for run in plain.poll(100, MOST_A_BATCH).values() for each in run]
+            )
         seconds = time.process_time() - started
         plain.close()
     return seconds * count / seen

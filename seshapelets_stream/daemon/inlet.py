@@ -15,7 +15,7 @@ from seshapelets_stream.messages.decoding import WindowDecoder
 from seshapelets_stream.messages.readings import ReadingDecoder
 from seshapelets_stream.messages.settings import Input
 
-_WINDOWS_A_BATCH, _MOST_GROWTH = 2000, 5
+_WINDOWS_A_BATCH, MOST_A_BATCH = 2000, 10_000
 
 
 class Inlet:
@@ -28,7 +28,7 @@ class Inlet:
     def batch_size(self) -> int:
         """Readings are small, so it takes more of them to outweigh what any batch costs."""
         cut = self._settings.cut
-        return _WINDOWS_A_BATCH * min(cut.window_step or cut.window_size or 1, _MOST_GROWTH)
+        return min(_WINDOWS_A_BATCH * (cut.window_step or cut.window_size or 1), MOST_A_BATCH)
 
     def intake(self, member: Member, report: Report, waiting: Callable[[], None]) -> Intake:
         settings = self._settings

@@ -22,7 +22,7 @@ def main() -> None:
         try:
             pipe.send(refresh(job))
         except Exception as error:
-            pipe.send(Failure(f"{type(error).__name__}: {error}"[:500]))
+            pipe.send(Failure.of(error))
         del job
 
 

@@ -41,7 +41,7 @@ class _Child:
             how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited ({code})"
             future.set_result(Failure(f"the refresh process {how}"))
         except Exception as error:
-            future.set_result(Failure(f"{type(error).__name__}: {error}"[:500]))
+            future.set_result(Failure.of(error))
 
     def kill(self) -> None:
         self.process.kill()

@@ -99,7 +99,8 @@ class Training:
                 offsets = self._store.state.progress.offsets
                 control.seek({partition: offsets.get(partition, 0) for partition in partitions})
             state = self._store.state
-            busy = trainer.refreshing or state.waiting or (state.sample and not state.serving)
+            first_is_due = state.sample and not (state.serving or trainer.failing)
+            busy = trainer.refreshing or state.waiting or first_is_due
             records = control.poll(0.05 if busy else 0.5, _COMMANDS_AT_ONCE)
 
             draft = Draft(self._store.state, time.time())

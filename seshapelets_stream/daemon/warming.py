@@ -8,11 +8,13 @@ import numpy as np
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.decimals import json_rows
 
+# A batch makes thousands of short-lived objects. By default they set off full collections,
+# which walk every imported library, and stall the loop while they do.
+GC_THRESHOLD = 50_000
+
 
 def warm_up(state: State) -> None:
-    # A batch makes thousands of short-lived objects. By default they set off full collections,
-    # which walk every imported library, and stall the loop while they do.
-    gc.set_threshold(50_000)
+    gc.set_threshold(GC_THRESHOLD)
     json_rows(np.zeros((1, 1)))
     if state.serving:
         model = state.serving.model

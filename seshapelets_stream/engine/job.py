@@ -34,5 +34,9 @@ class Candidate:
 class Failure:
     reason: str
 
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        return cls(f"{type(error).__name__}: {error}"[:500])
+
 
 Outcome = Candidate | Failure

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import repeat
 from operator import attrgetter
 from typing import Any
@@ -21,6 +21,8 @@ from seshapelets_stream.method.normalise import resample
 from seshapelets_stream.method.storage import load_model
 
 _VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model
+
+cached_model = lru_cache(maxsize=16)(load_model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,7 @@ class Serving:
         self, windows: Sequence[Window], verdicts: Verdicts, distances: Iterable[Any]
     ) -> Iterator[Assignment]:
         clusters = verdicts.cluster.tolist()
+        assert len(clusters) == len(windows), "map would drop the rest in silence"
         return map(
             Assignment,
             *(map(attrgetter(name), windows) for name in ("id", "sensor", "ts")),
@@ -118,7 +121,7 @@ class Serving:
 
 
 def _unpickled(version: Version, cluster_of_group: Ints, names: Mapping[int, str]) -> Serving:
-    return Serving(version, load_model(version.model), cluster_of_group, names)
+    return Serving(version, cached_model(version.model), cluster_of_group, names)
 
 
 def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Serving
+from seshapelets_stream.engine.serving import Serving, cached_model
 from seshapelets_stream.messages.entries import (
     Alarm,
     Changes,
@@ -24,7 +24,7 @@ from seshapelets_stream.messages.entries import (
 )
 from seshapelets_stream.messages.frames import NewerFormat
 from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.storage import ModelFormatError, NewerModelError, load_model
+from seshapelets_stream.method.storage import ModelFormatError, NewerModelError
 
 _COLLECTIONS = {"label": "labels", "model": "models"} | {
     kind: kind for kind in ("waiting", "found", "sample")
@@ -111,7 +111,7 @@ class State:
 def model_of(version: Version) -> Model:
     """Raises Damaged or NewerFormat if the entry cannot be served."""
     try:
-        model = _load(version.model)
+        model = cached_model(version.model)
     except NewerModelError as error:
         raise NewerFormat(f"{error}: upgrade seshapelets-stream. Nothing was changed") from None
     except ModelFormatError as error:
@@ -120,6 +120,3 @@ def model_of(version: Version) -> Model:
     if shape != (model.n_groups, model.n_channels, model.n_channels):
         raise Damaged("the model does not match its clusters and channels")
     return model
-
-
-_load = lru_cache(maxsize=16)(load_model)

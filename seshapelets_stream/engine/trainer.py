@@ -38,6 +38,10 @@ class Trainer:
     def refreshing(self) -> bool:
         return self._running is not None
 
+    @property
+    def failing(self) -> bool:
+        return self._policy.setbacks > 0
+
     def obey(self, draft: Draft, commands: Sequence[ops.Command]) -> None:
         """Answer each command, and whatever the workers have reported."""
         labelling.settle_waiting(draft, self._settings, self._since)

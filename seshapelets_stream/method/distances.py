@@ -61,6 +61,8 @@ def shapelet_distances(X: ArrayLike, shapelets: Iterable[ArrayLike]) -> Floats:
                 f"shapelet {column} has {length} points, "
                 f"but must have from 1 to the windows' {windows.shape[1]}"
             )
+    if not checked:
+        finite_array(windows, "X", ndim=2)
     if len(set(lengths)) == 1:
         return _of_one_length(windows, np.array(checked))
     distances = np.empty((len(windows), len(checked)))

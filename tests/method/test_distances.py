@@ -60,7 +60,8 @@ def test_near_ties_and_wild_values_are_measured_exactly(gain):
 def test_refuses_any_one_point_that_is_not_finite(row, point, value):
     windows = np.random.default_rng(0).normal(size=(19, 31))
     windows[row, point] = value
-    with pytest.raises(ValueError, match="X contains"):
-        shapelet_distances(windows, [[1, 2, 3]])
+    for shapelets in ([[1, 2, 3]], []):
+        with pytest.raises(ValueError, match="X contains"):
+            shapelet_distances(windows, shapelets)
     with pytest.raises(ValueError, match="a shapelet contains"):
         shapelet_distances(np.ones((1, 31)), [[1], windows[row]])
