@@ -4,7 +4,8 @@ import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import cast
+from operator import itemgetter
+from typing import Any, cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -117,16 +118,22 @@ class ConfluentMember:
         return kept + [each for each in rest if each.error() or each.partition() in self.partitions]
 
     def _records(self, messages: list[Message]) -> list[Record]:
-        for error in filter(None, map(Message.error, messages)):
-            self._bear(error)
-        return [
-            PlainRecord(
-                *(each.partition(), each.offset(), each.timestamp()[1]),  # type: ignore[arg-type]
-                *(each.key(), each.value(), _headers(each)),
+        if errors := list(filter(None, map(Message.error, messages))):
+            for error in errors:
+                self._bear(error)
+            messages = [each for each in messages if each.error() is None]
+        try:
+            headers: list[Any] = [each or () for each in map(Message.headers, messages)]
+        except (UnicodeDecodeError, SystemError):
+            headers = list(map(_headers, messages))
+        return list(
+            map(
+                PlainRecord,
+                *(map(Message.partition, messages), map(Message.offset, messages)),
+                map(itemgetter(1), map(Message.timestamp, messages)),
+                *(map(Message.key, messages), map(Message.value, messages), headers),
             )
-            for each in messages
-            if each.error() is None
-        ]
+        )
 
     def _bear(self, error: KafkaError) -> None:
         """Raise what waiting will not mend."""

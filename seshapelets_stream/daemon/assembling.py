@@ -133,7 +133,7 @@ class Assembling:
         return elsewhere
 
     def _feed(
-        self, partition: int, records: list[Record], contents: list[Content], decoded: Decoded
+        self, partition: int, records: list[Record], contents: Sequence[Content], decoded: Decoded
     ) -> list[Record]:
         each = self._partitions[partition]
         assembly, newcomers = each.assembly, list[str]()

@@ -6,6 +6,7 @@ from operator import attrgetter
 import msgspec
 
 from seshapelets_stream.engine.cutter import Cutter, Tally
+from seshapelets_stream.engine.sifting import sift
 from seshapelets_stream.engine.track import Times, Track, Values
 from seshapelets_stream.messages.decoding import Decoded
 from seshapelets_stream.messages.reading import Reading
@@ -45,7 +46,8 @@ class Assembly:
         tally = cutter.tally = Tally(taken=len(records))
         stamps, (earliest, latest) = list(map(_timestamp, records)), self._calm()
         calm = stamps and earliest <= min(stamps) and max(stamps) < latest
-        for index in cutter.sift(contents) if calm else range(len(records)):
+        contents = contents if calm else list(contents)  # a Run is slow to index
+        for index in sift(cutter.tracks, contents) if calm else range(len(records)):
             record, content = records[index], contents[index]
             if not calm:
                 self._keep_time(record.timestamp)
@@ -80,7 +82,7 @@ class Assembly:
         tally.taken -= 1
         if isinstance(content, list):
             tally.taken += len(content)
-            for index in self.cutter.sift(content):
+            for index in sift(self.cutter.tracks, content):
                 self.cutter.add(content[index])
         elif isinstance(content, Window):
             decoded.windows.append(content)

@@ -3,7 +3,6 @@
 import math
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import compress
 
@@ -12,6 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from seshapelets_stream.engine.rhythm import ENOUGH, FEWEST, MISSED, SECOND, judge
+from seshapelets_stream.engine.sifting import sift
 from seshapelets_stream.engine.track import Row, Track, is_gap, same, spread
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.points import check_channels, checked
@@ -84,32 +84,10 @@ class Cutter:
 
     def add(self, reading: Reading) -> None:
         """Raises Refusal if it would give its sensor too many channels. Does not count `taken`."""
-        for _ in self.sift([reading]):
+        for _ in sift(self.tracks, [reading]):
             track = self.tracks.get(reading.sensor) or self._new_track(reading)
             self._take(track, reading)
             track.expect()
-
-    def sift(self, contents: Iterable[object]) -> Iterator[int]:
-        """Adds the readings that need no thought, and stops at the index of anything else.
-
-        Nearly every reading ends here, so this loop sets the pace.
-        """
-        find = self.tracks.get
-        for index, each in enumerate(contents):
-            if type(each) is Reading and (track := find(each.sensor)) is not None:
-                time, times = each.time, track.times
-                if (
-                    track.low < time - track.last < track.high
-                    and each.channels == track.usual
-                    and len(times) + 1 < track.need
-                ):
-                    track.last = time
-                    track.row = row = each.values
-                    times.append(time)
-                    for value in row:  # quicker than extend, for so few
-                        track.values.append(value)
-                    continue
-            yield index
 
     def sweep(self) -> None:
         """Forget the sensors that have added nothing since the last sweep."""

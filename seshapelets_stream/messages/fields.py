@@ -1,11 +1,16 @@
 """Text and times, as senders write them."""
 
 import math
+from array import array
 from datetime import UTC, datetime, timedelta
+from typing import Any
 from uuid import UUID
+
+import numpy as np
 
 from seshapelets_stream.messages.limits import MAX_TEXT
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.method.arrays import Ints
 
 # Each unit is recognised for times from 1973 to 5138; smaller numbers count as milliseconds.
 _UNITS = ((10**8, 1000), (10**11, 10**6), (10**14, 1000), (10**17, 1))  # bound, microseconds
@@ -57,6 +62,21 @@ def read_microseconds(value: object, field: str = "ts") -> int:
         if abs(value) < bound:
             return round(value * microseconds)
     return math.floor(value) // 1000
+
+
+def read_counts(values: list[Any]) -> Ints | None:
+    """`read_microseconds` of each, if they are whole numbers of one unit."""
+    try:
+        counts = np.frombuffer(array("q", values), np.int64)
+        least, most = int(counts.min()), int(counts.max())
+    except (TypeError, OverflowError, ValueError):
+        return None
+    start = 0
+    for bound, microseconds in _UNITS:
+        if start <= least and most < bound:
+            return counts * microseconds
+        start = bound
+    return counts // 1000 if start <= least else None
 
 
 def _parse_time(text: str, field: str) -> datetime | int | float:

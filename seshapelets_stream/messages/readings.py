@@ -35,23 +35,22 @@ class ReadingDecoder:
         self._series = shortcuts.Series()
         self._shortcut: shortcuts.Shortcut | None = None
 
-    def __call__(self, records: Sequence[Record]) -> list[Content]:
-        """One for each record."""
+    def __call__(self, records: Sequence[Record]) -> Sequence[Content]:
+        """One for each record: a Run, if a shortcut has read them all."""
         contents: list[Content] = []
-        add, shortcut, longest = contents.append, self._shortcut, shortcuts.LONGEST
-        for record in records:
-            if (data := record.value) is None:
-                add(None)
-                continue
-            if shortcut and len(data) <= longest:
-                try:
-                    if (reading := shortcut(data, record)) is not None:
-                        add(reading)
-                        continue
-                except ValueError:
-                    pass
-            add(self._learning(data, record))
-            shortcut = self._shortcut
+        span = len(records)
+        while (start := len(contents)) < len(records):
+            tried, run = records[start : start + span], None
+            if self._shortcut and (run := self._shortcut(shortcuts.short_values(tried), tried)):
+                if len(run) == len(records):
+                    return run
+                contents += run
+            if len(contents) < start + len(tried):
+                record = records[len(contents)]
+                data = record.value
+                contents.append(None if data is None else self._learning(data, record))
+            # Work beyond where a shortcut stops is lost, so look only as far as it tends to get.
+            span = 2 * len(run) if run else 1
         return contents
 
     def _learning(self, data: bytes, record: Record) -> Content:

@@ -1,24 +1,29 @@
 """Quick readers for readings that are written just like one that has been read with care.
 
-A topic's readings nearly all have one shape. A shortcut never refuses: it raises ValueError, or
-returns None, for whatever it is not sure of.
+A topic's readings nearly all have one shape. A shortcut reads a column at a time, and never
+refuses: it stops at the first message that it is not sure of.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import Annotated, Any
+from itertools import takewhile
+from operator import attrgetter, itemgetter
+from typing import Annotated, Any, TypeVar
 
 import msgspec
+import numpy as np
 
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.fields import read_key, read_microseconds, read_text
+from seshapelets_stream.messages.fields import read_counts, read_key, read_microseconds, read_text
 from seshapelets_stream.messages.paths import Document, Paths, find
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Record
+from seshapelets_stream.messages.run import Run
 from seshapelets_stream.messages.window import UNNAMED, Channels
+from seshapelets_stream.method.arrays import Floats, Ints
 
-Shortcut = Callable[[bytes, Record], Reading | None]
+Shortcut = Callable[[list[bytes], Sequence[Record]], Run | None]
 
 LONGEST = 4096  # bytes in a message that a shortcut is tried on
 _Value = Annotated[float, msgspec.Meta(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
@@ -27,14 +32,27 @@ _Scalar = str | int | float | bool | None
 _NUMBER = rb"(-?[0-9]{1,19}(?:\.[0-9]++(?!i))?+)i?"
 _SERIES = re.compile(rb'[^\s\\"#]+(?= )')
 
+_T = TypeVar("_T")
+
 _number = msgspec.json.Decoder(_Value).decode
+_key, _timestamp = attrgetter("key"), attrgetter("timestamp")
 
 
-def bare_number(data: bytes, record: Record) -> Reading | None:
-    if not record.key:
+def short_values(records: Sequence[Record]) -> list[bytes]:
+    """Up to the first that is empty, or too long for a shortcut."""
+    values: list[bytes] = []
+    for record in records:
+        if not (value := record.value) or len(value) > LONGEST:
+            break
+        values.append(value)
+    return values
+
+
+def bare_number(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+    if not (values := _leading(_number, messages)):
         return None
-    sensor = read_text(read_key(record.key), "sensor", limits.MAX_SENSOR)
-    return Reading(sensor, read_microseconds(record.timestamp), False, UNNAMED, (_number(data),))
+    records = records[: len(values)]
+    return Run(_keys(records), _times(map(_timestamp, records)), False, UNNAMED, [np.array(values)])
 
 
 def flat_json(document: Document, paths: Paths) -> Shortcut | None:
@@ -55,8 +73,7 @@ def flat_json(document: Document, paths: Paths) -> Shortcut | None:
 def _flat_json(
     sensor: Any, ts: Any, values: tuple[Any, ...], others: tuple[Any, ...], channels: Channels
 ) -> Shortcut | None:
-    # The values come first, so that they are a slice. A key that was null must stay so, since it
-    # may be a spelling that would otherwise count.
+    # A key that was null must stay so, since it may be a spelling that would otherwise count.
     kinds: dict[str, tuple[Any, Any]] = {f"v{n}": (key, _Value) for n, key in enumerate(values)}
     kinds |= {"sensor": (sensor, _Sensor), "ts": (ts, int | float | str)}
     kinds |= {f"o{n}": (key, None if null else _Scalar) for n, (key, null) in enumerate(others)}
@@ -71,24 +88,21 @@ def _flat_json(
         )
     except ValueError:  # a key that msgspec cannot have as a field's name
         return None
-    decode, as_tuple = msgspec.json.Decoder(shape).decode, msgspec.structs.astuple
-    count, stamped = len(values), ts is not None
+    decode, stamped = msgspec.json.Decoder(shape).decode, ts is not None
+    getters = [attrgetter(f"v{n}") for n in range(len(values))]
+    sensor_of, ts_of = attrgetter("sensor"), attrgetter("ts")
 
-    def read(data: bytes, record: Record) -> Reading | None:
-        found: Any = decode(data)
-        time = found.ts if stamped else record.timestamp
-        if type(time) is int and 10**11 <= time < 10**14:
-            time *= 1000
-        else:
-            time = read_microseconds(time)
-        if sensor is not None:
-            name = found.sensor
-        elif record.key:
-            name = read_text(read_key(record.key), "sensor", limits.MAX_SENSOR)
-        else:
+    def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+        if not (found := _leading(decode, messages)):
             return None
-        row = (found.v0,) if count == 1 else as_tuple(found)[:count]
-        return Reading(name, time, stamped, channels, row)
+        records = records[: len(found)]
+        return Run(
+            _keys(records) if sensor is None else list(map(sensor_of, found)),
+            _times(map(ts_of, found) if stamped else map(_timestamp, records)),
+            stamped,
+            channels,
+            [_floats(getter, found) for getter in getters],
+        )
 
     return read
 
@@ -104,32 +118,36 @@ class Series:
             return None
         self._remember(series[0], reading)
         pattern, groups = _line_pattern(fields, reading.channels)
-        match, sensors, channels = pattern.fullmatch, self._sensors, reading.channels
-        first, lone = groups[0], len(groups) == 1
+        match, sensor_of, channels = pattern.fullmatch, self._sensors.__getitem__, reading.channels
 
-        def read(data: bytes, record: Record) -> Reading | None:
-            if (line := match(data)) is None or (sensor := sensors.get(line[1])) is None:
+        def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+            lines = _leading(re.Match.groups, map(match, messages))
+            if not (sensors := _leading(sensor_of, map(itemgetter(0), lines))):
                 return None
-            row = (float(line[first]),) if lone else tuple(map(float, line.group(*groups)))
-            return Reading(sensor, int(line["microseconds"]), True, channels, row)
+            # numpy parses a column of digits quicker than int does one by one.
+            times = np.fromstring(b" ".join(map(itemgetter(-1), lines)), np.int64, sep=" ")
+            values = [_floats(float, list(map(itemgetter(group), lines))) for group in groups]
+            return Run(sensors, times, True, channels, values)
 
         return read
 
     def json(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> Shortcut | None:
-        decode, as_tuple = _metric_decoder(fields, reading.channels), msgspec.structs.astuple
-        sensors, channels = self._sensors, reading.channels
+        decode = _metric_decoder(fields, reading.channels)
+        sensor_of, channels = self._sensors.__getitem__, reading.channels
+        getters = [attrgetter(f"fields.f{n}") for n in range(len(channels))]
         try:
             metric = decode(data)
         except ValueError:
             return None
         self._remember((metric.name, bytes(metric.tags)), reading)
 
-        def read(data: bytes, record: Record) -> Reading | None:
-            metric = decode(data)
-            if (sensor := sensors.get((metric.name, bytes(metric.tags)))) is None:
+        def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+            metrics = _leading(decode, messages)
+            series = [(each.name, bytes(each.tags)) for each in metrics]
+            if not (sensors := _leading(sensor_of, series)):
                 return None
-            row = as_tuple(metric.fields)[: len(channels)]
-            return Reading(sensor, read_microseconds(metric.timestamp), True, channels, row)
+            values = [_floats(getter, metrics) for getter in getters]
+            return Run(sensors, _times(map(_timestamp, metrics)), True, channels, values)
 
         return read
 
@@ -137,6 +155,35 @@ class Series:
         if len(self._sensors) >= limits.MAX_SENSORS:
             self._sensors.clear()
         self._sensors[series] = reading.sensor
+
+
+def _leading(read: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
+    """What `read` makes of the items before the first that it fails on."""
+    found: list[_T] = []
+    try:  # noqa: SIM105 (suppress costs more than a short run does)
+        found.extend(map(read, items))
+    except (ValueError, TypeError, KeyError):
+        pass
+    return found
+
+
+def _keys(records: Sequence[Record]) -> list[str]:
+    return _leading(_sensor_of_key, takewhile(bool, map(_key, records)))
+
+
+@lru_cache(maxsize=2**14)
+def _sensor_of_key(key: bytes) -> str:
+    return read_text(read_key(key), "sensor", limits.MAX_SENSOR)
+
+
+def _floats(read: Callable[[Any], float], items: list[Any]) -> Floats:
+    return np.fromiter(map(read, items), np.float64, len(items))
+
+
+def _times(given: Iterable[Any]) -> Ints:
+    times = list(given)
+    found = read_counts(times)
+    return np.array(_leading(read_microseconds, times), np.int64) if found is None else found
 
 
 @lru_cache(maxsize=32)
@@ -159,5 +206,5 @@ def _line_pattern(
     fields: tuple[str, ...], channels: Channels
 ) -> tuple[re.Pattern[bytes], tuple[int, ...]]:
     pairs = b",".join(re.escape(name.encode()) + b"=" + _NUMBER for name in fields)
-    pattern = rb"([^ ]+) " + pairs + rb" (?P<microseconds>[1-9][0-9]{15})[0-9]{3}\n?"
-    return re.compile(pattern), tuple(2 + fields.index(name) for name in channels)
+    pattern = rb"([^ ]+) " + pairs + rb" ([1-9][0-9]{15})[0-9]{3}\n?"
+    return re.compile(pattern), tuple(1 + fields.index(name) for name in channels)

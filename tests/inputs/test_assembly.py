@@ -1,3 +1,4 @@
+import random
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from seshapelets_stream.engine.recutting import recut
 from seshapelets_stream.messages.decoding import Decoded
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.readings import ReadingDecoder
+from seshapelets_stream.messages.run import Run
 from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
 from tests.inputs.forms import START, record
 from tests.inputs.streams import inputs, stream, streams, summary
@@ -46,6 +48,29 @@ def test_windows_do_not_depend_on_batch_boundaries_or_on_checkpoints(records, se
     assert expected[0]
     assert summary(in_batches) == summary(with_checkpoints) == expected
     assert restored.dump() == whole.dump()
+
+
+@limited(max_examples=60)
+@given(st.integers(0, 2**32), inputs, st.sampled_from([0, 0.02, 0.3]), st.integers(1, 2))
+def test_a_run_gives_the_windows_that_its_readings_would(seed, settings, trouble, width):
+    rng, clocks, records = random.Random(seed), dict.fromkeys("abc", START), []
+    for offset in range(400):
+        sensor, odd = rng.choice("aaabbc"), rng.random() < trouble
+        clocks[sensor] += rng.choice([0, 49, 50, 51, 174, 175, 300, 60_000, -150]) if odd else 100
+        message = {"sensor": sensor, "ts": clocks[sensor], "x": rng.randrange(3), "y": offset}
+        records.append(record(message, offset=offset, timestamp=START))
+    decode = ReadingDecoder(FieldSettings(("x", "y")[:width]))
+    decode(records[:1])
+    run = decode(records)
+    assert isinstance(run, Run)
+    one_by_one, in_runs = Assembly(settings, 0), Assembly(settings, 0)
+    expected, decoded = Decoded(), Decoded()
+    for start, end in pairwise([0, 1, *sorted(rng.sample(range(2, 400), 4)), 400]):
+        tally = one_by_one.feed(records[start:end], list(run[start:end]), expected)
+        assert in_runs.feed(records[start:end], run[start:end], decoded) == tally
+        assert in_runs.dump() == one_by_one.dump()
+    assert expected.windows
+    assert summary(decoded) == summary(expected)
 
 
 @given(st.lists(st.sampled_from([1] * 12 + [0, 2, 3, -2, 500, -500]), min_size=30), inputs)

@@ -178,6 +178,22 @@ def test_a_shortcut_reads_just_as_the_careful_path_does(first, data, fields, key
     assert repr(after) == repr(read(second, fields=fields, key=key))
 
 
+@settings(max_examples=200)
+@given(st.sampled_from(USUAL), st.lists(st.none() | lines | objects | scalars, max_size=12))
+def test_a_shortcut_stops_and_goes_on_at_the_right_records(usual, others):
+    messages = [each for other in others for each in (usual, usual, other or usual)]
+    alone = [each for message in messages for each in read(message, key=b"k")]
+    assert repr(read(*messages, key=b"k")) == repr(alone)
+
+
+@given(st.integers(0, 20), st.lists(st.integers(-2, 2), min_size=1), st.sampled_from([1, -1, 5]))
+def test_a_column_of_times_is_read_as_each_would_be(power, steps, factor):
+    times = [factor * 10**power + step for step in steps]
+    messages = [{"sensor": "s", "ts": each, "value": 1} for each in times]
+    alone = [each for message in messages for each in read(message)]
+    assert repr(read(USUAL[0], *messages)[1:]) == repr(alone)
+
+
 def test_bare_numbers_all_get_the_channels_that_are_named():
     first, second = read(b"1", b"1", fields=FieldSettings(("value", "x")), key=b"k")
     assert first.channels == second.channels == ("value", "x")
