@@ -59,6 +59,8 @@ def flat_json(document: Document, paths: Paths) -> Shortcut | None:
     """For objects with these very keys, and only scalars."""
     if any(isinstance(value, dict | list) for value in document.values()):
         return None
+    if len(set(map(str.lower, document))) < len(document):  # their order would then matter
+        return None
     names = {key: value if value is None else key for key, value in document.items()}
     sensor, ts = find(names, paths.sensor), find(names, paths.ts)
     values = tuple(find(names, [name]) for name in paths.channels) or (find(names, paths.values),)
@@ -162,7 +164,7 @@ def _leading(read: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
     found: list[_T] = []
     try:  # noqa: SIM105 (suppress costs more than a short run does)
         found.extend(map(read, items))
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, RecursionError):
         pass
     return found
 

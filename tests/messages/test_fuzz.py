@@ -67,8 +67,8 @@ def altered(draw):
 
 
 @st.composite
-def damaged(draw):
-    data = draw(st.sampled_from(SEEDS))
+def damaged(draw, seeds=SEEDS):
+    data = draw(st.sampled_from(seeds))
     at = draw(st.integers(0, len(data)))
     return data[:at] + draw(st.binary(max_size=4)) + data[at + draw(st.integers(0, 6)) :]
 
@@ -112,6 +112,15 @@ def test_every_decoder(format, values, fields, key, headers):
     check(decoded)
     assert tally.taken + len(decoded.windows) + len(decoded.refused) >= len(records)
     assert assembly.dump()
+
+
+@settings(max_examples=600)
+@given(st.sampled_from(SEEDS), st.data(), st.sampled_from(FIELDS))
+def test_a_damaged_reading_after_a_sound_one(sound, data, fields):
+    records = forms.records([sound, data.draw(damaged([sound]))], key=b"k")
+    _, after = ReadingDecoder(fields)(records)
+    [alone] = ReadingDecoder(fields)(records[1:])
+    assert repr([after]) == repr(alone) or repr(after) == repr(alone)
 
 
 @given(messages)

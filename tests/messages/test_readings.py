@@ -194,6 +194,18 @@ def test_a_column_of_times_is_read_as_each_would_be(power, steps, factor):
     assert repr(read(USUAL[0], *messages)[1:]) == repr(alone)
 
 
+def test_tags_nested_too_deeply_for_a_shortcut_are_refused():
+    deep = dumps(USUAL[-1] | {"tags": None}).replace(b"null", b"[" * 1500 + b"]" * 1500)
+    _, refusal, after = read(USUAL[-1], deep, USUAL[-1])
+    assert "nested" in str(refusal)
+    assert after == read(USUAL[-1])[0]
+
+
+def test_keys_that_differ_only_in_case_are_read_as_they_would_be_alone():
+    first, second = {"sensor": "a", "Value": 1, "VALUE": 2}, {"sensor": "a", "VALUE": 2, "Value": 1}
+    assert read(first, second) == read(first) + read(second)
+
+
 def test_bare_numbers_all_get_the_channels_that_are_named():
     first, second = read(b"1", b"1", fields=FieldSettings(("value", "x")), key=b"k")
     assert first.channels == second.channels == ("value", "x")
