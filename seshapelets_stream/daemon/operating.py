@@ -35,10 +35,10 @@ def ask(
             for event in map(decode_event, (each.value for each in events.poll(0.2))):
                 if isinstance(event, Applied | Rejected) and event.command == position:
                     return event
-    waits = " or the label waits for its window" if command.get("op") == "label" else ""
+    waits = ", or the label waits for its window" if command.get("op") == "label" else ""
     raise UserError(
-        f"no answer in {timeout:g} s: no worker is running{waits}. The command stays on "
-        f"{topics.control}, and will be answered on {topics.events}"
+        f"no answer in {timeout:g} s: no worker is running as the trainer{waits}. "
+        f"The command stays on {topics.control}, and will be answered on {topics.events}"
     )
 
 

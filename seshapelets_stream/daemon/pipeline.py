@@ -65,8 +65,8 @@ class Pipeline:
 
     def run(self) -> None:
         self._until_reached(self._route.delivery.recover)
-        while not self._vitals.stopping.is_set():
-            self._vitals.beat()
+        while self.undelivered or not self._vitals.stopping.is_set():
+            self._vitals.waiting()
             state = self._store.state
             if self._held and self._outgrowing.may_serve(state, time.monotonic()):
                 self._seek(self._held)
@@ -131,7 +131,7 @@ class Pipeline:
             ),
         }
         self.delivering_since = self.delivering_since or time.monotonic()
-        self.undelivered = bool(batch.records)
+        self.undelivered |= bool(batch.records)
         try:
             route.delivery.deliver({k: each for k, each in outputs.items() if each}, batch.offsets)
         except Undelivered as failure:
@@ -140,8 +140,7 @@ class Pipeline:
             return False
         # A poll may come back empty between two failed tries, and that is no recovery.
         if batch.records or time.monotonic() - self._rewound_at > _READ_AGAIN_WITHIN:
-            self.delivering_since = None
-        self.undelivered = False
+            self.delivering_since, self.undelivered = None, False
         return True
 
     def _rewind(self, batch: Batch, doubtful: bool) -> None:
@@ -151,7 +150,7 @@ class Pipeline:
             self._until_reached(lambda: starts.update(self._member.committed()))
         self._seek(self._held | starts)
         self._rewound_at = time.monotonic()
-        self._vitals.stopping.wait(0.1)
+        time.sleep(0.1)
 
     def _seek(self, offsets: dict[int, int]) -> None:
         self._member.seek(offsets)

@@ -84,7 +84,11 @@ class Training:
             log.info("This worker is no longer the trainer")
         except Deposed:
             self.trainer, self._deposed_at = None, time.monotonic()
-            log.warning("Another trainer has claimed epoch %d", self._store.epoch)
+            log.warning(
+                "Another trainer has claimed epoch %d; this worker may train again once it has "
+                "polled for windows",
+                self._store.epoch,
+            )
             self._vitals.stopping.wait(RECLAIM_AFTER)
         finally:
             self.trainer = None

@@ -100,3 +100,23 @@ def stall_and_recover(plant, relay, worker):
         assert (plant.committed(), worker.metric("windows_assigned_total")) == (20, 20)
     eventually(lambda: plant.committed() == 521)
     assert len({each["id"] for each in plant.assignments(521)}) == 521
+
+
+def test_a_stop_tries_a_failed_transaction_again_until_its_patience_ends(new_kafka, tmp_path):
+    with (
+        relayed_kafka(new_kafka) as (server, relay),
+        Plant(server.address, tmp_path, workers_address=relay.address) as plant,
+    ):
+        with relay.holding(b"poison"):
+            hasty = plant.start("--exactly-once", "--drain-timeout", 8)
+            plant.send("windows", [b"poison"])
+            eventually(lambda: relay.held)
+            assert (hasty.stop(), plant.committed()) == (1, 0)
+            assert "before Kafka confirmed" in hasty.log
+
+            patient = plant.start("--exactly-once", "--drain-timeout", PATIENCE, ready=False)
+            eventually(lambda: "read again" in patient.log)
+            patient.process.terminate()
+            eventually(lambda: "Stopping" in patient.log)
+        assert (patient.process.wait(PATIENCE), plant.committed()) == (0, 1)
+        assert len(plant.records("dead-letters")) == 1
