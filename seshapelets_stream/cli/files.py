@@ -1,6 +1,7 @@
 """`seshapelets send` and `seshapelets cluster`."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -80,7 +81,7 @@ def cluster(
     from seshapelets_stream.files.report import HtmlReport
     from seshapelets_stream.files.saving import saving
 
-    agreement = Agreement()
+    agreement, sizes = Agreement(), Counter[int]()
     by_name: Literal["jsonl", "csv"] = "csv" if output.suffix.lower() == ".csv" else "jsonl"
     on_screen = str(output) == "-" and sys.stdout.isatty()
     with ExitStack() as stack:
@@ -95,11 +96,15 @@ def cluster(
             examples = read(None if on_screen else "Assigning")
             for assignment, window, held_back in assign_examples(learned, examples, label_share):
                 write(assignment)
+                sizes[assignment.cluster] += 1
                 agreement.add(held_back, assignment.cluster)
                 if page:
                     drawn.add(assignment, window)
         if page:
             page.write(drawn.page(agreement))
+    if str(output) != "-":
+        told = f"Wrote {sizes.total():,} assignments, in {len(sizes)} clusters, to {output}"
+        print(told, file=sys.stderr)
     if agreement:
         sys.stdout.flush()
         print(agreement, file=sys.stderr)

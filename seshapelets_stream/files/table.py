@@ -181,7 +181,8 @@ class Table:
         lines = [str(line) for line, cells in rows if not cells[0].startswith(("#", "sep="))]
         if lines:
             listed = ", ".join(lines[:5]) + (", ..." if lines[5:] else "")
-            self.source.note(f"has no data in line {listed}; see --header-line")
+            why = "as neither names nor data"
+            self.source.note(f"is read with line {listed} left out, {why}; see --header-line")
 
 
 def _first_lines(source: FileSource) -> list[str]:
