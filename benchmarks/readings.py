@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ import kafka
 import numpy as np
 import psutil
 
+from benchmarks.speed.rig import cpu_seconds
 from seshapelets_stream.daemon.inlet import MOST_A_BATCH
 from seshapelets_stream.daemon.warming import GC_THRESHOLD
 from seshapelets_stream.messages.decoding import decode_windows
@@ -88,53 +89,67 @@ def serving(
         plant.admin.delete_topics([plant.topic("windows")])
 
 
-def bare_seconds(plant: Plant, client: str, count: int) -> float:
-    """To fetch that many records and take each one's value, with no group and no decoding."""
-    topic, seen = plant.topic("windows"), 0
+def bare_rate(plant: Plant, client: str, offsets: dict[int, int], count: int, most: int) -> float:
+    """Of fetching records and taking each one's value, with no group and no decoding."""
+    topic = plant.topic("windows")
     gc.set_threshold(GC_THRESHOLD)  # tuned as the worker is
     if client == "confluent":
         fast = confluent_kafka.Consumer({"bootstrap.servers": plant.address, "group.id": "bare"})
-        fast.assign([confluent_kafka.TopicPartition(topic, n, 0) for n in range(PARTITIONS)])
-        started = time.process_time()
-        while seen < count:
-            seen += len([message.value() for message in fast.consume(MOST_A_BATCH, 0.1)])
-        seconds = time.process_time() - started
-        fast.close()
-    else:
-        plain = kafka.KafkaConsumer(
-            bootstrap_servers=plant.address, auto_offset_reset="earliest", metrics_enabled=False
+        fast.assign([confluent_kafka.TopicPartition(topic, *each) for each in offsets.items()])
+        with closing(fast):
+            return _pace(lambda: [each.value() for each in fast.consume(most, 0.1)], count)
+    with closing(kafka.KafkaConsumer(bootstrap_servers=plant.address, metrics_enabled=False)) as it:
+        it.assign([kafka.TopicPartition(topic, partition) for partition in offsets])
+        for partition, offset in offsets.items():
+            it.seek(kafka.TopicPartition(topic, partition), offset)
+        return _pace(
+            lambda: [each.value for run in it.poll(100, most).values() for each in run], count
         )
-        plain.assign([kafka.TopicPartition(topic, n) for n in range(PARTITIONS)])
-        started = time.process_time()
-        while seen < count:
-            seen += len(
-                [each.value for run in plain.poll(100, MOST_A_BATCH).values() for each in run]
-            )
-        seconds = time.process_time() - started
-        plain.close()
-    return seconds * count / seen
+
+
+def _pace(fetch: Callable[[], list[object]], count: int) -> float:
+    started, seen = time.process_time(), 0
+    while seen < count:
+        seen += len(fetch())
+    return seen / (time.process_time() - started)
+
+
+def _round(feed: Feed, worker: Worker, client: str, sensors: int, each: int) -> tuple[float, float]:
+    """The bare consumer's rate and the worker's, over one backlog."""
+    process, count = psutil.Process(worker.process.pid), sensors * each
+    with closing(feed.plant.new_consumer("windows")) as consumer:
+        ends = consumer.end_offsets(list(consumer.assignment()))
+    process.send_signal(signal.SIGSTOP)
+    feed.send(range(sensors), each)
+    before = cpu_seconds(process)
+    process.send_signal(signal.SIGCONT)
+    # At the same time, so that both meet the same machine, and at whichever batch size suits it.
+    starts = {where.partition: offset for where, offset in ends.items()}
+    bare = max(bare_rate(feed.plant, client, starts, count, most) for most in (500, MOST_A_BATCH))
+    feed.wait()
+    return bare, count / (cpu_seconds(process) - before)
 
 
 def rate(address: str, folder: Path) -> None:
-    size, sensors, rounds = 256, 1000, 512
-    print("| client | form | bare consumer | worker | share |\n| --- | --- | --- | --- | --- |")
+    size, sensors = 256, 1000
+    print("| client | form | bare consumer | worker | share | least and most |")
+    print("| --- | --- | --- | --- | --- | --- |")
     for client in ("kafka-python", "confluent"):
         for form in FORMS:
             with serving(address, folder, form, client, size) as (feed, worker):
                 feed.send(range(sensors), size)  # so that every sensor's rhythm is known
                 feed.wait()
-                process = psutil.Process(worker.process.pid)
-                process.send_signal(signal.SIGSTOP)
-                feed.send(range(sensors), rounds)
-                before, count = sum(process.cpu_times()[:2]), sensors * rounds
-                process.send_signal(signal.SIGCONT)
-                # Side by side, and for about as long, so that both meet the same machine.
-                bare = feed.sent / bare_seconds(feed.plant, client, feed.sent)
-                feed.wait()
-                ours = count / (sum(process.cpu_times()[:2]) - before)
+                rates = np.array(
+                    [_round(feed, worker, client, sensors, 2 * size) for _ in range(5)]
+                )
                 assigned = partial(worker.metric, "windows_assigned_total")
                 eventually(lambda got=assigned: got() == feed.sent // size, "every window", 10)
-            print(f"| {client} | {form} | {bare:,.0f} | {ours:,.0f} | {ours / bare:.0%} |")
+            (bare, ours), shares = np.median(rates, axis=0), rates[:, 1] / rates[:, 0]
+            print(
+                f"| {client} | {form} | {bare:,.0f} | {ours:,.0f} | {np.median(shares):.0%} "
+                f"| {min(shares):.0%} to {max(shares):.0%} |",
+                flush=True,
+            )
 
 
 def memory(address: str, folder: Path) -> None:
