@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import takewhile
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -29,12 +29,14 @@ LONGEST = 4096  # bytes in a message that a shortcut is tried on
 _Value = Annotated[float, msgspec.Meta(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
 _Sensor = Annotated[str, msgspec.Meta(max_length=limits.MAX_SENSOR)]
 _Scalar = str | int | float | bool | None
-_NUMBER = rb"(-?[0-9]{1,19}(?:\.[0-9]++(?!i))?+)i?"
-_SERIES = re.compile(rb'[^\s\\"#]+(?= )')
+# Only as JSON would write it, whose parser is the quickest. That would drop the sign of -0.
+_NUMBER = rb"((?!-0[i ,])-?+(?:[1-9][0-9]{0,17}+|0)(?:\.[0-9]++(?!i))?+)i?+"
+_SERIES = re.compile(rb'[^\s\\"#\x00]+(?= )')
 
 _T = TypeVar("_T")
 
 _number = msgspec.json.Decoder(_Value).decode
+_numbers = msgspec.json.Decoder(list[float]).decode
 _key, _timestamp = attrgetter("key"), attrgetter("timestamp")
 
 
@@ -120,16 +122,19 @@ class Series:
             return None
         self._remember(series[0], reading)
         pattern, groups = _line_pattern(fields, reading.channels)
-        match, sensor_of, channels = pattern.fullmatch, self._sensors.__getitem__, reading.channels
+        sensor_of, channels, step = self._sensors.__getitem__, reading.channels, pattern.groups + 1
 
         def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
-            lines = _leading(re.Match.groups, map(match, messages))
-            if not (sensors := _leading(sensor_of, map(itemgetter(0), lines))):
+            text = b"\0".join([*messages, b""])
+            if text.count(0) > len(messages):  # one of them would pass for two
                 return None
-            # numpy parses a column of digits quicker than int does one by one.
-            times = np.fromstring(b" ".join(map(itemgetter(-1), lines)), np.int64, sep=" ")
-            values = [_floats(float, list(map(itemgetter(group), lines))) for group in groups]
-            return Run(sensors, times, True, channels, values)
+            cells = pattern.split(text)
+            if not (sensors := _leading(sensor_of, cells[1::step])):
+                return None
+            end = step * len(sensors)
+            times = np.fromstring(b" ".join(cells[step - 1 : end : step]), np.int64, sep=" ")
+            values = [_numbers(b"[%b]" % b",".join(cells[at:end:step])) for at in groups]
+            return Run(sensors, times, True, channels, [np.fromiter(v, np.float64) for v in values])
 
         return read
 
@@ -207,6 +212,10 @@ def _metric_decoder(fields: tuple[str, ...], channels: Channels) -> Callable[[by
 def _line_pattern(
     fields: tuple[str, ...], channels: Channels
 ) -> tuple[re.Pattern[bytes], tuple[int, ...]]:
+    """For lines that each end in a zero byte, with the group of each channel.
+
+    From the first line that does not fit, all the rest is one match with no groups.
+    """
     pairs = b",".join(re.escape(name.encode()) + b"=" + _NUMBER for name in fields)
-    pattern = rb"([^ ]+) " + pairs + rb" ([1-9][0-9]{15})[0-9]{3}\n?"
-    return re.compile(pattern), tuple(1 + fields.index(name) for name in channels)
+    pattern = rb"([^ ]++) " + pairs + rb" ([1-9][0-9]{15})[0-9]{3}\n?+\x00|(?s:.+)"
+    return re.compile(pattern), tuple(2 + fields.index(name) for name in channels)

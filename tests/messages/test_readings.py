@@ -141,10 +141,11 @@ scalars = st.sampled_from([1, -0.5, 1e31, START, START // 1000, "s", "2", None, 
 objects = st.fixed_dictionaries(
     {"value": scalars}, optional=dict.fromkeys(["sensor", "ts", "time", "x"], scalars)
 )
+ODD_NUMBERS = ["-0", "-0i", "-0.0", "007", "0.10", "9" * 18, "-" + "9" * 19, "0." + "3" * 30]
 lines = st.builds(
     "{} value={}{} {}".format,
     st.sampled_from(["m", "m,sensor=a", "m,sensor=b", "m\\ n"]),
-    st.sampled_from(["1", "-2.5", "3i", "1.5i", "1e40", "t", '"1"', "1" * 40]),
+    st.sampled_from(["1", "-2.5", "3i", "1.5i", "1e40", "t", '"1"', "1" * 40, *ODD_NUMBERS]),
     st.sampled_from(["", "", ",x=2", ",x=f"]),
     st.sampled_from([f"{NOW}999", f"{NOW}000\n", str(START), ""]),
 ).map(str.encode)
@@ -199,6 +200,20 @@ def test_tags_nested_too_deeply_for_a_shortcut_are_refused():
     _, refusal, after = read(USUAL[-1], deep, USUAL[-1])
     assert "nested" in str(refusal)
     assert after == read(USUAL[-1])[0]
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        *(f"m,sensor=a value={number} {NOW}000".encode() for number in ODD_NUMBERS),
+        USUAL[3] + b"\0" + USUAL[3],
+        USUAL[3] + b"\n" + USUAL[3],
+        b"m,sensor=a",
+    ],
+)
+def test_an_odd_line_among_usual_ones_is_read_as_it_would_be_alone(odd):
+    messages = [USUAL[3], USUAL[3], odd, USUAL[3], USUAL[3]]
+    assert repr(read(*messages)) == repr([each for one in messages for each in read(one)])
 
 
 def test_keys_that_differ_only_in_case_are_read_as_they_would_be_alone():
