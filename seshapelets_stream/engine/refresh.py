@@ -1,5 +1,6 @@
 """One refresh, from labels and sample to a candidate model. Slow, and free of side effects."""
 
+import zlib
 from collections import Counter
 from dataclasses import replace
 from statistics import median_low
@@ -13,7 +14,7 @@ from seshapelets_stream.engine.job import Candidate, Job
 from seshapelets_stream.engine.newcomers import suspects, without_forerunners
 from seshapelets_stream.engine.refitting import Attempt
 from seshapelets_stream.engine.serving import stack
-from seshapelets_stream.messages.entries import Doubt
+from seshapelets_stream.messages.entries import Doubt, Sampled
 from seshapelets_stream.messages.window import Channels, fits
 from seshapelets_stream.method.arrays import UNLABELLED
 from seshapelets_stream.method.fitting import fit_model
@@ -30,7 +31,7 @@ def refresh(job: Job) -> Candidate:
     labelled = {each.window.id: each.window for each in labels}
     sample = [
         each
-        for each in job.sample
+        for each in sorted(job.sample, key=_by_content)
         if fits(each.window.channels, layout)
         and not (each.window.id in labelled and each.window.same_signal(labelled[each.window.id]))
     ]
@@ -71,6 +72,11 @@ def refresh(job: Job) -> Candidate:
         ),
         stage_seconds=fit.stage_seconds,
     )
+
+
+def _by_content(each: Sampled) -> tuple[int, float]:
+    """So that a fit does not depend on ids, or on how Kafka interleaved the partitions."""
+    return zlib.crc32(each.window.values.tobytes()), each.at
 
 
 def _layout(job: Job) -> Channels:

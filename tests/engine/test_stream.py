@@ -120,7 +120,8 @@ def test_slow_drift_stays_one_cluster_and_a_rare_labelled_fault_is_remembered():
     for step in range(1, 41):
 
         def drifted(values, step=step):
-            return values * (1 + step / 40) + step / 40
+            # In shape too, since a model of normalised shapelets cannot see gain or level.
+            return values + step / 40 * (values + 1 + values**2 / 2)
 
         stream.play(stream.make(60, "wave", change=drifted))
         assert stream.verdict("wave", drifted) == wave
@@ -145,6 +146,17 @@ def test_a_tenth_of_the_labels_flipped_costs_little_and_those_are_doubted():
     assert [stream.verdict(kind)[1] for kind in kinds] == list(kinds)
     doubted = {each.serial: each.instead for each in stream.state.serving.version.doubts}
     assert doubted == {stream.state.labels[w.id].serial: signals.kind_of(w.id) for w in flipped}
+
+
+def test_the_model_does_not_depend_on_the_order_in_which_windows_came():
+    windows, answers = Stream().make(120, "wave", "spike", "steps"), []
+    for arrived in (windows, windows[::-1]):
+        stream = Stream()
+        stream.teach(windows[:9])
+        stream.learn(arrived)
+        stream.tick(insist=True)
+        answers.append(stream.assign(windows))
+    assert answers[0] == answers[1]
 
 
 def test_six_channels():
