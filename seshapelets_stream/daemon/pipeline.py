@@ -66,27 +66,31 @@ class Pipeline:
     def run(self) -> None:
         self._until_reached(self._route.delivery.recover)
         while self.undelivered or not self._vitals.stopping.is_set():
-            self._vitals.waiting()
-            state = self._store.state
-            if self._held and self._outgrowing.may_serve(state, time.monotonic()):
-                self._seek(self._held)
-            records = self._poll()
-            if not self._held:
-                state = self._store.state
-            started = time.monotonic()
-            records, decoded = self._take(records)
-            self._outgrowing.notice(state, len(decoded.windows), started)
-            if state.serving and not self._held and self._outgrowing.may_serve(state, started):
-                batch = assigned(records, decoded, state.serving)
-            else:
-                batch = held_back(records, decoded, self._held)
-            if self._deliver(batch) and records:
-                self._observe(state, batch, records)
-                self._report.batch(batch, time.monotonic() - started)
-            self._route.intake.rest()
-            self._note_positions()
+            self._turn()
         self._deliver(Batch([], {}, []))  # a last try at any commit that is still owed
         self._route.intake.rest(stopping=True)
+
+    def _turn(self) -> None:
+        """One batch, which is freed before the next is read."""
+        self._vitals.waiting()
+        state = self._store.state
+        if self._held and self._outgrowing.may_serve(state, time.monotonic()):
+            self._seek(self._held)
+        records = self._poll()
+        if not self._held:
+            state = self._store.state
+        started = time.monotonic()
+        records, decoded = self._take(records)
+        self._outgrowing.notice(state, len(decoded.windows), started)
+        if state.serving and not self._held and self._outgrowing.may_serve(state, started):
+            batch = assigned(records, decoded, state.serving)
+        else:
+            batch = held_back(records, decoded, self._held)
+        if self._deliver(batch) and records:
+            self._observe(state, batch, records)
+            self._report.batch(batch, time.monotonic() - started)
+        self._route.intake.rest()
+        self._note_positions()
 
     def _poll(self) -> Sequence[Record]:
         began = time.monotonic()
