@@ -92,7 +92,9 @@ def cluster(
         with _passes(file, settings, label_share) as read:
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
-            drawn = HtmlReport(file.name, learned.state.serving)
+            labelled = {each.window.id for each in learned.state.labels.values()}
+            name = "stdin" if str(file) == "-" else file.name
+            drawn = HtmlReport(name, learned.state.serving, labelled)
             examples = read(None if on_screen else "Assigning")
             for assignment, window, held_back in assign_examples(learned, examples, label_share):
                 write(assignment)
@@ -103,8 +105,11 @@ def cluster(
         if page:
             page.write(drawn.page(agreement))
     if str(output) != "-":
-        told = f"Wrote {sizes.total():,} assignments, in {len(sizes)} clusters, to {output}"
+        told = f"Wrote {sizes.total():,} assignments, in {len(sizes)} cluster(s), to {output}"
         print(told, file=sys.stderr)
+    if len(sizes) == 1 and engine.fit.n_clusters is None:
+        advice = "pass --n-clusters, or learn from labels of two classes with --label-share"
+        print(f"No second cluster stood out. If there are more, {advice}.", file=sys.stderr)
     if agreement:
         sys.stdout.flush()
         print(agreement, file=sys.stderr)

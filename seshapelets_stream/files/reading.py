@@ -83,7 +83,7 @@ def data_file(
     path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr, share: float = 0.0
 ) -> Iterator[DataFile]:
     with rereadable(path) as readable:
-        yield DataFile(readable, path, settings, tell, share)
+        yield DataFile(readable, Path("stdin") if str(path) == "-" else path, settings, tell, share)
 
 
 def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:

@@ -2,6 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
+from collections.abc import Set
 from html import escape
 
 import numpy as np
@@ -43,8 +44,8 @@ _Kept = list[tuple[float, int, Assignment, Window]]
 class HtmlReport:
     """Keeps only what it will show, so its size does not grow with the file."""
 
-    def __init__(self, name: str, serving: Serving) -> None:
-        self._name, self._serving = name, serving
+    def __init__(self, name: str, serving: Serving, labelled: Set[str]) -> None:
+        self._name, self._serving, self._labelled = name, serving, labelled
         self._sizes: Counter[int] = Counter()
         self._confidence: dict[int, float] = defaultdict(float)
         self._typical: dict[int, _Kept] = defaultdict(list)
@@ -61,6 +62,8 @@ class HtmlReport:
             (self._doubtful, -assignment.confidence, _LISTED),
             (self._novel, assignment.novelty, _LISTED),
         ):
+            if kept is self._doubtful and assignment.id in self._labelled:
+                continue
             keep = heapq.heappush if len(kept) < most else heapq.heappushpop
             keep(kept, (score, -self._count, assignment, window))
 

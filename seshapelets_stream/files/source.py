@@ -36,8 +36,7 @@ class FileSource:
 
     def __post_init__(self) -> None:
         plain = Path(self.name.stem) if self.name.suffix.lower() == ".gz" else self.name
-        stem = "stdin" if str(plain) == "-" else plain.stem
-        self.stem, self.suffix = stem.encode(errors="replace").decode(), plain.suffix.lower()
+        self.stem, self.suffix = plain.stem.encode(errors="replace").decode(), plain.suffix.lower()
 
     def bytes(self, watched: bool = True) -> AbstractContextManager[IO[bytes]]:
         return opened(self.path, str(self.name), self.progress if watched else None)

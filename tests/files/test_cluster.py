@@ -74,6 +74,19 @@ def test_from_a_pipe_to_csv_and_a_report_in_which_text_stays_text(hostile, tmp_p
     assert all(label in page.text for label in HOSTILE)
     assert page.tags.count("svg") == 2 * len(HOSTILE)
     assert page.links == [f"#cluster-{n}" for n in range(3)]
+    assert "Clusters of stdin" in page.text
+    assert "--n-clusters" not in result.stderr
+
+
+def test_one_cluster_comes_with_advice_and_no_label_is_asked_for_twice(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [signals.points("wave", rng).tolist() for _ in range(12)]
+    data = formats.text(formats.wide(rows, ["wave"] * 9 + [""] * 3))
+    flags = ["--label-share", 1, "--report", tmp_path / "out.html"]
+    result = seshapelets("cluster", "-", *flags, input=data)
+    assert "pass --n-clusters" in result.stderr
+    asked = (tmp_path / "out.html").read_text().split("label these next")[1].split("</table>")[0]
+    assert {n for n in range(12) if f">w{n}<" in asked} == {9, 10, 11}
 
 
 def test_a_terminal_gets_a_progress_bar_and_the_output_stays_clean(hostile, tmp_path):
