@@ -78,6 +78,7 @@ def cluster(
     from seshapelets_stream.files.agreement import Agreement
     from seshapelets_stream.files.clustering import assign_examples, learn_examples
     from seshapelets_stream.files.output import assignment_writer
+    from seshapelets_stream.files.reading import called
     from seshapelets_stream.files.report import HtmlReport
     from seshapelets_stream.files.saving import saving
 
@@ -93,8 +94,7 @@ def cluster(
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
             labelled = {each.window.id for each in learned.state.labels.values()}
-            name = "stdin" if str(file) == "-" else file.name
-            drawn = HtmlReport(name, learned.state.serving, labelled)
+            drawn = HtmlReport(called(file).name, learned.state.serving, labelled)
             examples = read(None if on_screen else "Assigning")
             for assignment, window, held_back in assign_examples(learned, examples, label_share):
                 write(assignment)

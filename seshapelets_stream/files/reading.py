@@ -78,12 +78,17 @@ class DataFile:
             self._tell(f"{self.name} {remark}")
 
 
+def called(path: Path) -> Path:
+    """What messages, ids and the report call a file."""
+    return Path("stdin") if str(path) == "-" else path
+
+
 @contextmanager
 def data_file(
     path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr, share: float = 0.0
 ) -> Iterator[DataFile]:
     with rereadable(path) as readable:
-        yield DataFile(readable, Path("stdin") if str(path) == "-" else path, settings, tell, share)
+        yield DataFile(readable, called(path), settings, tell, share)
 
 
 def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:

@@ -57,15 +57,15 @@ class HtmlReport:
         self._count += 1
         self._sizes[assignment.cluster] += 1
         self._confidence[assignment.cluster] += assignment.confidence
-        for kept, score, most in (
-            (self._typical[assignment.cluster], assignment.confidence, _DRAWN),
-            (self._doubtful, -assignment.confidence, _LISTED),
-            (self._novel, assignment.novelty, _LISTED),
-        ):
-            if kept is self._doubtful and assignment.id in self._labelled:
-                continue
+
+        def offer(kept: _Kept, score: float, most: int) -> None:
             keep = heapq.heappush if len(kept) < most else heapq.heappushpop
             keep(kept, (score, -self._count, assignment, window))
+
+        offer(self._typical[assignment.cluster], assignment.confidence, _DRAWN)
+        offer(self._novel, assignment.novelty, _LISTED)
+        if assignment.id not in self._labelled:
+            offer(self._doubtful, -assignment.confidence, _LISTED)
 
     def page(self, agreement: Agreement) -> bytes:
         title, model = f"Clusters of {_text(self._name)}", self._serving.model
