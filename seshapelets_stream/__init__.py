@@ -6,16 +6,52 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from seshapelets_stream.estimators.batch import SEShapelets
     from seshapelets_stream.estimators.streaming import StreamingSEShapelets
+    from seshapelets_stream.messages.assignment import Assignment
+    from seshapelets_stream.messages.events import (
+        Applied,
+        Drift,
+        Event,
+        ModelRejected,
+        NewCluster,
+        NewModel,
+        RefreshFailed,
+        Rejected,
+    )
     from seshapelets_stream.method.chain import find_chain
     from seshapelets_stream.method.distances import shapelet_distances
+    from seshapelets_stream.method.model import Assessment
+    from seshapelets_stream.method.storage import ModelFormatError, NewerModelError
 
-__all__ = ["SEShapelets", "StreamingSEShapelets", "find_chain", "shapelet_distances"]
+__all__ = [
+    "Applied",
+    "Assessment",
+    "Assignment",
+    "Drift",
+    "Event",
+    "ModelFormatError",
+    "ModelRejected",
+    "NewCluster",
+    "NewModel",
+    "NewerModelError",
+    "RefreshFailed",
+    "Rejected",
+    "SEShapelets",
+    "StreamingSEShapelets",
+    "find_chain",
+    "shapelet_distances",
+]
 
 _HOMES = {
     "SEShapelets": "estimators.batch",
     "StreamingSEShapelets": "estimators.streaming",
     "find_chain": "method.chain",
     "shapelet_distances": "method.distances",
+    "Assessment": "method.model",
+    "ModelFormatError": "method.storage",
+    "NewerModelError": "method.storage",
+    "Assignment": "messages.assignment",
+    **dict.fromkeys(("Event", "Applied", "Rejected", "NewCluster", "Drift"), "messages.events"),
+    **dict.fromkeys(("NewModel", "ModelRejected", "RefreshFailed"), "messages.events"),
 }
 
 

@@ -5,19 +5,23 @@ before the committed offset will do, whoever wrote it and whenever: the records 
 are read again in silence. That is why checkpoints need neither an epoch nor a transaction.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topics import Topic, administering
 from seshapelets_stream.broker.writer import PythonWriter
-from seshapelets_stream.engine.assembly import VERSION, Assembly
+from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.checkpoint import Checkpoint, checkpoint_records, read_checkpoints
+from seshapelets_stream.messages.checkpoint import (
+    Checkpoint,
+    checkpoint_records,
+    fingerprint,
+    read_checkpoints,
+)
 from seshapelets_stream.messages.record import Outgoing
 from seshapelets_stream.messages.settings import Input
 
@@ -59,11 +63,7 @@ class Checkpoints:
         self._writer = PythonWriter(connection, self._topic.limit)
         self._known: dict[int, list[Checkpoint]] = {}
         self._whole: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
-        rules = (
-            *(VERSION, connection.group_id, connection.topics.windows, settings.format.format),
-            *(astuple(settings.fields), astuple(settings.cut)),
-        )
-        self._rules = hashlib.sha256(repr(rules).encode()).hexdigest()[:16]
+        self._rules = fingerprint(settings, connection.group_id, connection.topics.windows)
 
     def load(self, positions: Mapping[int, int]) -> dict[int, Assembly]:
         """The newest at or before each position, where there is one."""

@@ -16,7 +16,6 @@ from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.messages.settings import Input
 from seshapelets_stream.messages.window import Window
 
-VERSION = 1  # of what `dump` writes, and of the rules by which windows are cut
 _BEHIND = 1000  # records in a row from before the last sweep, which show that its clock was wrong
 
 _timestamp = attrgetter("timestamp")

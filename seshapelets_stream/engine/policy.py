@@ -61,7 +61,7 @@ class Policy:
         version = state.serving.version
         if state.serials != frozenset(version.serials):
             return "labels" if self._burst.over(state.serials, now) else None
-        if version.options != repr(self._settings.fit):
+        if version.options != self._settings.fit.fingerprint:
             return "settings"
         if sampled_at <= version.sample_at:
             return None

@@ -109,7 +109,7 @@ class Trainer:
             classes=made.classes,
             at=draft.now,
             trigger=running.trigger,
-            options=repr(self._settings.fit),
+            options=self._settings.fit.fingerprint,
             serials=tuple(each.serial for each in job.labels),
             sample_size=len(job.sample),
             sample_at=max((each.at for each in job.sample), default=0.0),

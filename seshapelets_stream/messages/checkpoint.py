@@ -1,5 +1,6 @@
 """A partition's half-filled windows at one offset, in pieces that fit a record."""
 
+import hashlib
 import uuid
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -10,6 +11,22 @@ import msgspec
 import zstandard
 
 from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.messages.settings import Input
+
+FORMAT = 1  # of a checkpoint's content, and of the rules by which windows are cut
+
+
+def fingerprint(settings: Input, group: str, topic: str) -> str:
+    """A hash of all that decides a partition's windows. A checkpoint with another is not used.
+
+    The hashed text is a stored format. Add a new setting to it only where that differs from its
+    default, or every deployment loses its half-filled windows when it upgrades.
+    """
+    fields, cut = settings.fields, settings.cut
+    paths = (fields.values_field, fields.sensor_field, fields.ts_field, fields.id_field)
+    sizes = (cut.window_size, cut.window_step, cut.max_gap, cut.sensor_timeout)
+    covered = (FORMAT, group, topic, settings.format.format, paths, sizes)
+    return hashlib.sha256(repr(covered).encode()).hexdigest()[:16]
 
 
 class _Piece(msgspec.Struct, array_like=True):

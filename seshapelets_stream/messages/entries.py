@@ -14,11 +14,11 @@ from seshapelets_stream.messages.window import Channels, Window
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 
 
-class _Entry(msgspec.Struct, frozen=True, eq=False, tag_field="kind", tag=str.lower):
-    pass
+class _Entry(msgspec.Struct, frozen=True, eq=False, tag_field="kind"):
+    """Each subclass spells out its tag, since that is stored and the class's name is not."""
 
 
-class Labelled(_Entry, frozen=True):
+class Labelled(_Entry, frozen=True, tag="labelled"):
     """One label in the buffer, under `label/ID`."""
 
     window: Window
@@ -28,7 +28,7 @@ class Labelled(_Entry, frozen=True):
     by: str | None = None
 
 
-class Waiting(_Entry, frozen=True):
+class Waiting(_Entry, frozen=True, tag="waiting"):
     """A label whose window has not been found yet, under `waiting/POSITION`."""
 
     origin: Origin
@@ -37,14 +37,14 @@ class Waiting(_Entry, frozen=True):
     at: float
 
 
-class Found(_Entry, frozen=True):
+class Found(_Entry, frozen=True, tag="found"):
     """A worker's answer to a waiting label, under `found/POSITION`."""
 
     window: Window | None
     reason: str = ""  # why the window never will be found
 
 
-class Sampled(_Entry, frozen=True):
+class Sampled(_Entry, frozen=True, tag="sampled"):
     """One window of the sample, under `sample/SLOT`."""
 
     window: Window
@@ -57,7 +57,7 @@ class Doubt(msgspec.Struct, frozen=True):
     strength: float
 
 
-class Version(_Entry, frozen=True):
+class Version(_Entry, frozen=True, tag="version"):
     """A model and what it was made from, under `model/NUMBER`."""
 
     number: Count
@@ -74,7 +74,7 @@ class Version(_Entry, frozen=True):
     doubts: tuple[Doubt, ...] = ()
 
 
-class Registry(_Entry, frozen=True):
+class Registry(_Entry, frozen=True, tag="registry"):
     """What outlives any one model, under `registry`."""
 
     clusters: dict[str, Count] = {}
@@ -85,7 +85,7 @@ class Registry(_Entry, frozen=True):
     pinned: Count | None = None
 
 
-class Progress(_Entry, frozen=True):
+class Progress(_Entry, frozen=True, tag="progress"):
     """How far the trainer has got with what it is asked, under `progress`."""
 
     offsets: dict[Count, Count] = {}  # the next command of each partition
@@ -94,19 +94,19 @@ class Progress(_Entry, frozen=True):
     drift_reported: int = 0  # the `ts` of the last alarm passed on as an event
 
 
-class Alarm(_Entry, frozen=True):
+class Alarm(_Entry, frozen=True, tag="alarm"):
     """The last drift that any worker saw, under `alarm`."""
 
     drift: Drift
 
 
-class History(_Entry, frozen=True):
+class History(_Entry, frozen=True, tag="history"):
     """The last refreshes, under `history`."""
 
     events: tuple[RefreshEvent, ...] = ()
 
 
-class Outbox(_Entry, frozen=True):
+class Outbox(_Entry, frozen=True, tag="outbox"):
     """Events that are due but perhaps not yet sent, under `outbox`."""
 
     events: tuple[Event, ...] = ()

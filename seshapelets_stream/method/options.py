@@ -24,3 +24,16 @@ class FitOptions:
                 raise ValueError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}")
         if self.n_clusters is not None and self.n_clusters < 1:
             raise ValueError(f"n_clusters must be at least 1, not {self.n_clusters}")
+
+    @property
+    def fingerprint(self) -> str:
+        """Stored with each model: a worker whose fingerprint differs fits a new one.
+
+        The text is a stored format. Add a new option to it only where that differs from its
+        default, or every deployment refits when it upgrades.
+        """
+        return (
+            f"FitOptions(method={self.method!r}, scaling={self.scaling!r}, "
+            f"n_clusters={self.n_clusters!r}, seed={self.seed!r}, "
+            f"random_labels={self.random_labels!r})"
+        )

@@ -1,24 +1,25 @@
 """What each version of the formats stored still opens, whole, and gives the same assignments."""
 
-import base64
 import json
-from pathlib import Path
+from typing import get_args
 
 import pytest
 
 from seshapelets_stream import SEShapelets
 from seshapelets_stream.engine.draft import Draft
 from seshapelets_stream.engine.journal import Journal
+from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.importing import read_import
 from seshapelets_stream.messages import backup, frames
 from seshapelets_stream.messages.decoding import decode_windows
+from seshapelets_stream.messages.entries import Entry
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.method import storage
+from tests.formats.samples import each_sample, samples, topic_records
 
-SAMPLES = sorted(Path(__file__).parent.glob("state-*"))
-each_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+SAMPLES = samples("state")
 
 
 def probes(sample):
@@ -57,26 +58,22 @@ def test_the_present_versions_have_a_sample():
     assert name in [each.name for each in SAMPLES]
 
 
-@each_sample
+@each_sample("state")
 def test_the_state_topic(sample):
-    lines = map(json.loads, (sample / "state.jsonl").read_text().splitlines())
     journal = Journal()
-    journal.restore(
-        PlainRecord(0, offset, 0, key.encode(), value and base64.b64decode(value))
-        for offset, (key, value) in enumerate(lines)
-    )
+    journal.restore(topic_records(sample / "state.jsonl"))
     assert journal.damage == []
     check(journal.state, sample)
     assert [each.origin.id for each in journal.state.waiting.values()] == ["not-yet"]
     assert journal.state.progress.offsets == {0: 11}
 
 
-@each_sample
+@each_sample("state")
 def test_the_exported_file(sample):
     check(imported(sample / "export.json"), sample)
 
 
-@each_sample
+@each_sample("state")
 def test_the_estimator_s_file(sample):
     model = SEShapelets.load(sample / "estimator.model")
     values = [each["window"]["values"] for each in probes(sample)]
@@ -98,3 +95,17 @@ def test_an_export_that_cannot_be_read_whole_is_refused(tmp_path, change, said):
     (tmp_path / "changed").write_bytes(change((SAMPLES[0] / "export.json").read_bytes()))
     with pytest.raises(UserError, match=said):
         read_import(tmp_path / "changed", None)
+
+
+def test_the_tag_of_each_kind_of_entry():
+    """Some kinds are too short-lived to be in a sample."""
+    assert [kind.__struct_config__.tag for kind in get_args(Entry)] == [
+        *("labelled", "waiting", "found", "sampled", "version"),
+        *("registry", "progress", "alarm", "history", "outbox"),
+    ]
+
+
+@each_sample("state")
+def test_an_upgrade_with_the_same_settings_needs_no_refresh(sample):
+    stored = imported(sample / "export.json").serving.version.options
+    assert stored == EngineSettings().fit.fingerprint != EngineSettings(seed=1).fit.fingerprint

@@ -1,0 +1,84 @@
+"""A checkpoint of each version still opens, and its half-filled windows come out whole."""
+
+import json
+from dataclasses import fields, replace
+
+import msgspec
+
+from seshapelets_stream.engine.assembly import Assembly
+from seshapelets_stream.engine.rhythm import Rhythm
+from seshapelets_stream.engine.track import Times, Track, Values
+from seshapelets_stream.messages import checkpoint
+from seshapelets_stream.messages.decoding import Decoded
+from seshapelets_stream.messages.readings import ReadingDecoder
+from seshapelets_stream.messages.record import PlainRecord
+from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
+from tests.formats.samples import each_sample, samples, topic_records
+
+
+def settings_of(given):
+    given = given | {"values_field": (given["values_field"],)}
+    kinds = (FormatSettings, FieldSettings, CutSettings)
+    return Input(
+        *(k(**{f.name: given[f.name] for f in fields(k) if f.name in given}) for k in kinds)
+    )
+
+
+def test_the_present_version_has_a_sample():
+    assert f"checkpoint-{checkpoint.FORMAT}" in [each.name for each in samples("checkpoint")]
+
+
+@each_sample("checkpoint")
+def test_a_successor_cuts_the_same_windows(sample):
+    later = json.loads((sample / "later.json").read_text())
+    settings = settings_of(later["settings"])
+    [stored] = checkpoint.read_checkpoints(topic_records(sample / "checkpoints.jsonl"), [0])
+    content = stored.content(checkpoint.fingerprint(settings, "sample", "sample.windows"))
+    windower, decoded = Assembly.load(settings, content), Decoded()
+    assert windower.next == stored.offset == later["offset"]
+    records = [
+        PlainRecord(0, offset, timestamp, None, json.dumps(reading).encode())
+        for offset, (timestamp, reading) in enumerate(later["records"], later["offset"])
+    ]
+    windower.feed(records, ReadingDecoder(settings.fields)(records), decoded)
+    assert {each.id: each.values.tolist() for each in decoded.windows} == later["windows"]
+
+
+def test_the_fingerprint_covers_every_setting_that_changes_a_window():
+    base = Input(cut=CutSettings(8))
+    changes = {"values_field": ("x",), "sensor_field": "s", "ts_field": "t", "id_field": "i"}
+    sizes = {"window_size": 9, "window_step": 2, "max_gap": 3.0, "sensor_timeout": 4.0}
+    assert [*changes, *sizes] == [each.name for each in fields(FieldSettings) + fields(CutSettings)]
+    variants = [base, replace(base, format=FormatSettings("json"))]
+    variants += [replace(base, fields=FieldSettings(**{k: v})) for k, v in changes.items()]
+    variants += [replace(base, cut=replace(base.cut, **{k: v})) for k, v in sizes.items()]
+    assert len({checkpoint.fingerprint(each, "g", "t") for each in variants}) == len(variants)
+
+
+def test_the_position_of_each_field_of_a_sensor_s_buffer():
+    """Fields are stored by position, and a sample cannot tell two apart that are both zero."""
+    buffer = Track(
+        channels=("x",),
+        stamped=True,
+        need=1,
+        last=2,
+        row=(3.0,),
+        times=Times("q", [4]),
+        values=Values("d", [5.0]),
+        rhythm=Rhythm(interval=6, steady=True, shared=False, gap=7),
+        unset=("y",),
+        covered=8,
+        dropped_at=9,
+        dropped=10,
+        moments=11,
+        late_run=12,
+        irregular_at=13,
+        swept_at=(14, 15),
+        usual=("z",),
+        low=16,
+        high=17,
+    )
+    assert msgspec.json.decode(msgspec.json.encode(buffer, enc_hook=list)) == [
+        *(["x"], True, 1, 2, [3.0], [4], [5.0], [6, True, False, 7], ["y"]),
+        *(8, 9, 10, 11, 12, 13, [14, 15], ["z"], 16, 17),
+    ]
