@@ -11,6 +11,7 @@ from seshapelets_stream.method.compiled import kernel, step
 from seshapelets_stream.method.matching import Matcher
 from seshapelets_stream.method.normalise import FLAT, TINY, Scale, moments
 from seshapelets_stream.method.novelty import Familiar
+from seshapelets_stream.method.pickling import PickledByFields
 from seshapelets_stream.method.shapelet import Description, Shapelet
 from seshapelets_stream.method.softening import Softening
 from seshapelets_stream.method.whitening import fill_gaps
@@ -48,7 +49,7 @@ class Centroids:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(PickledByFields):
     """Assigns windows to groups, numbered from 0: first the classes, then the unnamed groups."""
 
     n_points: int

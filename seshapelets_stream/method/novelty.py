@@ -21,6 +21,7 @@ from seshapelets_stream.method.lanes import (
     store,
     tile_of,
 )
+from seshapelets_stream.method.pickling import PickledByFields
 from seshapelets_stream.method.softening import Softening
 from seshapelets_stream.method.whitening import fill_gaps, spread_of, whitening
 
@@ -37,7 +38,7 @@ BOUNDLESS = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Familiar:
+class Familiar(PickledByFields):
     """What the fitted windows were like. The arrays are float32, with a column a shapelet."""
 
     softening: Softening

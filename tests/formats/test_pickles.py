@@ -46,3 +46,15 @@ def test_the_streaming_estimator(sample):
         model.learn_one(each["values"], signals.kind_of(each["id"]) if index < 12 else None)
     assert ids.items() < model.labels.items()
     assert model.labels[model.predict_one(later[-1]["values"])] == "ramp"
+
+
+@each_sample("pickles")
+def test_arrays_laid_out_for_one_processor_are_neither_loaded_nor_saved(sample):
+    """The sample was made with 8 lanes. With 16, its caches would give a wrong novelty."""
+    model = joblib.load(sample / "default.pickle")
+    assert "_packed" not in vars(model.model_.familiar)
+    assert "_plan" not in vars(model.model_)
+    size = len(pickle.dumps(model))
+    model.predict(answers(sample)["probes"])
+    assert "_packed" in vars(model.model_.familiar)
+    assert len(pickle.dumps(model)) == size

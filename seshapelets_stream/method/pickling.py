@@ -1,0 +1,18 @@
+"""Keeps cached arrays out of a pickled model."""
+
+from dataclasses import fields
+from typing import Any
+
+
+class PickledByFields:
+    """Base of a dataclass that is pickled with its fields alone, and not its cached properties.
+
+    Those are laid out for one processor's vector width, and would be misread on another.
+    """
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self: Any, stored: dict[str, Any]) -> None:
+        # Release 15b80f5 pickled the caches too.
+        vars(self).update({field.name: stored[field.name] for field in fields(self)})
