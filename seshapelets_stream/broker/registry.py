@@ -12,13 +12,13 @@ from urllib.parse import quote
 import msgspec
 
 from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.decoding.envelope import Schemas
+from seshapelets_stream.decoding.formats.avro import avro_reader, require_avro
+from seshapelets_stream.decoding.settings import FormatSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.avro import avro_reader, require_avro
 from seshapelets_stream.messages.documents import read_json
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.refusal import Fault, Refusal
-from seshapelets_stream.messages.settings import FormatSettings
-from seshapelets_stream.messages.unpacking import Schemas
 
 _TIMEOUT = 5.0
 _ASK_AGAIN_AFTER = 60.0  # seconds, about an id that was of no use

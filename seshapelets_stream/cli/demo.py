@@ -11,9 +11,9 @@ import typer
 
 from seshapelets_stream.cli.files import FILE_PANELS, LabelShare
 from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings
 from seshapelets_stream.setting import host_and_port
 from seshapelets_stream.text import printable
 from seshapelets_stream.web.settings import HttpSettings

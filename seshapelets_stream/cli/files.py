@@ -11,10 +11,10 @@ import typer
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings
 from seshapelets_stream.text import printable
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.daemon.logs import configure_logs
 from seshapelets_stream.daemon.settings import WorkerSettings
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.web.settings import HttpSettings
 
 INPUT_PANELS = {"form": "Input", "fields": "Input", "cut": "Single readings"}

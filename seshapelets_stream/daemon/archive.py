@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.messages.decoding import Decoded
+from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.entries import Found
 from seshapelets_stream.messages.record import Record, Source
 

@@ -13,9 +13,9 @@ from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.seam import Member, News
 from seshapelets_stream.daemon.checkpoints import Checkpoints
 from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.decoding.readings import Content, ReadingDecoder
+from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.engine.assembly import Assembly
-from seshapelets_stream.messages.decoding import Decoded
-from seshapelets_stream.messages.readings import Content, ReadingDecoder
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.refusal import shown
 

@@ -14,6 +14,7 @@ from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topics import Topic, administering
 from seshapelets_stream.broker.writer import PythonWriter
+from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.checkpoint import (
@@ -23,7 +24,6 @@ from seshapelets_stream.messages.checkpoint import (
     read_checkpoints,
 )
 from seshapelets_stream.messages.record import Outgoing
-from seshapelets_stream.messages.settings import Input
 
 log = logging.getLogger(__name__)
 

@@ -16,10 +16,10 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topics import Admin, administering, check_state_topic
 from seshapelets_stream.daemon import checkpoints
 from seshapelets_stream.daemon.preflight import RIGHTS
+from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.engine.diagnosis import SOME_SIZE, Trial, better, try_out
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.refusal import shown
-from seshapelets_stream.messages.settings import Input
 from seshapelets_stream.messages.window import describe
 from seshapelets_stream.setting import flag
 

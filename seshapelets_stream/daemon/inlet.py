@@ -11,9 +11,9 @@ from seshapelets_stream.daemon.checkpoints import Checkpoints
 from seshapelets_stream.daemon.intake import Intake, WholeWindows
 from seshapelets_stream.daemon.reading_archive import ReadingArchive
 from seshapelets_stream.daemon.report import Report
-from seshapelets_stream.messages.decoding import WindowDecoder
-from seshapelets_stream.messages.readings import ReadingDecoder
-from seshapelets_stream.messages.settings import Input
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import Input
+from seshapelets_stream.decoding.windows import WindowDecoder
 
 _WINDOWS_A_BATCH, MOST_A_BATCH = 2000, 10_000
 

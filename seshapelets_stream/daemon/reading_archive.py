@@ -9,17 +9,17 @@ from seshapelets_stream.broker.errors import Denied
 from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.archive import Archive
+from seshapelets_stream.decoding.envelope import Schemas
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import Input
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.engine.cutter import read_id
 from seshapelets_stream.engine.recutting import recut
 from seshapelets_stream.messages.assignment import decode_assignment
-from seshapelets_stream.messages.decoding import WindowDecoder
 from seshapelets_stream.messages.entries import Found
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.readings import ReadingDecoder
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.refusal import Refusal
-from seshapelets_stream.messages.settings import Input
-from seshapelets_stream.messages.unpacking import Schemas
 
 log = logging.getLogger(__name__)
 

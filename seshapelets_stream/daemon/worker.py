@@ -29,6 +29,7 @@ from seshapelets_stream.daemon.store import Store
 from seshapelets_stream.daemon.training import Scribe, Training
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
 from seshapelets_stream.daemon.warming import warm_up
+from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.recents import Recents
 from seshapelets_stream.engine.sample import Sampler
@@ -36,7 +37,6 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.settings import Input
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web import catalogue
 from seshapelets_stream.web.metrics import Metrics, Reading

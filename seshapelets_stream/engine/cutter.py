@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.engine.rhythm import ENOUGH, FEWEST, MISSED, SECOND, judge
 from seshapelets_stream.engine.sifting import sift
 from seshapelets_stream.engine.track import Row, Track, is_gap, same, spread
@@ -18,7 +19,6 @@ from seshapelets_stream.messages.points import check_channels, checked
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.refusal import Refusal
-from seshapelets_stream.messages.settings import CutSettings
 from seshapelets_stream.messages.window import Channels, Window
 from seshapelets_stream.method.arrays import Floats
 

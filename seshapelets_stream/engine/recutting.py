@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.engine.cutter import Cut, Cutter
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.settings import Input
 
 
 def recut(settings: Input, readings: Sequence[Reading], first: int, rank: int) -> Cut | None:

@@ -5,17 +5,17 @@ from itertools import islice
 
 from msgspec.structs import replace
 
+from seshapelets_stream.decoding.envelope import unpack
+from seshapelets_stream.decoding.field_paths import Paths, find
+from seshapelets_stream.decoding.readings import read_content
+from seshapelets_stream.decoding.windows import is_series, read_window
 from seshapelets_stream.files.cutting import Entry
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.decoding import is_series, read_window
-from seshapelets_stream.messages.paths import Paths, find
-from seshapelets_stream.messages.readings import read_content
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.refusal import Fault, Refusal
-from seshapelets_stream.messages.unpacking import unpack
 
 
 def read_window_lines(source: FileSource) -> Iterator[Example]:

@@ -4,8 +4,8 @@ import codecs
 from dataclasses import dataclass, field
 from typing import Literal
 
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings
 from seshapelets_stream.setting import check_bounds, setting
 
 FileFormat = Literal["auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy"]

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import msgspec
 import zstandard
 
+from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.messages.record import Outgoing, Record
-from seshapelets_stream.messages.settings import Input
 
 FORMAT = 1  # of a checkpoint's content, and of the rules by which windows are cut
 

@@ -2,9 +2,9 @@ from dataclasses import fields
 
 import pytest
 
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.files.reading import data_file
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings
 from tests.files.formats import text
 
 

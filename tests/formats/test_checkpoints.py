@@ -5,14 +5,14 @@ from dataclasses import fields, replace
 
 import msgspec
 
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.engine.rhythm import Rhythm
 from seshapelets_stream.engine.track import Times, Track, Values
 from seshapelets_stream.messages import checkpoint
-from seshapelets_stream.messages.decoding import Decoded
-from seshapelets_stream.messages.readings import ReadingDecoder
 from seshapelets_stream.messages.record import PlainRecord
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
 from tests.formats.samples import each_sample, samples, topic_records
 
 

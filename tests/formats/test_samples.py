@@ -6,6 +6,7 @@ from typing import get_args
 import pytest
 
 from seshapelets_stream import SEShapelets
+from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.engine.draft import Draft
 from seshapelets_stream.engine.journal import Journal
 from seshapelets_stream.engine.settings import EngineSettings
@@ -13,7 +14,6 @@ from seshapelets_stream.engine.state import State
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.importing import read_import
 from seshapelets_stream.messages import backup, frames
-from seshapelets_stream.messages.decoding import decode_windows
 from seshapelets_stream.messages.entries import Entry
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.method import storage

@@ -4,7 +4,7 @@ import random
 
 from hypothesis import strategies as st
 
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from tests.inputs.forms import START, record
 
 inputs = st.builds(

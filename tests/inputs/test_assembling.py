@@ -12,9 +12,9 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topics import Topic
 from seshapelets_stream.daemon import checkpoints
 from seshapelets_stream.daemon.assembling import Assembling
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import CutSettings, Input
 from seshapelets_stream.engine.assembly import Assembly
-from seshapelets_stream.messages.readings import ReadingDecoder
-from seshapelets_stream.messages.settings import CutSettings, Input
 from tests.inputs.forms import record
 from tests.inputs.streams import inputs, stream, summary
 from tests.inputs.test_assembly import feed

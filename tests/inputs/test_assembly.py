@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import settings as limited
 from hypothesis import strategies as st
 
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.engine.cutter import read_id
 from seshapelets_stream.engine.recutting import recut
-from seshapelets_stream.messages.decoding import Decoded
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.readings import ReadingDecoder
 from seshapelets_stream.messages.run import Run
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
 from tests.inputs.forms import START, record
 from tests.inputs.streams import inputs, stream, streams, summary
 

@@ -4,11 +4,11 @@ import math
 
 import pytest
 
+from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.engine.cutter import Cutter, Tally, read_id
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import Reading, new_reading
 from seshapelets_stream.messages.refusal import Fault, Refusal
-from seshapelets_stream.messages.settings import CutSettings
 
 
 def cut(readings, size=8, stamped=True, **settings):

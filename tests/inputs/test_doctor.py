@@ -6,7 +6,7 @@ from kafka.structs import OffsetAndMetadata
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.doctor import examine
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings, Input
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, Input
 from tests.inputs import forms
 from tests.inputs.forms import START
 from tests.kafka_server import free_port

@@ -5,9 +5,9 @@ import pytest
 import trustme
 
 from seshapelets_stream.broker.registry import RegistryAway, schemas_of
+from seshapelets_stream.decoding.settings import FieldSettings, FormatSettings
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.decoding import WindowDecoder
-from seshapelets_stream.messages.settings import FieldSettings, FormatSettings
 from tests.inputs.forms import SCHEMAS, START, WINDOW_SCHEMA, avro, dumps, framed, records
 from tests.inputs.registry import Registry
 

@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from seshapelets_stream.decoding.formats.avro import avro_reader
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
 from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.avro import avro_reader
 from seshapelets_stream.messages.commands import decode_command
 from seshapelets_stream.messages.dead_letter import dead_letter
-from seshapelets_stream.messages.decoding import Decoded, WindowDecoder
-from seshapelets_stream.messages.readings import ReadingDecoder
-from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.messages.window import window_document
 from tests.inputs import forms
 

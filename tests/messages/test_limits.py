@@ -3,15 +3,15 @@
 import msgspec
 import pytest
 
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.settings import FieldSettings
+from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.engine.local import LocalEngine
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.commands import Label, read_command
-from seshapelets_stream.messages.decoding import decode_windows
 from seshapelets_stream.messages.events import Applied, Rejected
-from seshapelets_stream.messages.readings import ReadingDecoder
 from seshapelets_stream.messages.refusal import Fault, Refusal
-from seshapelets_stream.messages.settings import FieldSettings
 from tests import signals
 from tests.inputs.forms import dumps, record, records
 

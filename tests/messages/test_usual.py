@@ -8,12 +8,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from seshapelets_stream.messages.decoding import WindowDecoder, decode_windows
-from seshapelets_stream.messages.paths import Paths
+from seshapelets_stream.decoding.field_paths import Paths
+from seshapelets_stream.decoding.settings import FieldSettings
+from seshapelets_stream.decoding.windows import WindowDecoder, decode_windows
+from seshapelets_stream.decoding.windows_fast import UsualWindows
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.refusal import Refusal
-from seshapelets_stream.messages.settings import FieldSettings
-from seshapelets_stream.messages.usual import UsualWindows
 
 EIGHT = "[1,2,3,4,5,6,7,8]"
 

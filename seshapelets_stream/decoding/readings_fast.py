@@ -14,9 +14,9 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 import numpy as np
 
+from seshapelets_stream.decoding.field_paths import Document, Paths, find
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.fields import read_counts, read_key, read_microseconds, read_text
-from seshapelets_stream.messages.paths import Document, Paths, find
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.run import Run

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import simdjson
 
+from seshapelets_stream.decoding.field_paths import Paths, find
+from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.fields import read_key, read_text, read_time
-from seshapelets_stream.messages.paths import Paths, find
 from seshapelets_stream.messages.record import Record, Source
-from seshapelets_stream.messages.settings import FieldSettings
 from seshapelets_stream.messages.window import UNNAMED, Channels, Window
 from seshapelets_stream.method.arrays import Floats
 

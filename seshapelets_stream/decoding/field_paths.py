@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
-from seshapelets_stream.messages.settings import FieldSettings
 
 Document = Mapping[Any, Any]
 

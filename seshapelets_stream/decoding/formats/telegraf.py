@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from seshapelets_stream.decoding.field_paths import Document, Paths, absent, find
 from seshapelets_stream.messages.fields import read_microseconds, read_text
-from seshapelets_stream.messages.paths import Document, Paths, absent, find
 from seshapelets_stream.messages.reading import Reading, new_reading
 from seshapelets_stream.messages.refusal import Fault, Refusal
 

@@ -1,0 +1,1 @@
+"""Turns the bytes of the windows topic into windows and readings."""
