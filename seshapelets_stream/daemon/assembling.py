@@ -15,9 +15,9 @@ from seshapelets_stream.daemon.checkpoints import Checkpoints
 from seshapelets_stream.daemon.report import Report
 from seshapelets_stream.decoding.readings import Content, ReadingDecoder
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.refusal import shown
+from seshapelets_stream.windowing.partition import Assembly
 
 log = logging.getLogger(__name__)
 

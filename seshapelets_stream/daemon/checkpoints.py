@@ -15,15 +15,15 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topics import Topic, administering
 from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.decoding.settings import Input
-from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.checkpoint import (
+from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.windowing.checkpoint import (
     Checkpoint,
     checkpoint_records,
     fingerprint,
     read_checkpoints,
 )
-from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.windowing.partition import Assembly
 
 log = logging.getLogger(__name__)
 

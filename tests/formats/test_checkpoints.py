@@ -8,11 +8,11 @@ import msgspec
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.engine.assembly import Assembly
-from seshapelets_stream.engine.rhythm import Rhythm
-from seshapelets_stream.engine.track import Times, Track, Values
-from seshapelets_stream.messages import checkpoint
 from seshapelets_stream.messages.record import PlainRecord
+from seshapelets_stream.windowing import checkpoint
+from seshapelets_stream.windowing.partition import Assembly
+from seshapelets_stream.windowing.sampling_interval import Rhythm
+from seshapelets_stream.windowing.sensor_buffer import Times, Track, Values
 from tests.formats.samples import each_sample, samples, topic_records
 
 

@@ -14,7 +14,7 @@ from seshapelets_stream.daemon import checkpoints
 from seshapelets_stream.daemon.assembling import Assembling
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, Input
-from seshapelets_stream.engine.assembly import Assembly
+from seshapelets_stream.windowing.partition import Assembly
 from tests.inputs.forms import record
 from tests.inputs.streams import inputs, stream, summary
 from tests.inputs.test_assembly import feed

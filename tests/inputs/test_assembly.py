@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.engine.assembly import Assembly
-from seshapelets_stream.engine.cutter import read_id
-from seshapelets_stream.engine.recutting import recut
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.run import Run
+from seshapelets_stream.windowing.partition import Assembly
+from seshapelets_stream.windowing.rebuild import recut
+from seshapelets_stream.windowing.windower import read_id
 from tests.inputs.forms import START, record
 from tests.inputs.streams import inputs, stream, streams, summary
 

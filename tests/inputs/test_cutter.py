@@ -5,10 +5,10 @@ import math
 import pytest
 
 from seshapelets_stream.decoding.settings import CutSettings
-from seshapelets_stream.engine.cutter import Cutter, Tally, read_id
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import Reading, new_reading
 from seshapelets_stream.messages.refusal import Fault, Refusal
+from seshapelets_stream.windowing.windower import Cutter, Tally, read_id
 
 
 def cut(readings, size=8, stamped=True, **settings):

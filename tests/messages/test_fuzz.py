@@ -12,11 +12,11 @@ from seshapelets_stream.decoding.formats.avro import avro_reader
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
-from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.commands import decode_command
 from seshapelets_stream.messages.dead_letter import dead_letter
 from seshapelets_stream.messages.window import window_document
+from seshapelets_stream.windowing.partition import Assembly
 from tests.inputs import forms
 
 WINDOW = {"id": "w", "sensor": "s", "ts": forms.START, "values": [0.5 * n for n in range(8)]}

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from seshapelets_stream.decoding.settings import Input
-from seshapelets_stream.engine.cutter import Cut, Cutter
 from seshapelets_stream.messages.reading import Reading
+from seshapelets_stream.windowing.windower import Cut, Cutter
 
 
 def recut(settings: Input, readings: Sequence[Reading], first: int, rank: int) -> Cut | None:

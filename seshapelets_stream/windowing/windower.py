@@ -11,9 +11,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from seshapelets_stream.decoding.settings import CutSettings
-from seshapelets_stream.engine.rhythm import ENOUGH, FEWEST, MISSED, SECOND, judge
-from seshapelets_stream.engine.sifting import sift
-from seshapelets_stream.engine.track import Row, Track, is_gap, same, spread
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.points import check_channels, checked
 from seshapelets_stream.messages.reading import Reading
@@ -21,6 +18,9 @@ from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.messages.window import Channels, Window
 from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.windowing.fast_append import sift
+from seshapelets_stream.windowing.sampling_interval import ENOUGH, FEWEST, MISSED, SECOND, judge
+from seshapelets_stream.windowing.sensor_buffer import Row, Track, is_gap, same, spread
 
 _ID = re.compile(r"(.*)@(-?[0-9]{1,18})(?:\.([0-9]{3}))?(?:\+([0-9]{1,9}))?", re.DOTALL)
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from msgspec import Struct, field
 
-from seshapelets_stream.engine.rhythm import MISSED, Rhythm
 from seshapelets_stream.messages.window import Channels
+from seshapelets_stream.windowing.sampling_interval import MISSED, Rhythm
 
 Row = Sequence[float]
 

@@ -10,11 +10,11 @@ from itertools import count
 
 import numpy as np
 
-from seshapelets_stream.engine.track import Track
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.run import Run
 from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.windowing.sensor_buffer import Track
 
 _WORTH_SORTING = 8  # readings a sensor
 

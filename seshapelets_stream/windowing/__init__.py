@@ -1,0 +1,1 @@
+"""Cuts each sensor's single readings into windows, with no I/O."""
