@@ -19,7 +19,7 @@ def export(
     from seshapelets_stream.daemon.backup import read_state
     from seshapelets_stream.engine.transfer import back_up
     from seshapelets_stream.files.saving import saving
-    from seshapelets_stream.messages.backup import encode_backup
+    from seshapelets_stream.state.export_format import encode_backup
 
     backup = back_up(read_state(connection), connection.name)
     with saving(file) as output:

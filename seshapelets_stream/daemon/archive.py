@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.messages.entries import Found
 from seshapelets_stream.messages.record import Record, Source
+from seshapelets_stream.state.entries import Found
 
 
 class Archive:

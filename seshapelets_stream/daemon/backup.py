@@ -10,9 +10,9 @@ from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.store import Deposed, Store
 from seshapelets_stream.daemon.training import Scribe
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
-from seshapelets_stream.engine.draft import Draft, Objection
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft, Objection
 
 _ATTEMPTS = 5
 _PATIENCE = 120.0

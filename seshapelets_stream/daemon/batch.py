@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.engine.serving import Serving, Verdicts
 from seshapelets_stream.messages.dead_letter import dead_letter
 from seshapelets_stream.messages.record import Outgoing, Record, Source
 from seshapelets_stream.messages.refusal import Fault, Refusal
 from seshapelets_stream.messages.window import Window, describe
+from seshapelets_stream.state.serving_model import Serving, Verdicts
 
 
 @dataclass

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.status import Status
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web import catalogue as metric
 from seshapelets_stream.web.metrics import Reading
 

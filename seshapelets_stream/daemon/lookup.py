@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.daemon.store import Store
 from seshapelets_stream.engine.recents import Recents
-from seshapelets_stream.messages.entries import Found, Waiting
 from seshapelets_stream.messages.record import Source
+from seshapelets_stream.state.entries import Found, Waiting
 
 DIG_AFTER = 1.0  # seconds; a label that is just ahead of its window needs no search
 RESEND_AFTER = 5.0

@@ -21,9 +21,9 @@ from seshapelets_stream.daemon.vitals import Stopped, Vitals
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.outgrowing import Outgrowing
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.state import State
 
 log = logging.getLogger(__name__)
 

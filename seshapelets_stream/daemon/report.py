@@ -9,10 +9,10 @@ import numpy as np
 
 from seshapelets_stream.broker.seam import News
 from seshapelets_stream.daemon.batch import Batch
-from seshapelets_stream.engine.draft import Draft
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.narration import narrate
+from seshapelets_stream.state.transaction import Draft
 from seshapelets_stream.web import catalogue as metric
 from seshapelets_stream.web.metrics import Metrics
 

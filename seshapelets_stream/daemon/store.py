@@ -12,11 +12,11 @@ from seshapelets_stream.broker.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topics import Topic
 from seshapelets_stream.broker.writer import PythonReceipt, PythonWriter
-from seshapelets_stream.engine.journal import Journal, entry_records, mark_record
-from seshapelets_stream.engine.state import State
-from seshapelets_stream.messages.entries import Changes
-from seshapelets_stream.messages.frames import UNFENCED, Stamp
 from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.state.changelog import Journal, entry_records, mark_record
+from seshapelets_stream.state.entries import Changes
+from seshapelets_stream.state.frames import UNFENCED, Stamp
+from seshapelets_stream.state.state import State
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.refresher import Refresher
 from seshapelets_stream.daemon.store import Deposed, Store
 from seshapelets_stream.daemon.vitals import Vitals
-from seshapelets_stream.engine.draft import Draft
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.messages.commands import decode_command
-from seshapelets_stream.messages.entries import Outbox
 from seshapelets_stream.messages.events import encode_event
 from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.state.entries import Outbox
+from seshapelets_stream.state.transaction import Draft
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from importlib import import_module
 
 import numpy as np
 
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.decimals import json_rows
+from seshapelets_stream.state.state import State
 
 # A batch makes thousands of short-lived objects. By default they set off full collections,
 # which walk every imported library, and stall the loop while they do.

@@ -34,10 +34,10 @@ from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.recents import Recents
 from seshapelets_stream.engine.sample import Sampler
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.status import Status
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web import catalogue
 from seshapelets_stream.web.metrics import Metrics, Reading
 from seshapelets_stream.web.server import Server

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from seshapelets_stream.engine.draft import Draft
-from seshapelets_stream.messages.entries import History, Version
 from seshapelets_stream.messages.events import RefreshEvent
+from seshapelets_stream.state.entries import History, Version
+from seshapelets_stream.state.transaction import Draft
 
 KEPT_EVENTS = 50
 

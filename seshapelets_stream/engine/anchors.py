@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from seshapelets_stream.engine.identity import SETTLED_SAMPLE
-from seshapelets_stream.engine.serving import Serving
-from seshapelets_stream.messages.entries import Labelled, Sampled
 from seshapelets_stream.method.arrays import UNLABELLED, Ints
+from seshapelets_stream.state.entries import Labelled, Sampled
+from seshapelets_stream.state.serving_model import Serving
 
 ANCHORS = 5
 FEWEST_TAKEN = 12

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from seshapelets_stream.engine.draft import Draft, Objection
-from seshapelets_stream.messages.entries import Labelled
 from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.window import Window, describe, fits
+from seshapelets_stream.state.entries import Labelled
+from seshapelets_stream.state.transaction import Draft, Objection
 
 LAST_LABELS = 2  # of a class, which are never evicted
 SETTLED = 5  # sampled windows, which show what channels the stream has

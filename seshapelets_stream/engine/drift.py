@@ -6,9 +6,9 @@ import numpy as np
 from river.drift import ADWIN
 from river.stats import Mean
 
-from seshapelets_stream.engine.serving import Verdicts
 from seshapelets_stream.messages.events import Drift
 from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.state.serving_model import Verdicts
 
 CAP = 2.0  # on novelty, so that one wild window is no drift
 GAIN = 5.0  # ADWIN's bound has a term that assumes values of about unit spread

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from seshapelets_stream.engine.serving import Serving
-from seshapelets_stream.messages.entries import Labelled
+from seshapelets_stream.state.entries import Labelled
+from seshapelets_stream.state.serving_model import Serving
 
 SIGNIFICANCE = 0.05
 LEAST_LOSS = 0.05  # of the labels compared

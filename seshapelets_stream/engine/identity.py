@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from seshapelets_stream.engine.job import Job
-from seshapelets_stream.engine.serving import Serving
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.state.serving_model import Serving
 
 STRANGER = -1
 LEAST_SHARED = 0.3  # of the group's windows, and of the cluster's

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from seshapelets_stream.engine.serving import Serving
-from seshapelets_stream.messages.entries import Doubt, Labelled, Sampled
 from seshapelets_stream.messages.window import Channels
 from seshapelets_stream.method.options import FitOptions
+from seshapelets_stream.state.entries import Doubt, Labelled, Sampled
+from seshapelets_stream.state.serving_model import Serving
 
 
 @dataclass(frozen=True, eq=False)

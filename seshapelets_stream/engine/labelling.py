@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Mapping
 from msgspec.structs import replace
 
 from seshapelets_stream.engine.buffer import add_label
-from seshapelets_stream.engine.draft import Draft, Objection
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.commands import Label, Origin, Unlabel
-from seshapelets_stream.messages.entries import Waiting
 from seshapelets_stream.messages.limits import MAX_WAITING
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.entries import Waiting
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft, Objection
 
 Near = Mapping[str, Window]  # recent windows of this worker, by id
 Find = Callable[[Collection[str]], Near]

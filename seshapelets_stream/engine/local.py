@@ -3,21 +3,21 @@
 from collections import deque
 from collections.abc import Sequence
 
-from seshapelets_stream.engine.draft import Draft
 from seshapelets_stream.engine.job import Failure, Outcome
 from seshapelets_stream.engine.observer import Observer
 from seshapelets_stream.engine.recents import Recents
 from seshapelets_stream.engine.refresh import refresh
 from seshapelets_stream.engine.sample import LEAST_CHANCE, Sampler
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Action, Command, Origin
-from seshapelets_stream.messages.entries import Found
 from seshapelets_stream.messages.events import Event
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.entries import Found
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft
 
 KEPT_EVENTS = 10_000
 

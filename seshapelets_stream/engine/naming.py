@@ -4,12 +4,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from seshapelets_stream.engine.buffer import add_label, check_label
-from seshapelets_stream.engine.draft import Draft, Objection
-from seshapelets_stream.engine.serving import Serving
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.commands import Name, Origin, Rename
-from seshapelets_stream.messages.entries import Changes
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.entries import Changes
+from seshapelets_stream.state.serving_model import Serving
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft, Objection
 
 TYPICAL = 5  # windows that naming a cluster labels
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from seshapelets_stream.engine.identity import SETTLED_SAMPLE
-from seshapelets_stream.engine.serving import Serving
-from seshapelets_stream.messages.entries import Sampled
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.state.entries import Sampled
+from seshapelets_stream.state.serving_model import Serving
 
 FEWEST = 15  # windows
 SEEDS = 8

@@ -8,12 +8,12 @@ import numpy as np
 
 from seshapelets_stream.engine.recents import Recents
 from seshapelets_stream.engine.sample import Sampler
-from seshapelets_stream.engine.serving import Verdicts
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.status import status_of
-from seshapelets_stream.messages.entries import Alarm, Changes
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.entries import Alarm, Changes
+from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.state.state import State
 
 if TYPE_CHECKING:
     from seshapelets_stream.engine.drift import DriftWatch

@@ -2,7 +2,7 @@
 
 import math
 
-from seshapelets_stream.engine.state import State
+from seshapelets_stream.state.state import State
 
 TRIAL = 25  # a model fitted on fewer windows than this
 BACKLOG = 200  # windows in one batch

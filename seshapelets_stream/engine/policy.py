@@ -3,8 +3,8 @@
 import math
 
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
-from seshapelets_stream.messages.entries import Version
+from seshapelets_stream.state.entries import Version
+from seshapelets_stream.state.state import State
 
 # A burst of labels or windows is given time to end, but never for long.
 QUIET = 0.75

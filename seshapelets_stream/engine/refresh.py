@@ -13,13 +13,13 @@ from seshapelets_stream.engine.identity import inherit
 from seshapelets_stream.engine.job import Candidate, Job
 from seshapelets_stream.engine.newcomers import suspects, without_forerunners
 from seshapelets_stream.engine.refitting import Attempt
-from seshapelets_stream.engine.serving import stack
-from seshapelets_stream.messages.entries import Doubt, Sampled
 from seshapelets_stream.messages.window import Channels, fits
 from seshapelets_stream.method.arrays import UNLABELLED
 from seshapelets_stream.method.fitting import fit_model
 from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.storage import dump_model
+from seshapelets_stream.state.entries import Doubt, Sampled
+from seshapelets_stream.state.serving_model import stack
 
 RANDOM_LABELS = 20  # an operator's first labels are a few of each class, however common it is
 DOUBTED = 0.5  # above this, the other labels prefer another class

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Serving, Verdicts
-from seshapelets_stream.engine.state import State
-from seshapelets_stream.messages.entries import Changes, Sampled
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.state.entries import Changes, Sampled
+from seshapelets_stream.state.serving_model import Serving, Verdicts
+from seshapelets_stream.state.state import State
 
 MOST_VALUES = 6_000_000  # in the whole sample: 48 MB
 FEWEST_SLOTS = 50

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.status import ClusterStatus, Status
+from seshapelets_stream.state.state import State
 
 
 def status_of(

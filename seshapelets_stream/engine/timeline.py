@@ -8,9 +8,9 @@ from itertools import repeat
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Verdicts
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Bools, Ints
+from seshapelets_stream.state.serving_model import Verdicts
 
 SPANS = (300, 3600, 86_400)  # seconds
 SLOTS = 60  # in each span

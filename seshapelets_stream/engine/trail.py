@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Verdicts
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.state.serving_model import Verdicts
 
 MOST_WINDOWS = 10_000
 MOST_BATCHES = 2000  # a slow stream's batches are single windows, and each has its overhead

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 from seshapelets_stream.engine import labelling, naming
 from seshapelets_stream.engine.adoption import adopt, give_ids, record
-from seshapelets_stream.engine.draft import Draft, Objection
 from seshapelets_stream.engine.job import Candidate, Failure, Job, Outcome
 from seshapelets_stream.engine.policy import Policy
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages import commands as ops
-from seshapelets_stream.messages.entries import Version
 from seshapelets_stream.messages.events import ModelRejected, NewCluster, NewModel, RefreshFailed
 from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.state.entries import Version
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft, Objection
 
 PATIENCE = 2  # rejections in a row, after which new labels go through regardless
 

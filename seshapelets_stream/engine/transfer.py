@@ -4,12 +4,12 @@ from msgspec.structs import replace
 
 from seshapelets_stream.engine.adoption import adopt, give_ids, record
 from seshapelets_stream.engine.buffer import add_label
-from seshapelets_stream.engine.draft import Draft
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
-from seshapelets_stream.messages.backup import Backup
-from seshapelets_stream.messages.entries import Changes, Version
 from seshapelets_stream.messages.events import NewModel
+from seshapelets_stream.state.entries import Changes, Version
+from seshapelets_stream.state.export_format import Backup
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft
 
 # The daemon's own bounds apply again at its next label and its next model.
 _ROOMY = EngineSettings(label_buffer=10_000, kept_models=100)

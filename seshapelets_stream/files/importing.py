@@ -4,13 +4,9 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from seshapelets_stream.engine.draft import Draft
-from seshapelets_stream.engine.state import model_of
 from seshapelets_stream.engine.transfer import add_model, take_in
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.backup import decode_backup
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.entries import Damaged, Version
 from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.messages.window import UNNAMED
 from seshapelets_stream.method.storage import (
@@ -19,6 +15,10 @@ from seshapelets_stream.method.storage import (
     dump_model,
     load_model_file,
 )
+from seshapelets_stream.state.entries import Damaged, Version
+from seshapelets_stream.state.export_format import decode_backup
+from seshapelets_stream.state.state import model_of
+from seshapelets_stream.state.transaction import Draft
 
 _MESSAGEPACK_MAP = 0x80
 

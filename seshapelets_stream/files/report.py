@@ -7,11 +7,11 @@ from html import escape
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Serving
 from seshapelets_stream.files.agreement import Agreement
 from seshapelets_stream.files.drawing import Line, chart
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.serving_model import Serving
 from seshapelets_stream.text import printable
 
 _DRAWN = 6  # windows of each cluster

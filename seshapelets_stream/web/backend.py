@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from seshapelets_stream.engine.recents import Recents
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.timeline import Timeline
 from seshapelets_stream.engine.trail import Trail
 from seshapelets_stream.messages.dead_letter import DeadLetter
@@ -12,6 +11,7 @@ from seshapelets_stream.messages.events import Applied, Rejected
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.state import State
 
 
 class Worker(Protocol):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from seshapelets_stream import SEShapelets
-from seshapelets_stream.messages import frames
+from seshapelets_stream.state import frames
 from tests import signals
 from tests.plant import Plant, eventually, read_to_end
 

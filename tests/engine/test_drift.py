@@ -1,7 +1,7 @@
 import numpy as np
 
 from seshapelets_stream.engine.drift import DriftWatch
-from seshapelets_stream.engine.serving import Verdicts
+from seshapelets_stream.state.serving_model import Verdicts
 
 
 def alarms(means):

@@ -3,10 +3,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seshapelets_stream.engine.journal import Journal, entry_records, mark_record
-from seshapelets_stream.messages.entries import Damaged, Labelled, decode_entry, encode_entry
-from seshapelets_stream.messages.frames import Stamp, frame, read_frame
 from seshapelets_stream.messages.record import Outgoing, PlainRecord
+from seshapelets_stream.state.changelog import Journal, entry_records, mark_record
+from seshapelets_stream.state.entries import Damaged, Labelled, decode_entry, encode_entry
+from seshapelets_stream.state.frames import Stamp, frame, read_frame
 from tests import signals
 
 [WINDOW] = signals.windows(1, n_points=8)

@@ -7,16 +7,17 @@ import pytest
 
 from seshapelets_stream import SEShapelets
 from seshapelets_stream.decoding.windows import decode_windows
-from seshapelets_stream.engine.draft import Draft
-from seshapelets_stream.engine.journal import Journal
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.importing import read_import
-from seshapelets_stream.messages import backup, frames
-from seshapelets_stream.messages.entries import Entry
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.method import storage
+from seshapelets_stream.state import export_format as backup
+from seshapelets_stream.state import frames
+from seshapelets_stream.state.changelog import Journal
+from seshapelets_stream.state.entries import Entry
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft
 from tests.formats.samples import each_sample, samples, topic_records
 
 SAMPLES = samples("state")

@@ -12,12 +12,12 @@ from seshapelets_stream.broker.seam import News
 from seshapelets_stream.daemon.batch import Batch
 from seshapelets_stream.daemon.gauges import readings
 from seshapelets_stream.daemon.report import Report
-from seshapelets_stream.engine.draft import Draft
-from seshapelets_stream.engine.serving import Verdicts
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.status import ClusterStatus, Status
+from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.state.state import State
+from seshapelets_stream.state.transaction import Draft
 from seshapelets_stream.web.catalogue import CATALOGUE, PROCESS
 from seshapelets_stream.web.metrics import Metrics
 from tests import signals

@@ -5,11 +5,11 @@ import tracemalloc
 import numpy as np
 
 from seshapelets_stream.engine import trail as limits
-from seshapelets_stream.engine.serving import Verdicts
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.timeline import NOTHING, SILENCE, Timeline
 from seshapelets_stream.engine.trail import Trail
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.activity import activity
 from seshapelets_stream.web.views.sensors import sensors
 

@@ -8,12 +8,12 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from seshapelets_stream.messages.commands import Label, Rename
-from seshapelets_stream.messages.entries import History
 from seshapelets_stream.messages.events import ModelRejected, RefreshFailed
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.normalise import moments
 from seshapelets_stream.method.shapelet import Shapelet
 from seshapelets_stream.method.views import Source, View
+from seshapelets_stream.state.entries import History
 from seshapelets_stream.web.views import labels
 from seshapelets_stream.web.views.clusters import clusters
 from seshapelets_stream.web.views.map import map_of

@@ -5,7 +5,7 @@ from functools import partial
 
 from msgspec import Struct
 
-from seshapelets_stream.engine.state import State
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.marker import Marker
 from seshapelets_stream.web.views.portrait import Portrait, portrait
 from seshapelets_stream.web.views.survey import Survey

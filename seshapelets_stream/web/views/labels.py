@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from seshapelets_stream.engine.state import State
-from seshapelets_stream.messages.entries import Doubt, Labelled
+from seshapelets_stream.state.entries import Doubt, Labelled
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.windows import Drawn, drawn
 
 _MOST_WAITING = 50

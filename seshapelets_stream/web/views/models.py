@@ -4,9 +4,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from seshapelets_stream.engine.state import State
-from seshapelets_stream.messages.entries import Version
 from seshapelets_stream.messages.events import ModelRejected, NewModel, RefreshEvent
+from seshapelets_stream.state.entries import Version
+from seshapelets_stream.state.state import State
 
 
 class Refresh(Struct, frozen=True):

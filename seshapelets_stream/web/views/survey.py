@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Serving
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
 from seshapelets_stream.method.model import Assessment
+from seshapelets_stream.state.serving_model import Serving
+from seshapelets_stream.state.state import State
 
 STALE_AFTER = 15.0  # seconds; the sample changes all the time, and pictures should hold still
 _VALUES_AT_ONCE = 2**20

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from msgspec import Struct
 
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.marker import Marker, marker
 from seshapelets_stream.web.views.windows import LARGE, Drawn, drawn
 

@@ -6,10 +6,10 @@ from itertools import chain
 
 from msgspec import Struct
 
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.engine.trail import Sighting, Trail
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.survey import Survey
 from seshapelets_stream.web.views.traces import Trace, trace
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.entries import Damaged
 from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.state.entries import Damaged
 
 FORMAT = 1
 UNFENCED = 0  # the epoch of entries that any worker may write

@@ -9,8 +9,8 @@ is `garbage` for good, and so is safe for anyone to tombstone at any time, in th
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from seshapelets_stream.engine.state import State, model_of
-from seshapelets_stream.messages.entries import (
+from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.state.entries import (
     Changes,
     Damaged,
     Entry,
@@ -18,8 +18,8 @@ from seshapelets_stream.messages.entries import (
     decode_entry,
     encode_entry,
 )
-from seshapelets_stream.messages.frames import UNFENCED, Frame, Stamp, frame, read_frame
-from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.state.frames import UNFENCED, Frame, Stamp, frame, read_frame
+from seshapelets_stream.state.state import State, model_of
 
 MARK = "mark/"  # followed by its writer's token
 

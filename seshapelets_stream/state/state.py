@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from seshapelets_stream.engine.serving import Serving, cached_model
-from seshapelets_stream.messages.entries import (
+from seshapelets_stream.method.model import Model
+from seshapelets_stream.method.storage import ModelFormatError, NewerModelError
+from seshapelets_stream.state.entries import (
     Alarm,
     Changes,
     Damaged,
@@ -22,9 +23,8 @@ from seshapelets_stream.messages.entries import (
     Version,
     Waiting,
 )
-from seshapelets_stream.messages.frames import NewerFormat
-from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.storage import ModelFormatError, NewerModelError
+from seshapelets_stream.state.frames import NewerFormat
+from seshapelets_stream.state.serving_model import Serving, cached_model
 
 _COLLECTIONS = {"label": "labels", "model": "models"} | {
     kind: kind for kind in ("waiting", "found", "sample")

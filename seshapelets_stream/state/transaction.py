@@ -4,10 +4,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from seshapelets_stream.engine.state import State
 from seshapelets_stream.messages.commands import Origin
-from seshapelets_stream.messages.entries import Changes, Entry
 from seshapelets_stream.messages.events import Applied, Event, Rejected
+from seshapelets_stream.state.entries import Changes, Entry
+from seshapelets_stream.state.state import State
 
 
 class Objection(Exception):

@@ -5,9 +5,9 @@ from typing import Any
 import msgspec
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.entries import Damaged, Labelled, Registry, Sampled, Version
-from seshapelets_stream.messages.frames import NewerFormat
 from seshapelets_stream.messages.points import read_values
+from seshapelets_stream.state.entries import Damaged, Labelled, Registry, Sampled, Version
+from seshapelets_stream.state.frames import NewerFormat
 
 KIND = "seshapelets-export"
 FORMAT = 1
