@@ -16,7 +16,7 @@ def export(
     connection: Connection,
 ) -> None:
     """Write the labels, the kept models and the sample to a file."""
-    from seshapelets_stream.daemon.backup import read_state
+    from seshapelets_stream.admin.backup import read_state
     from seshapelets_stream.engine.transfer import back_up
     from seshapelets_stream.files.saving import saving
     from seshapelets_stream.state.export_format import encode_backup
@@ -40,8 +40,7 @@ def import_(
     ] = None,
 ) -> None:
     """Bring in an exported file, or a model fitted in Python. The daemon may be running."""
-    from seshapelets_stream.daemon.backup import amend_state
-    from seshapelets_stream.files.importing import read_import
+    from seshapelets_stream.admin.backup import amend_state, read_import
 
     state = amend_state(connection, read_import(file, channels))
     model = f"model {state.serving.version.number}" if state.serving else "no model"

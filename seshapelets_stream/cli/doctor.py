@@ -22,7 +22,7 @@ def doctor(
     ] = 300,
 ) -> None:
     """Check the connection, rights and topics, and say which flags would read the records."""
-    from seshapelets_stream.daemon.doctor import examine
+    from seshapelets_stream.admin.doctor import examine
 
     verdicts = set()
     for finding in examine(connection, Input(form, fields, cut), records):

@@ -44,7 +44,7 @@ def send(
     label_share: LabelShare = 0.0,
 ) -> None:
     """Put a file's windows on NAME.windows, and a share of its labels on NAME.control."""
-    from seshapelets_stream.daemon.sending import send_examples
+    from seshapelets_stream.admin.send import send_examples
 
     with _passes(file, FileInput(layout, fields, cut), label_share) as read:
         windows, labels = send_examples(connection, read, label_share)

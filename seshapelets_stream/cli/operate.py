@@ -110,8 +110,8 @@ def status(
     import msgspec
     from rich.console import Console
 
+    from seshapelets_stream.admin.status import inquire
     from seshapelets_stream.cli.tables import status_view
-    from seshapelets_stream.daemon.inquiry import inquire
 
     sources = {name: context.get_parameter_source(name) for name in context.params}
     given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
@@ -124,7 +124,7 @@ def status(
 
 
 def _ask(connection: Connection, asking: Asking, **command: object) -> None:
-    from seshapelets_stream.daemon.operating import ask
+    from seshapelets_stream.admin.send import ask
     from seshapelets_stream.messages.events import Rejected
     from seshapelets_stream.messages.narration import narrate
 

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from seshapelets_stream.admin.backup import amend_state
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon import pipeline
-from seshapelets_stream.daemon.backup import amend_state
 from seshapelets_stream.daemon.delivery import ExactlyOnce, Undelivered
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.training import RECLAIM_AFTER

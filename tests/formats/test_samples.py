@@ -6,10 +6,10 @@ from typing import get_args
 import pytest
 
 from seshapelets_stream import SEShapelets
+from seshapelets_stream.admin.backup import read_import
 from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.importing import read_import
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.method import storage
 from seshapelets_stream.state import export_format as backup

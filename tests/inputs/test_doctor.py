@@ -4,8 +4,8 @@ import pytest
 from kafka import KafkaConsumer, TopicPartition, admin
 from kafka.structs import OffsetAndMetadata
 
+from seshapelets_stream.admin.doctor import examine
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.doctor import examine
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, Input
 from tests.inputs import forms
 from tests.inputs.forms import START

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from statistics import median
 from typing import Literal
 
+from seshapelets_stream.admin.input_detection import SOME_SIZE, Trial, better, try_out
 from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.group import check_group
 from seshapelets_stream.broker.reader import Reader
@@ -17,7 +18,6 @@ from seshapelets_stream.broker.topics import Admin, administering, check_state_t
 from seshapelets_stream.daemon import checkpoints
 from seshapelets_stream.daemon.preflight import RIGHTS
 from seshapelets_stream.decoding.settings import Input
-from seshapelets_stream.engine.diagnosis import SOME_SIZE, Trial, better, try_out
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.refusal import shown
 from seshapelets_stream.messages.window import describe

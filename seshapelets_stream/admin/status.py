@@ -63,7 +63,7 @@ def _from_worker(http: HttpSettings) -> Status:
 
 def _from_kafka(connection: Connection) -> Status:
     # Not at the top: asking a worker needs neither a Kafka client nor the kernels.
-    from seshapelets_stream.daemon.backup import read_state
+    from seshapelets_stream.admin.backup import read_state
     from seshapelets_stream.engine.status import sample_counts, status_of
 
     state = read_state(connection)

@@ -1,0 +1,1 @@
+"""Commands that run outside a worker: send, status, export, import and doctor."""
