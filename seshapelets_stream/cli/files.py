@@ -75,12 +75,12 @@ def cluster(
     """Cluster a file with no broker: one assignment a line on standard output."""
     _check_different(file, output, report)
 
-    from seshapelets_stream.files.agreement import Agreement
-    from seshapelets_stream.files.clustering import assign_examples, learn_examples
-    from seshapelets_stream.files.output import assignment_writer
     from seshapelets_stream.files.reading import called
-    from seshapelets_stream.files.report import HtmlReport
     from seshapelets_stream.files.saving import saving
+    from seshapelets_stream.offline.cluster import assign_examples, learn_examples
+    from seshapelets_stream.offline.output import assignment_writer
+    from seshapelets_stream.offline.rand_index import Agreement
+    from seshapelets_stream.offline.report import HtmlReport
 
     agreement, sizes = Agreement(), Counter[int]()
     by_name: Literal["jsonl", "csv"] = "csv" if output.suffix.lower() == ".csv" else "jsonl"

@@ -18,10 +18,10 @@ from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.demo.embedded import SESSION_TIMEOUT, embedded_broker
 from seshapelets_stream.demo.scripts import Cue
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.files.agreement import Agreement
 from seshapelets_stream.messages.assignment import decode_assignment
 from seshapelets_stream.messages.events import Applied, Event, NewCluster, decode_event
 from seshapelets_stream.messages.narration import narrate
+from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.web.settings import HttpSettings
 
 _STEP = 0.1

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.files.clustering import assign_examples, learn_examples
+from seshapelets_stream.offline.cluster import assign_examples, learn_examples
 from tests import real_data, signals
 from tests.files import formats
 from tests.kafka_server import free_port

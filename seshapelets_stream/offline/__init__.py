@@ -1,0 +1,1 @@
+"""Clusters a file with no broker, and writes the assignments and the report."""
