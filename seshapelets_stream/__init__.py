@@ -17,10 +17,10 @@ if TYPE_CHECKING:
         RefreshFailed,
         Rejected,
     )
-    from seshapelets_stream.method.chain import find_chain
-    from seshapelets_stream.method.distances import shapelet_distances
-    from seshapelets_stream.method.model import Assessment
-    from seshapelets_stream.method.storage import ModelFormatError, NewerModelError
+    from seshapelets_stream.method.model.model import Assessment
+    from seshapelets_stream.method.model.serialisation import ModelFormatError, NewerModelError
+    from seshapelets_stream.method.paper.distances import shapelet_distances
+    from seshapelets_stream.method.shapelets.chain import find_chain
 
 __all__ = [
     "Applied",
@@ -44,11 +44,11 @@ __all__ = [
 _HOMES = {
     "SEShapelets": "estimators.batch",
     "StreamingSEShapelets": "estimators.streaming",
-    "find_chain": "method.chain",
-    "shapelet_distances": "method.distances",
-    "Assessment": "method.model",
-    "ModelFormatError": "method.storage",
-    "NewerModelError": "method.storage",
+    "find_chain": "method.shapelets.chain",
+    "shapelet_distances": "method.paper.distances",
+    "Assessment": "method.model.model",
+    "ModelFormatError": "method.model.serialisation",
+    "NewerModelError": "method.model.serialisation",
     "Assignment": "messages.assignment",
     **dict.fromkeys(("Event", "Applied", "Rejected", "NewCluster", "Drift"), "messages.events"),
     **dict.fromkeys(("NewModel", "ModelRejected", "RefreshFailed"), "messages.events"),

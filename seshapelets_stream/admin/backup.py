@@ -17,7 +17,7 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.messages.window import UNNAMED
-from seshapelets_stream.method.storage import (
+from seshapelets_stream.method.model.serialisation import (
     ModelFormatError,
     NewerModelError,
     dump_model,

@@ -8,7 +8,7 @@ import numpy as np
 from seshapelets_stream.engine.newcomers import Suspect, typical
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 from seshapelets_stream.method.fitting import Fit, fit_model
-from seshapelets_stream.method.model import Assessment
+from seshapelets_stream.method.model.model import Assessment
 from seshapelets_stream.method.options import FitOptions
 
 

@@ -16,8 +16,8 @@ from seshapelets_stream.engine.refitting import Attempt
 from seshapelets_stream.messages.window import Channels, fits
 from seshapelets_stream.method.arrays import UNLABELLED
 from seshapelets_stream.method.fitting import fit_model
+from seshapelets_stream.method.model.serialisation import dump_model
 from seshapelets_stream.method.options import FitOptions
-from seshapelets_stream.method.storage import dump_model
 from seshapelets_stream.state.entries import Doubt, Sampled
 from seshapelets_stream.state.serving_model import stack
 

@@ -19,11 +19,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from seshapelets_stream.method.arrays import LARGEST_VALUE, UNLABELLED, Floats, Ints
 from seshapelets_stream.method.fitting import fit_model
-from seshapelets_stream.method.model import Assessment
+from seshapelets_stream.method.model.model import Assessment
+from seshapelets_stream.method.model.serialisation import dump_model_file, load_model_file
+from seshapelets_stream.method.model.suggestion import suggest
 from seshapelets_stream.method.normalise import resample
 from seshapelets_stream.method.options import MIN_POINTS, FitOptions, Method, Scaling
-from seshapelets_stream.method.storage import dump_model_file, load_model_file
-from seshapelets_stream.method.suggestion import suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.overlay import overlay
+from seshapelets_stream.method.model.model import Model
+from seshapelets_stream.method.model.overlay import overlay
 
 try:
     from matplotlib import pyplot

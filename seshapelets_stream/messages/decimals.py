@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seshapelets_stream.method.arrays import Floats, Ints
-from seshapelets_stream.method.compiled import kernel
+from seshapelets_stream.method.kernels.jit import kernel
 
 DECIMALS = 4
 

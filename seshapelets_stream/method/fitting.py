@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seshapelets_stream.method.arrays import LARGEST_VALUE, UNLABELLED, Floats, Ints, rank_in_group
-from seshapelets_stream.method.default import fit_default
-from seshapelets_stream.method.discovery import MOST_UNNAMED
-from seshapelets_stream.method.doubt import Doubts
-from seshapelets_stream.method.model import Model
+from seshapelets_stream.method.clustering.label_noise import Doubts
+from seshapelets_stream.method.default.discovery import MOST_UNNAMED
+from seshapelets_stream.method.default.fit import fit_default
+from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.normalise import moments
 from seshapelets_stream.method.options import MIN_POINTS, FitOptions
-from seshapelets_stream.method.paper import fit_paper
+from seshapelets_stream.method.paper.fit import fit_paper
 from seshapelets_stream.method.stopwatch import Stopwatch
 
 MOST_FITTED = 3000  # windows; the search for neighbours grows with the square of this

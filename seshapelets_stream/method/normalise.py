@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.method.compiled import kernel, summing_step
+from seshapelets_stream.method.kernels.jit import kernel, summing_step
 
 # A deviation below this share of the level is rounding error, not shape.
 FLAT = 1e-12

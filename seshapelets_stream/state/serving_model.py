@@ -15,9 +15,9 @@ from seshapelets_stream.messages.decimals import json_rows, rounded
 from seshapelets_stream.messages.record import Outgoing
 from seshapelets_stream.messages.window import Channels, Window, fits
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.model import Assessment, Model
+from seshapelets_stream.method.model.model import Assessment, Model
+from seshapelets_stream.method.model.serialisation import load_model
 from seshapelets_stream.method.normalise import resample
-from seshapelets_stream.method.storage import load_model
 from seshapelets_stream.state.entries import Version
 
 _VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.storage import ModelFormatError, NewerModelError
+from seshapelets_stream.method.model.model import Model
+from seshapelets_stream.method.model.serialisation import ModelFormatError, NewerModelError
 from seshapelets_stream.state.entries import (
     Alarm,
     Changes,

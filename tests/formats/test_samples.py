@@ -11,7 +11,7 @@ from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import PlainRecord
-from seshapelets_stream.method import storage
+from seshapelets_stream.method.model import serialisation as storage
 from seshapelets_stream.state import export_format as backup
 from seshapelets_stream.state import frames
 from seshapelets_stream.state.changelog import Journal

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from seshapelets_stream.method import fitting
+from seshapelets_stream.method.model.serialisation import dump_model, load_model
 from seshapelets_stream.method.stopwatch import STAGES
-from seshapelets_stream.method.storage import dump_model, load_model
 from tests.method.signals import assert_sound, first_labels, fit, waves
 
 NOISE = np.random.default_rng(0).normal(size=(40, 1, 24))

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import periodogram
 
-from seshapelets_stream.method.matching import QUIET, Matcher
 from seshapelets_stream.method.normalise import Scale, moments
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.views import Source, View
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.transform import QUIET, Matcher
+from seshapelets_stream.method.shapelets.views import Source, View
 
 SCALE = Scale(level=np.array([101325.0, -2.0]), unit=np.array([0.01, 3.0]))
 

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from seshapelets_stream.method.overlay import overlay
+from seshapelets_stream.method.model.overlay import overlay
 from tests.method.signals import N_POINTS, first_labels, fit, waves
 
 WINDOWS, TRUTH = waves(np.random.default_rng(0), sine=50, square=50, fast=3)

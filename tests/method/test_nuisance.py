@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from seshapelets_stream.method.default.weighting import nuisance
 from seshapelets_stream.method.normalise import Moments
-from seshapelets_stream.method.nuisance import nuisance
 from tests.method.signals import first_labels
 
 RNG = np.random.default_rng(0)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from seshapelets_stream.method.propagation import propagate
+from seshapelets_stream.method.paper.propagation import propagate
 
 
 def spread(positions, labels):

@@ -1,6 +1,7 @@
 import numpy as np
 
-from seshapelets_stream.method.selection import discriminant_scores, select, select_greedily
+from seshapelets_stream.method.default.selection import select_greedily
+from seshapelets_stream.method.paper.selection import discriminant_scores, select
 
 # By column, S_B is 4, 36 and 0, and S_W is 0, 16 and 4.
 DISTANCES = np.array([[1.0, 0, 1], [1, 4, 3], [3, 6, 1], [3, 10, 3]])

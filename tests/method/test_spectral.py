@@ -1,7 +1,11 @@
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from seshapelets_stream.method.spectral import local_affinity, rbf_affinity, spectral_clusters
+from seshapelets_stream.method.clustering.spectral import (
+    local_affinity,
+    rbf_affinity,
+    spectral_clusters,
+)
 
 TRUTH = np.repeat([0, 1, 2], 30)
 BLOBS = np.random.default_rng(0).normal(size=(90, 4)) + 12 * np.eye(4)[TRUTH]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seshapelets_stream.method.storage import (
+from seshapelets_stream.method.model.serialisation import (
     ModelFormatError,
     NewerModelError,
     dump_model,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from seshapelets_stream.method.questions import LABEL_NOISE, best_questions
-from seshapelets_stream.method.suggestion import suggest
+from seshapelets_stream.method.default.query_planning import LABEL_NOISE, best_questions
+from seshapelets_stream.method.model.suggestion import suggest
 from tests.method.signals import first_labels, fit, waves
 
 WINDOWS, TRUTH = waves(np.random.default_rng(0), noise=0.5, sine=100, square=100, fast=100)

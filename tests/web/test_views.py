@@ -11,8 +11,8 @@ from seshapelets_stream.messages.commands import Label, Rename
 from seshapelets_stream.messages.events import ModelRejected, RefreshFailed
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.normalise import moments
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.views import Source, View
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.views import Source, View
 from seshapelets_stream.state.entries import History
 from seshapelets_stream.web.views import labels
 from seshapelets_stream.web.views.clusters import clusters

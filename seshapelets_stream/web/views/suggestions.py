@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.method.suggestion import suggest
+from seshapelets_stream.method.model.suggestion import suggest
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.survey import Survey
 from seshapelets_stream.web.views.window import Judged, judged

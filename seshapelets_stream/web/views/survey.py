@@ -9,7 +9,7 @@ import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
-from seshapelets_stream.method.model import Assessment
+from seshapelets_stream.method.model.model import Assessment
 from seshapelets_stream.state.serving_model import Serving
 from seshapelets_stream.state.state import State
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.method.matching import Matcher
-from seshapelets_stream.method.model import Model
+from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.normalise import moments, z_normalise
-from seshapelets_stream.method.views import Source, segment_size
+from seshapelets_stream.method.shapelets.transform import Matcher
+from seshapelets_stream.method.shapelets.views import Source, segment_size
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats, Ints, group_means, rank_in_group
-from seshapelets_stream.method.compiled import kernel, step
-from seshapelets_stream.method.lanes import (
+from seshapelets_stream.method.kernels.jit import kernel, step
+from seshapelets_stream.method.kernels.simd import (
     LANES,
     TILE,
     least,
@@ -21,9 +21,8 @@ from seshapelets_stream.method.lanes import (
     store,
     tile_of,
 )
-from seshapelets_stream.method.pickling import PickledByFields
-from seshapelets_stream.method.softening import Softening
-from seshapelets_stream.method.whitening import fill_gaps, spread_of, whitening
+from seshapelets_stream.method.model.pickling import PickledByFields
+from seshapelets_stream.method.model.scaling import Softening, fill_gaps, spread_of, whitening
 
 GENTLENESS = 8.0  # softening starts this much further out: the tails are what novelty is about
 MOST_LANDMARKS = 480

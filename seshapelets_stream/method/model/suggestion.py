@@ -5,7 +5,7 @@ from itertools import chain
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats, Ints, squared_distances
-from seshapelets_stream.method.model import Assessment, Model
+from seshapelets_stream.method.model.model import Assessment, Model
 
 MOST_CONSIDERED = 2000  # windows; the work of covering them grows with the square of this
 NEIGHBOURHOOD = 0.05  # the share of the windows that one label is taken to speak for

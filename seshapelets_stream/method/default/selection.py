@@ -11,22 +11,6 @@ VARIETY = 0.1  # the weight of the sample's own main axes, beside the groups' 1
 VARIETY_AXES = 16
 
 
-def discriminant_scores(distances: Floats, labels: Ints, weight: float) -> Floats:
-    """The diagonal of S_B - weight * S_W: one score for each candidate."""
-    between, within = np.zeros((2, distances.shape[1]))
-    for label in np.unique(labels):
-        members = distances[labels == label]
-        between += len(members) * (members.mean(axis=0) - distances.mean(axis=0)) ** 2
-        within += len(members) * members.var(axis=0)
-    scores: Floats = between - weight * within
-    return scores
-
-
-def select(distances: Floats, labels: Ints, k: int, weight: float) -> Ints:
-    """The columns of the `k` best candidates, best first."""
-    return np.argsort(-discriminant_scores(distances, labels, weight), kind="stable")[:k]
-
-
 def select_greedily(features: Floats, targets: Floats, count: int, first: Sequence[int]) -> Ints:
     """The columns `first`, then one by one those that explain most of what is still unexplained.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.normalise import Scale
-from seshapelets_stream.method.views import Source, View, segment_size
+from seshapelets_stream.method.shapelets.views import Source, View, segment_size
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seshapelets_stream.method.arrays import Floats, Ints, finite_array
-from seshapelets_stream.method.compiled import kernel, step
+from seshapelets_stream.method.kernels.jit import kernel, step
 
 
 def find_chain(x: ArrayLike, length: int, k: int) -> Ints:

@@ -7,25 +7,25 @@ import numpy as np
 from sklearn.metrics import rand_score
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
-from seshapelets_stream.method.candidates import candidates_by_chain_size
-from seshapelets_stream.method.distances import shapelet_distances
-from seshapelets_stream.method.doubt import Doubts, doubt_labels
-from seshapelets_stream.method.model import Centroids, Model
-from seshapelets_stream.method.normalise import Scale, moments, z_normalise
-from seshapelets_stream.method.novelty import Familiar
-from seshapelets_stream.method.options import FitOptions
-from seshapelets_stream.method.propagation import propagate
-from seshapelets_stream.method.selection import select
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.softening import Softening
-from seshapelets_stream.method.spectral import (
+from seshapelets_stream.method.clustering.label_noise import Doubts, doubt_labels
+from seshapelets_stream.method.clustering.spectral import (
     local_affinity,
     number_by_class,
     rbf_affinity,
     spectral_clusters,
 )
+from seshapelets_stream.method.model.model import Centroids, Model
+from seshapelets_stream.method.model.novelty import Familiar
+from seshapelets_stream.method.model.scaling import Softening
+from seshapelets_stream.method.normalise import Scale, moments, z_normalise
+from seshapelets_stream.method.options import FitOptions
+from seshapelets_stream.method.paper.candidates import candidates_by_chain_size
+from seshapelets_stream.method.paper.distances import shapelet_distances
+from seshapelets_stream.method.paper.propagation import propagate
+from seshapelets_stream.method.paper.selection import select
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.views import View
 from seshapelets_stream.method.stopwatch import Stopwatch
-from seshapelets_stream.method.views import View
 
 CHAIN_SIZES = range(2, 10)
 LENGTH_DIVISORS = (30, 25, 20, 15, 10)

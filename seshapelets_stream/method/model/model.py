@@ -7,14 +7,13 @@ from typing import Literal
 import numpy as np
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.compiled import kernel, step
-from seshapelets_stream.method.matching import Matcher
+from seshapelets_stream.method.kernels.jit import kernel, step
+from seshapelets_stream.method.model.novelty import Familiar
+from seshapelets_stream.method.model.pickling import PickledByFields
+from seshapelets_stream.method.model.scaling import Softening, fill_gaps
 from seshapelets_stream.method.normalise import FLAT, TINY, Scale, moments
-from seshapelets_stream.method.novelty import Familiar
-from seshapelets_stream.method.pickling import PickledByFields
-from seshapelets_stream.method.shapelet import Description, Shapelet
-from seshapelets_stream.method.softening import Softening
-from seshapelets_stream.method.whitening import fill_gaps
+from seshapelets_stream.method.shapelets.shapelet import Description, Shapelet
+from seshapelets_stream.method.shapelets.transform import Matcher
 
 NOVEL_AMPLITUDE = 3.0  # times the loudest window fitted; novel whatever the shapelets say
 MOST_NOVELTY = 1e6

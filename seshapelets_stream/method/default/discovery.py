@@ -12,9 +12,9 @@ from numpy.random import Generator
 from scipy.spatial.distance import cdist
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, group_means, one_hot
-from seshapelets_stream.method.hierarchy import Hierarchy
-from seshapelets_stream.method.neighbours import Neighbours
-from seshapelets_stream.method.self_training import PseudoLabels, pseudo_label
+from seshapelets_stream.method.clustering.neighbours import Neighbours
+from seshapelets_stream.method.default.self_training import PseudoLabels, pseudo_label
+from seshapelets_stream.method.default.ward_tree import Hierarchy
 
 FEWEST_MEMBERS = 12
 MOST_UNNAMED = 16

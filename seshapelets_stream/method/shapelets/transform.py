@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.method.compiled import kernel, step
-from seshapelets_stream.method.lanes import (
+from seshapelets_stream.method.kernels.jit import kernel, step
+from seshapelets_stream.method.kernels.simd import (
     LANES,
     TILE,
     if_less,
@@ -27,8 +27,8 @@ from seshapelets_stream.method.lanes import (
     tile_of,
 )
 from seshapelets_stream.method.normalise import Scaled
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.views import (
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.views import (
     Fourier,
     Source,
     fill_power,

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
+from scipy.stats import rankdata
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, group_means, one_hot
-from seshapelets_stream.method.normalise import Moments
-from seshapelets_stream.method.nuisance import MOST_COMPARED, nuisance
-from seshapelets_stream.method.pool import Pool
+from seshapelets_stream.method.clustering.neighbours import Neighbours
+from seshapelets_stream.method.default.candidates import Pool
+from seshapelets_stream.method.normalise import TINY, Moments
 
 MOST_JUDGES = 200  # labelled windows
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
@@ -78,3 +79,35 @@ def _evidence(features: Floats, targets: Floats) -> float:
     spread = np.maximum(variances, 0) + NOISE_LEVELS[:, None]
     energy = np.square(axes.T @ targets).sum(axis=1)
     return float(-(np.log(spread).mean(axis=1) + np.log((energy / spread).sum(axis=1))).min() / 2)
+
+
+MOST_COMPARED = 300  # windows
+ALIKE = 3  # neighbours in shape
+TIED = 0.5  # a rank correlation with those neighbours that leaves no suspicion
+SCATTER = (0.05, 0.35)  # shares of the variance within classes: from no suspicion, to full
+SPREAD = (0.1, 0.3)  # likewise, of levels or gains, in deviations; less than this does no harm
+
+
+def nuisance(shapes: Floats, own: Moments, labels: Ints) -> Floats:
+    """For each channel, 0 to 1. `shapes` are the features of the normalised windows.
+
+    It is high only if level or amplitude varies, and neither goes with shape or with label.
+    """
+    rows = np.flatnonzero(labels != UNLABELLED)
+    spare_labels = len(rows) - int(labels.max()) - 1
+    if spare_labels < 1:
+        return np.zeros(own.level.shape[1])
+    ranks = rankdata(np.hstack(own)[:MOST_COMPARED], axis=0)
+    ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + TINY)
+    alike = Neighbours.of(shapes[:MOST_COMPARED], ALIKE).rows
+    untied = 1 - (ranks * ranks[alike].mean(axis=1)).mean(axis=0) / TIED
+    measures = np.hstack([own.level, np.log(own.deviation + 1e-3 * own.deviation.mean(0) + TINY)])
+    measures -= measures.mean(axis=0)
+    # A measure that never varies explains nothing.
+    within = measures[rows] - group_means(measures[rows], labels[rows])[labels[rows]]
+    share = (np.square(within).sum(axis=0) / spare_labels + TINY) / (measures.var(axis=0) + TINY)
+    suspicion = np.clip(untied, 0, 1) * np.interp(share, SCATTER, (0, 1))
+    level_spread, gain_spread = measures.std(axis=0).reshape(2, -1)
+    spread = np.maximum(level_spread / (own.deviation.mean(axis=0) + TINY), gain_spread)
+    by_channel: Floats = suspicion.reshape(2, -1).min(axis=0) * np.interp(spread, SPREAD, (0, 1))
+    return by_channel

@@ -3,25 +3,33 @@
 import numpy as np
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
-from seshapelets_stream.method.centroids import place_centroids
-from seshapelets_stream.method.discovery import Unnamed, find_unnamed
-from seshapelets_stream.method.doubt import Doubts, doubt_labels
-from seshapelets_stream.method.matching import Matcher
-from seshapelets_stream.method.model import Model
-from seshapelets_stream.method.neighbours import Neighbours, blend, damp_noise, principal_components
+from seshapelets_stream.method.clustering.label_noise import Doubts, doubt_labels
+from seshapelets_stream.method.clustering.neighbours import (
+    Neighbours,
+    blend,
+    damp_noise,
+    principal_components,
+)
+from seshapelets_stream.method.clustering.spectral import diffusion_clusters, number_by_class
+from seshapelets_stream.method.default.candidates import draw_pool, families_for
+from seshapelets_stream.method.default.centroids import place_centroids
+from seshapelets_stream.method.default.discovery import Unnamed, find_unnamed
+from seshapelets_stream.method.default.query_planning import best_questions
+from seshapelets_stream.method.default.selection import (
+    contrasts,
+    select_greedily,
+    selection_targets,
+)
+from seshapelets_stream.method.default.self_training import PseudoLabels
+from seshapelets_stream.method.default.weighting import focus, weigh
+from seshapelets_stream.method.model.model import Model
+from seshapelets_stream.method.model.novelty import GENTLENESS, Familiar
+from seshapelets_stream.method.model.scaling import LEAST_SPREAD, Softening
 from seshapelets_stream.method.normalise import Scale, moments
-from seshapelets_stream.method.novelty import GENTLENESS, Familiar
 from seshapelets_stream.method.options import FitOptions
-from seshapelets_stream.method.pool import draw_pool, families_for
-from seshapelets_stream.method.questions import best_questions
-from seshapelets_stream.method.selection import contrasts, select_greedily, selection_targets
-from seshapelets_stream.method.self_training import PseudoLabels
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.softening import Softening
-from seshapelets_stream.method.spectral import diffusion_clusters, number_by_class
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.transform import Matcher
 from seshapelets_stream.method.stopwatch import Stopwatch
-from seshapelets_stream.method.weighting import focus, weigh
-from seshapelets_stream.method.whitening import LEAST_SPREAD
 
 N_SHAPELETS = 32
 MOST_MARKERS = 10  # shapelets chosen to show a group, before those chosen to tell groups apart

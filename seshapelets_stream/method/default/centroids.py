@@ -3,10 +3,9 @@
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats, Ints, group_means, squared_distances
-from seshapelets_stream.method.kmeans import kmeans
-from seshapelets_stream.method.model import Centroids
-from seshapelets_stream.method.softening import Softening
-from seshapelets_stream.method.whitening import whitening
+from seshapelets_stream.method.clustering.kmeans import kmeans
+from seshapelets_stream.method.model.model import Centroids
+from seshapelets_stream.method.model.scaling import Softening, whitening
 
 MEMBERS_FOR_EACH_CENTROID = 20
 MOST_CENTROIDS = 4  # of one group

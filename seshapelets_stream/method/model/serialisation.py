@@ -11,13 +11,13 @@ import msgspec
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.method.model import Centroids, Model
+from seshapelets_stream.method.model.model import Centroids, Model
+from seshapelets_stream.method.model.novelty import Familiar
+from seshapelets_stream.method.model.scaling import Softening
 from seshapelets_stream.method.normalise import Scale
-from seshapelets_stream.method.novelty import Familiar
 from seshapelets_stream.method.options import MIN_POINTS, MOST_POINTS
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.softening import Softening
-from seshapelets_stream.method.views import Source, View
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.views import Source, View
 
 FORMAT = 1
 LARGEST = 1e12  # of any number that does not carry the signal's own units

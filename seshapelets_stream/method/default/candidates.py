@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.chain import best_chains
-from seshapelets_stream.method.matching import FARTHEST
 from seshapelets_stream.method.normalise import Moments, Scaled, z_normalise
 from seshapelets_stream.method.options import Scaling
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.views import Source, View
+from seshapelets_stream.method.shapelets.chain import best_chains
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.transform import FARTHEST
+from seshapelets_stream.method.shapelets.views import Source, View
 
 LENGTHS = (5, 7, 9, 12, 16)  # a longer span is reached by blocks and dilation, at no more cost
 SHORTEST_SPAN = 4

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.method.chain import best_chains
-from seshapelets_stream.method.kmeans import kmeans
-from seshapelets_stream.method.shapelet import Shapelet
-from seshapelets_stream.method.views import View
+from seshapelets_stream.method.clustering.kmeans import kmeans
+from seshapelets_stream.method.shapelets.chain import best_chains
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
+from seshapelets_stream.method.shapelets.views import View
 
 CENTRES_PER_LINK = 2  # the paper's beta
 

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 from sklearn.preprocessing import normalize
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
-from seshapelets_stream.method.kmeans import kmeans
-from seshapelets_stream.method.neighbours import MOST_NEIGHBOURS, Neighbours
+from seshapelets_stream.method.clustering.kmeans import kmeans
+from seshapelets_stream.method.clustering.neighbours import MOST_NEIGHBOURS, Neighbours
 
 # A faint link between all pairs, so that a graph whose affinities underflow stays connected.
 FAINT_LINK = 1e-10

@@ -14,7 +14,7 @@ from seshapelets_stream.method.arrays import (
     rank_in_group,
     softmax,
 )
-from seshapelets_stream.method.neighbours import Neighbours
+from seshapelets_stream.method.clustering.neighbours import Neighbours
 
 LABEL_PENALTY = 0.02
 ROUND_PENALTY = 0.0002  # for each window fitted

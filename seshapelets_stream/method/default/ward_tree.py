@@ -6,7 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.neighbours import MOST_NEIGHBOURS, Neighbours
+from seshapelets_stream.method.clustering.neighbours import MOST_NEIGHBOURS, Neighbours
 
 DIMENSIONS = 32
 SMOOTHING_STEPS = 2

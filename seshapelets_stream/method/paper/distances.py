@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seshapelets_stream.method.arrays import Floats, Ints, array_of, finite_array
-from seshapelets_stream.method.compiled import kernel, step
-from seshapelets_stream.method.lanes import (
+from seshapelets_stream.method.kernels.jit import kernel, step
+from seshapelets_stream.method.kernels.simd import (
     LANES,
     QUAD,
     TILE,

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats, Ints
-from seshapelets_stream.method.compiled import step
-from seshapelets_stream.method.lanes import load_row, multiply_add, root, row_of, store
+from seshapelets_stream.method.kernels.jit import step
+from seshapelets_stream.method.kernels.simd import load_row, multiply_add, root, row_of, store
 
 LONGEST_SEGMENT = 512  # points; a longer window's spectrum is the mean over such segments
 

@@ -1,0 +1,1 @@
+"""Clustering and neighbour-graph steps that both fitting methods use."""

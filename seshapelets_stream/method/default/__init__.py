@@ -1,0 +1,1 @@
+"""The default fitting method: the paper's stages, with stronger techniques."""

@@ -1,0 +1,1 @@
+"""The fitted model: how it scores windows, and how it is stored."""

@@ -1,0 +1,1 @@
+"""The fitting method as published in the SE-Shapelets paper."""

@@ -1,0 +1,1 @@
+"""What a shapelet is, where it is cut, and its distance to a window."""
