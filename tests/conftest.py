@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 from seshapelets_stream.demo.embedded import embedded_broker
-from seshapelets_stream.engine.refresh import warm_up
+from seshapelets_stream.engine.refresh.fit import warm_up
 from tests.kafka_server import KafkaServer, NoKafka
 from tests.plant import Broker, Plant
 

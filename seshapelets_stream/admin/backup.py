@@ -12,7 +12,7 @@ from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.store import Deposed, Store
 from seshapelets_stream.daemon.training import Scribe
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
-from seshapelets_stream.engine.transfer import add_model, take_in
+from seshapelets_stream.engine.import_export import add_model, take_in
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.refusal import Refusal

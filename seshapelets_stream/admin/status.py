@@ -64,7 +64,7 @@ def _from_worker(http: HttpSettings) -> Status:
 def _from_kafka(connection: Connection) -> Status:
     # Not at the top: asking a worker needs neither a Kafka client nor the kernels.
     from seshapelets_stream.admin.backup import read_state
-    from seshapelets_stream.engine.status import sample_counts, status_of
+    from seshapelets_stream.engine.serving.status import sample_counts, status_of
 
     state = read_state(connection)
     return msgspec.structs.replace(status_of(state, sample_counts(state), {}), name=connection.name)

@@ -17,7 +17,7 @@ def export(
 ) -> None:
     """Write the labels, the kept models and the sample to a file."""
     from seshapelets_stream.admin.backup import read_state
-    from seshapelets_stream.engine.transfer import back_up
+    from seshapelets_stream.engine.import_export import back_up
     from seshapelets_stream.files.saving import saving
     from seshapelets_stream.state.export_format import encode_backup
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.daemon.store import Store
-from seshapelets_stream.engine.recents import Recents
+from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.state.entries import Found, Waiting
 

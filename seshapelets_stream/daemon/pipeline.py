@@ -19,8 +19,8 @@ from seshapelets_stream.daemon.report import Report
 from seshapelets_stream.daemon.store import Store
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.engine.observer import Observer
-from seshapelets_stream.engine.outgrowing import Outgrowing
+from seshapelets_stream.engine.serving.cold_start import Outgrowing
+from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State

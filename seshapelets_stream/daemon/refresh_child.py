@@ -8,8 +8,8 @@ from multiprocessing.connection import Connection
 
 def main() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    from seshapelets_stream.engine.job import Failure
-    from seshapelets_stream.engine.refresh import refresh, warm_up
+    from seshapelets_stream.engine.refresh.fit import refresh, warm_up
+    from seshapelets_stream.engine.refresh.job import Failure
 
     warm_up()  # at full priority, since on a new machine the first model waits for it
     os.nice(10)  # assignment comes first

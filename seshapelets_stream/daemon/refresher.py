@@ -10,7 +10,7 @@ import time
 from concurrent.futures import Future
 from multiprocessing.connection import Connection
 
-from seshapelets_stream.engine.job import Failure, Job, Outcome
+from seshapelets_stream.engine.refresh.job import Failure, Job, Outcome
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

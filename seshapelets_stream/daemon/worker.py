@@ -30,9 +30,9 @@ from seshapelets_stream.daemon.training import Scribe, Training
 from seshapelets_stream.daemon.vitals import Stopped, Vitals
 from seshapelets_stream.daemon.warming import warm_up
 from seshapelets_stream.decoding.settings import Input
-from seshapelets_stream.engine.observer import Observer
-from seshapelets_stream.engine.recents import Recents
-from seshapelets_stream.engine.sample import Sampler
+from seshapelets_stream.engine.serving.observer import Observer
+from seshapelets_stream.engine.serving.sampler import Sampler
+from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError

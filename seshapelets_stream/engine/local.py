@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Sequence
 
-from seshapelets_stream.engine.job import Failure, Outcome
-from seshapelets_stream.engine.observer import Observer
-from seshapelets_stream.engine.recents import Recents
-from seshapelets_stream.engine.refresh import refresh
-from seshapelets_stream.engine.sample import LEAST_CHANCE, Sampler
+from seshapelets_stream.engine.refresh.fit import refresh
+from seshapelets_stream.engine.refresh.job import Failure, Outcome
+from seshapelets_stream.engine.serving.observer import Observer
+from seshapelets_stream.engine.serving.sampler import LEAST_CHANCE, Sampler
+from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.messages.assignment import Assignment

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from seshapelets_stream.engine import labelling, naming
-from seshapelets_stream.engine.adoption import adopt, give_ids, record
-from seshapelets_stream.engine.job import Candidate, Failure, Job, Outcome
-from seshapelets_stream.engine.policy import Policy
+from seshapelets_stream.engine.commands import label as labelling
+from seshapelets_stream.engine.commands import name as naming
+from seshapelets_stream.engine.refresh.job import Candidate, Failure, Job, Outcome
+from seshapelets_stream.engine.refresh.policy import Policy
+from seshapelets_stream.engine.refresh.promotion import adopt, give_ids, record
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import commands as ops
 from seshapelets_stream.messages.events import ModelRejected, NewCluster, NewModel, RefreshFailed

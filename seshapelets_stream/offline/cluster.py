@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from seshapelets_stream.engine.local import LocalEngine
-from seshapelets_stream.engine.sample import BURST, TURNOVER
+from seshapelets_stream.engine.serving.sampler import BURST, TURNOVER
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import NO_WINDOWS, Example, revealing

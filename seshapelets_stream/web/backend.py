@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from seshapelets_stream.engine.recents import Recents
+from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.engine.timeline import Timeline
 from seshapelets_stream.engine.trail import Trail
 from seshapelets_stream.messages.dead_letter import DeadLetter

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from seshapelets_stream.engine.policy import TRIGGERS
+from seshapelets_stream.engine.refresh.policy import TRIGGERS
 from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.refusal import Fault
 from seshapelets_stream.method.stopwatch import STAGES

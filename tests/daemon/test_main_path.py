@@ -8,7 +8,7 @@ import psutil
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from seshapelets_stream.engine import outgrowing
+from seshapelets_stream.engine.serving import cold_start as outgrowing
 from tests import real_data, signals
 from tests.plant import eventually
 

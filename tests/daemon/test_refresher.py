@@ -3,7 +3,7 @@ import threading
 from contextlib import closing
 
 from seshapelets_stream.daemon.refresher import Refresher
-from seshapelets_stream.engine.job import Failure
+from seshapelets_stream.engine.refresh.job import Failure
 from tests.engine.stream import Stream
 from tests.plant import eventually
 

@@ -4,7 +4,8 @@ from collections import Counter
 
 import pytest
 
-from seshapelets_stream.engine import buffer, labelling
+from seshapelets_stream.engine.commands import label as labelling
+from seshapelets_stream.engine.commands import label_buffer as buffer
 from seshapelets_stream.messages.commands import Label, Name, Pin, Refresh, Rename, Unlabel, Unpin
 from seshapelets_stream.messages.events import Applied, NewModel, Rejected
 from seshapelets_stream.messages.window import Window

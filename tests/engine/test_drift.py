@@ -1,6 +1,6 @@
 import numpy as np
 
-from seshapelets_stream.engine.drift import DriftWatch
+from seshapelets_stream.engine.serving.drift import DriftWatch
 from seshapelets_stream.state.serving_model import Verdicts
 
 

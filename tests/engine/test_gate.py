@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seshapelets_stream.engine import refitting
+from seshapelets_stream.engine.refresh import emerging_clusters as refitting
 from seshapelets_stream.messages.commands import Refresh
 from seshapelets_stream.messages.events import ModelRejected, NewModel
 from tests.engine.stream import Stream

@@ -103,7 +103,7 @@ def test_classes():
 
 
 def test_waiting_labels(monkeypatch):
-    monkeypatch.setattr("seshapelets_stream.engine.labelling.MAX_WAITING", 20)
+    monkeypatch.setattr("seshapelets_stream.engine.commands.label.MAX_WAITING", 20)
     engine = LocalEngine(EngineSettings())
     answers = [engine.command(Label("wear", f"w-{n}")) for n in range(21)]
     assert answers[:20] == [None] * 20

@@ -7,12 +7,15 @@ from statistics import median_low
 
 import numpy as np
 
-from seshapelets_stream.engine.anchors import anchors
-from seshapelets_stream.engine.gate import objection
-from seshapelets_stream.engine.identity import inherit
-from seshapelets_stream.engine.job import Candidate, Job
-from seshapelets_stream.engine.newcomers import suspects, without_forerunners
-from seshapelets_stream.engine.refitting import Attempt
+from seshapelets_stream.engine.refresh.cluster_matching import inherit
+from seshapelets_stream.engine.refresh.drift_anchors import anchors
+from seshapelets_stream.engine.refresh.emerging_clusters import (
+    Attempt,
+    suspects,
+    without_forerunners,
+)
+from seshapelets_stream.engine.refresh.gate import objection
+from seshapelets_stream.engine.refresh.job import Candidate, Job
 from seshapelets_stream.messages.window import Channels, fits
 from seshapelets_stream.method.arrays import UNLABELLED
 from seshapelets_stream.method.fitting import fit_model

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seshapelets_stream.engine.identity import SETTLED_SAMPLE
+from seshapelets_stream.engine.refresh.cluster_matching import SETTLED_SAMPLE
 from seshapelets_stream.method.arrays import UNLABELLED, Ints
 from seshapelets_stream.state.entries import Labelled, Sampled
 from seshapelets_stream.state.serving_model import Serving

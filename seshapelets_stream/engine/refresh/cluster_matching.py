@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seshapelets_stream.engine.job import Job
+from seshapelets_stream.engine.refresh.job import Job
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.state.serving_model import Serving

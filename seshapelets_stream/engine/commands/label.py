@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from msgspec.structs import replace
 
-from seshapelets_stream.engine.buffer import add_label
+from seshapelets_stream.engine.commands.label_buffer import add_label
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.commands import Label, Origin, Unlabel
 from seshapelets_stream.messages.limits import MAX_WAITING

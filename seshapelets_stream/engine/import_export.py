@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from seshapelets_stream.engine.adoption import adopt, give_ids, record
-from seshapelets_stream.engine.buffer import add_label
+from seshapelets_stream.engine.commands.label_buffer import add_label
+from seshapelets_stream.engine.refresh.promotion import adopt, give_ids, record
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.events import NewModel
 from seshapelets_stream.state.entries import Changes, Version

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from seshapelets_stream.engine.recents import Recents
-from seshapelets_stream.engine.sample import Sampler
-from seshapelets_stream.engine.status import status_of
+from seshapelets_stream.engine.serving.sampler import Sampler
+from seshapelets_stream.engine.serving.status import status_of
+from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.entries import Alarm, Changes
@@ -16,7 +16,7 @@ from seshapelets_stream.state.serving_model import Verdicts
 from seshapelets_stream.state.state import State
 
 if TYPE_CHECKING:
-    from seshapelets_stream.engine.drift import DriftWatch
+    from seshapelets_stream.engine.serving.drift import DriftWatch
 
 
 class Observer:
@@ -49,7 +49,7 @@ class Observer:
             number = state.serving.version.number
             if self._watch is None or self._watch.model != number:
                 # river takes over a second to import, which a worker need not wait for at start.
-                from seshapelets_stream.engine.drift import DriftWatch
+                from seshapelets_stream.engine.serving.drift import DriftWatch
 
                 self._watch = DriftWatch(number)
             drift = self._watch.update(verdicts, now)

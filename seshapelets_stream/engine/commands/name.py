@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
-from seshapelets_stream.engine.buffer import add_label, check_label
+from seshapelets_stream.engine.commands.label_buffer import add_label, check_label
 from seshapelets_stream.messages.commands import Name, Origin, Rename
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.entries import Changes

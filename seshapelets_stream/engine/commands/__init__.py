@@ -1,0 +1,1 @@
+"""Applies an operator's commands to the state."""

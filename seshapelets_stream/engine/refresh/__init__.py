@@ -1,0 +1,1 @@
+"""When to fit a new model, how to fit it, and whether to serve it."""

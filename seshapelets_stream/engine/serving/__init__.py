@@ -1,0 +1,1 @@
+"""What each worker does with assigned windows: sample, cache and detect drift."""
