@@ -13,9 +13,9 @@ import uuid
 import numpy as np
 
 from seshapelets_stream.admin.send import label_record, publish, window_record
+from seshapelets_stream.broker.kafka_python.admin import administering
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import administering
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.demo import machine
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.window import Window

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
+from seshapelets_stream.broker.kafka_python.admin import administering, check_state_topic
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import administering, check_state_topic
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.store import Deposed, Store
 from seshapelets_stream.daemon.training import Scribe
 from seshapelets_stream.daemon.vitals import Stopped, Vitals

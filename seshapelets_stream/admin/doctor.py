@@ -10,11 +10,15 @@ from typing import Literal
 
 from seshapelets_stream.admin.input_detection import SOME_SIZE, Trial, better, try_out
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.group import check_group
-from seshapelets_stream.broker.reader import Reader
-from seshapelets_stream.broker.registry import schemas_of
+from seshapelets_stream.broker.kafka_python.admin import (
+    Admin,
+    administering,
+    check_group,
+    check_state_topic,
+)
+from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import Admin, administering, check_state_topic
 from seshapelets_stream.daemon import checkpoints
 from seshapelets_stream.daemon.preflight import RIGHTS
 from seshapelets_stream.decoding.settings import Input

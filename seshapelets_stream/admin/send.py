@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.admin import administering
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import administering
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import NO_WINDOWS, Example, revealing
 from seshapelets_stream.messages.events import Applied, Rejected, decode_event

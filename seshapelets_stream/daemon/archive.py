@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.record import Record, Source

@@ -10,7 +10,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.seam import Member, News
+from seshapelets_stream.broker.interfaces import Member, News
 from seshapelets_stream.daemon.checkpoints import Checkpoints
 from seshapelets_stream.daemon.report import Report
 from seshapelets_stream.decoding.readings import Content, ReadingDecoder

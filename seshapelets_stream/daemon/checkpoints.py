@@ -10,10 +10,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.admin import Topic, administering
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import Topic, administering
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Outgoing

@@ -8,7 +8,7 @@ from concurrent.futures import Future, wait
 from typing import Protocol
 
 from seshapelets_stream.broker.errors import Denied, Unreachable
-from seshapelets_stream.broker.seam import Aborted, Member, TransactionalWriter, Writer
+from seshapelets_stream.broker.interfaces import Aborted, Member, TransactionalWriter, Writer
 from seshapelets_stream.messages.record import Outgoing
 
 log = logging.getLogger(__name__)

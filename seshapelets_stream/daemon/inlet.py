@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from seshapelets_stream.broker.registry import schemas_of
-from seshapelets_stream.broker.seam import Member
+from seshapelets_stream.broker.interfaces import Member
+from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.daemon.assembling import Assembling

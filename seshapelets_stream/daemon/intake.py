@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Protocol
 
-from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.interfaces import News
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
 from seshapelets_stream.messages.record import Record
 

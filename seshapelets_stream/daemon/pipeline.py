@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.registry import RegistryAway
-from seshapelets_stream.broker.seam import Member
+from seshapelets_stream.broker.interfaces import Member
+from seshapelets_stream.broker.schema_registry import RegistryAway
 from seshapelets_stream.broker.settings import Topics
 from seshapelets_stream.daemon.batch import Batch, assigned, held_back, next_offsets
 from seshapelets_stream.daemon.delivery import Delivery, Undelivered

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from seshapelets_stream.broker.kafka_python.admin import Topic, administering, check_state_topic
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import Topic, administering, check_state_topic
 
 RIGHTS = {
     "windows": ("Read",),

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 
 from seshapelets_stream.broker.errors import COMPLAINTS, Unreachable
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import Reader
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 
 from seshapelets_stream.broker.errors import Denied
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.decoding.envelope import Schemas

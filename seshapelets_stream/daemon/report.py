@@ -7,7 +7,7 @@ from collections import Counter
 import msgspec
 import numpy as np
 
-from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.interfaces import News
 from seshapelets_stream.daemon.batch import Batch
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.commands import OPS

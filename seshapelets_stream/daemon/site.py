@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from starlette.types import ASGIApp
 
+from seshapelets_stream.broker.command_client import Mailbox
 from seshapelets_stream.daemon.archive import Archive
-from seshapelets_stream.daemon.mailbox import Mailbox
 from seshapelets_stream.daemon.past import Past
 from seshapelets_stream.engine.timeline import Timeline
 from seshapelets_stream.engine.trail import Trail

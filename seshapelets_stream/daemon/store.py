@@ -8,10 +8,10 @@ from collections import deque
 from collections.abc import Callable
 
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.admin import Topic
+from seshapelets_stream.broker.kafka_python.producer import PythonReceipt, PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import Topic
-from seshapelets_stream.broker.writer import PythonReceipt, PythonWriter
 from seshapelets_stream.messages.record import Outgoing
 from seshapelets_stream.state.changelog import Journal, entry_records, mark_record
 from seshapelets_stream.state.entries import Changes

@@ -5,9 +5,9 @@ import math
 import time
 from collections.abc import Callable
 
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.refresher import Refresher
 from seshapelets_stream.daemon.store import Deposed, Store
 from seshapelets_stream.daemon.vitals import Vitals

@@ -9,11 +9,11 @@ from contextlib import ExitStack, closing
 
 from msgspec.structs import replace
 
-from seshapelets_stream.broker.clients import client_named
-from seshapelets_stream.broker.reader import Reader
-from seshapelets_stream.broker.seam import Member
+from seshapelets_stream.broker.factory import client_named
+from seshapelets_stream.broker.interfaces import Member
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon import probe
 from seshapelets_stream.daemon.delivery import AtLeastOnce, Delivery, ExactlyOnce
 from seshapelets_stream.daemon.gauges import VERSION, readings

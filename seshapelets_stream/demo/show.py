@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from seshapelets_stream.admin.send import CONFIRM_TIMEOUT, label_record, window_record
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.writer import PythonWriter
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.demo.embedded import SESSION_TIMEOUT, embedded_broker

@@ -7,8 +7,8 @@ import pytest
 from kafka import TopicPartition
 from kafka.partitioner.default import murmur2
 
-from seshapelets_stream.broker.clients import client_named
-from seshapelets_stream.broker.seam import Aborted
+from seshapelets_stream.broker.factory import client_named
+from seshapelets_stream.broker.interfaces import Aborted
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Outgoing

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.interfaces import News
+from seshapelets_stream.broker.kafka_python.admin import Topic
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import Topic
 from seshapelets_stream.daemon import checkpoints
 from seshapelets_stream.daemon.assembling import Assembling
 from seshapelets_stream.decoding.readings import ReadingDecoder

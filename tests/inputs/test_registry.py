@@ -4,7 +4,7 @@ import ssl
 import pytest
 import trustme
 
-from seshapelets_stream.broker.registry import RegistryAway, schemas_of
+from seshapelets_stream.broker.schema_registry import RegistryAway, schemas_of
 from seshapelets_stream.decoding.settings import FieldSettings, FormatSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.errors import UserError

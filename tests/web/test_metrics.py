@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
-from seshapelets_stream.broker.seam import News
+from seshapelets_stream.broker.interfaces import News
 from seshapelets_stream.daemon.batch import Batch
 from seshapelets_stream.daemon.gauges import readings
 from seshapelets_stream.daemon.report import Report

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from starlette.exceptions import HTTPException
 
-from seshapelets_stream.daemon.lease import Lease
+from seshapelets_stream.broker.lazy_client import Lease
 from seshapelets_stream.web.ration import MOST_QUEUED, Ration
 from tests.plant import PATIENCE
 

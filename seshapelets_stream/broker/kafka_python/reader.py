@@ -5,8 +5,8 @@ from typing import Self
 
 from kafka import KafkaConsumer, TopicPartition
 
-from seshapelets_stream.broker.client import connect
 from seshapelets_stream.broker.errors import Unreachable, translated
+from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Record
 

@@ -7,9 +7,9 @@ from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, erro
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.structs import MemberState, OffsetAndMetadata
 
-from seshapelets_stream.broker.client import connect
 from seshapelets_stream.broker.errors import Unreachable, session_refused, translated
-from seshapelets_stream.broker.seam import LONGEST_PAUSE_MS, News
+from seshapelets_stream.broker.interfaces import LONGEST_PAUSE_MS, News
+from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Record

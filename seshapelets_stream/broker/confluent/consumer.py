@@ -9,9 +9,9 @@ from typing import Any, cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from seshapelets_stream.broker.confluent_client import connect, translation
+from seshapelets_stream.broker.confluent.config import connect, translation
 from seshapelets_stream.broker.errors import Unreachable, session_refused
-from seshapelets_stream.broker.seam import LONGEST_PAUSE_MS, News
+from seshapelets_stream.broker.interfaces import LONGEST_PAUSE_MS, News
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Headers, PlainRecord, Record
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from seshapelets_stream.broker.confluent_client import connect, translation
-from seshapelets_stream.broker.confluent_member import offsets_of
-from seshapelets_stream.broker.seam import Aborted
+from seshapelets_stream.broker.confluent.config import connect, translation
+from seshapelets_stream.broker.confluent.consumer import offsets_of
+from seshapelets_stream.broker.interfaces import Aborted
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.reader import Reader
+from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.lazy_client import Lease
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.writer import PythonWriter
-from seshapelets_stream.daemon.lease import Lease
 from seshapelets_stream.messages.events import Applied, Rejected, decode_event
 from seshapelets_stream.messages.record import Outgoing, Record, Source
 

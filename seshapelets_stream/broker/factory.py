@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from seshapelets_stream.broker.member import PythonMember
-from seshapelets_stream.broker.seam import Member, TransactionalWriter, Writer
+from seshapelets_stream.broker.interfaces import Member, TransactionalWriter, Writer
+from seshapelets_stream.broker.kafka_python.consumer import PythonMember
+from seshapelets_stream.broker.kafka_python.producer import PythonTransactionalWriter, PythonWriter
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.writer import PythonTransactionalWriter, PythonWriter
 from seshapelets_stream.errors import UserError
 
 
@@ -25,7 +25,8 @@ def client_named(name: str) -> Client:
         return Client(PythonMember, PythonWriter, PythonTransactionalWriter)
     if not find_spec("confluent_kafka"):
         raise UserError("--client confluent needs an extra: pip install 'seshapelets-stream[fast]'")
-    from seshapelets_stream.broker import confluent_member, confluent_writer
+    from seshapelets_stream.broker.confluent import consumer as confluent_member
+    from seshapelets_stream.broker.confluent import producer as confluent_writer
 
     return Client(
         confluent_member.ConfluentMember,

@@ -9,12 +9,12 @@ from typing import Any, Self
 from kafka import KafkaProducer, errors
 from kafka.partitioner.default import murmur2
 
-from seshapelets_stream.broker.client import connect
 from seshapelets_stream.broker.errors import Unreachable, denied, translated
-from seshapelets_stream.broker.member import kafka_offsets
-from seshapelets_stream.broker.seam import Aborted
+from seshapelets_stream.broker.interfaces import Aborted
+from seshapelets_stream.broker.kafka_python.admin import USUAL_LIMIT
+from seshapelets_stream.broker.kafka_python.config import connect
+from seshapelets_stream.broker.kafka_python.consumer import kafka_offsets
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topics import USUAL_LIMIT
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.record import Outgoing, Source
 

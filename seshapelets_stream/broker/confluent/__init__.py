@@ -1,0 +1,1 @@
+"""The consumer and producers built on confluent-kafka, for `--client confluent`."""

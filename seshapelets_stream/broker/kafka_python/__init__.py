@@ -1,0 +1,1 @@
+"""The Kafka clients built on kafka-python, which is the default."""
