@@ -18,7 +18,7 @@ def export(
     """Write the labels, the kept models and the sample to a file."""
     from seshapelets_stream.admin.backup import read_state
     from seshapelets_stream.engine.import_export import back_up
-    from seshapelets_stream.files.saving import saving
+    from seshapelets_stream.files.streams import saving
     from seshapelets_stream.state.export_format import encode_backup
 
     backup = back_up(read_state(connection), connection.name)

@@ -51,7 +51,7 @@ def demo(
 
     from seshapelets_stream.demo import scripts
     from seshapelets_stream.demo.show import staged
-    from seshapelets_stream.files.reading import read_examples
+    from seshapelets_stream.files.reader import read_examples
 
     cues: Iterable[Cue] = scripts.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
     if data:

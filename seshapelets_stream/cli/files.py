@@ -75,8 +75,8 @@ def cluster(
     """Cluster a file with no broker: one assignment a line on standard output."""
     _check_different(file, output, report)
 
-    from seshapelets_stream.files.reading import called
-    from seshapelets_stream.files.saving import saving
+    from seshapelets_stream.files.reader import called
+    from seshapelets_stream.files.streams import saving
     from seshapelets_stream.offline.cluster import assign_examples, learn_examples
     from seshapelets_stream.offline.output import assignment_writer
     from seshapelets_stream.offline.rand_index import Agreement
@@ -130,7 +130,7 @@ def _passes(
     from rich.progress import Progress
     from rich.text import Text
 
-    from seshapelets_stream.files.reading import data_file
+    from seshapelets_stream.files.reader import data_file
 
     console = Console(stderr=True)
     bar = Progress(

@@ -8,10 +8,10 @@ from typing import IO
 
 import numpy as np
 
+from seshapelets_stream.files.encoding import Misread, read_lines
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.files.lines import Misread, read_lines
-from seshapelets_stream.files.opening import Progress, opened
 from seshapelets_stream.files.settings import FileInput
+from seshapelets_stream.files.streams import Progress, opened
 from seshapelets_stream.messages.points import read_values
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.refusal import Refusal

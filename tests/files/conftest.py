@@ -3,7 +3,7 @@ from dataclasses import fields
 import pytest
 
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
-from seshapelets_stream.files.reading import data_file
+from seshapelets_stream.files.reader import data_file
 from seshapelets_stream.files.settings import FileInput, FileSettings
 from tests.files.formats import text
 

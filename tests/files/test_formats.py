@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.reading import read_examples
+from seshapelets_stream.files.reader import read_examples
 from tests.files import formats
 from tests.files.formats import joined, npy
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from seshapelets_stream.files.dates import Dates
 from seshapelets_stream.files.settings import TimeUnit
-from seshapelets_stream.files.table import TIMES, Table
+from seshapelets_stream.files.tables.dates import Dates
+from seshapelets_stream.files.tables.table import TIMES, Table
 
 _UNIT = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
 _UNITS: dict[str, TimeUnit] = {"s": "s", "ms": "ms", "us": "us", "µs": "us", "ns": "ns"}

@@ -8,12 +8,12 @@ from statistics import median_low
 from typing import Literal
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.cells import Row, find_delimiter, read_rows
-from seshapelets_stream.files.dates import is_date
-from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.numbers import Numbers, decimal_mark, is_missing, is_number, whole
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.tables.dates import is_date
+from seshapelets_stream.files.tables.dialect import Row, find_delimiter, read_rows
 from seshapelets_stream.messages.refusal import shown
 
 Kind = Literal["number", "date", "text", "empty"]

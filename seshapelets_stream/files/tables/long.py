@@ -5,14 +5,14 @@ import shlex
 from collections import Counter, deque
 from collections.abc import Iterator
 
-from seshapelets_stream.files.cells import Row
-from seshapelets_stream.files.cutting import Entry
-from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.numbers import is_missing, is_number, is_whole, label_of
 from seshapelets_stream.files.settings import NONE
-from seshapelets_stream.files.table import LABELS, SENSORS, VALUES, Table, plain
-from seshapelets_stream.files.timing import Timing
-from seshapelets_stream.files.wide import wrong_width
+from seshapelets_stream.files.tables.dialect import Row
+from seshapelets_stream.files.tables.table import LABELS, SENSORS, VALUES, Table, plain
+from seshapelets_stream.files.tables.time_columns import Timing
+from seshapelets_stream.files.tables.wide import wrong_width
+from seshapelets_stream.files.windowing import Entry
 from seshapelets_stream.messages.limits import MAX_CHANNELS
 from seshapelets_stream.messages.reading import new_reading
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown

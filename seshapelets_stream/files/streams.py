@@ -2,14 +2,16 @@
 
 import gzip
 import io
+import os
 import shutil
 import sys
 import tempfile
+import uuid
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, BinaryIO
 
 from seshapelets_stream.errors import UserError
 
@@ -74,3 +76,29 @@ def opened(path: Path, name: str, progress: Progress | None = None) -> Iterator[
         raise UserError(f"{name} is damaged or cut short: {error}") from None
     except OSError as error:
         raise UserError(f"cannot read {name}: {error.strerror}") from None
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[BinaryIO]:
+    """`-` is standard output."""
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        return
+    special = path.exists() and not path.is_file()  # such as /dev/stdout: not ours to replace
+    target = path if special else path.resolve()
+    draft = target if special else target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            if not special:
+                file.flush()
+                os.fsync(file.fileno())
+        if not special:
+            draft.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if not special:
+            draft.unlink(missing_ok=True)

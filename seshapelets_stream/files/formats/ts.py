@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.files.lines import Misread
 from seshapelets_stream.files.numbers import Numbers, label_of
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown

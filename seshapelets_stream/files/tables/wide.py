@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import is_whole, label_of
-from seshapelets_stream.files.table import IDS, LABELS, SENSORS, Table, plain
-from seshapelets_stream.files.timing import Timing
+from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS, Table, plain
+from seshapelets_stream.files.tables.time_columns import Timing
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown

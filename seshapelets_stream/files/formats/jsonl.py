@@ -9,10 +9,10 @@ from seshapelets_stream.decoding.envelope import unpack
 from seshapelets_stream.decoding.field_paths import Paths, find
 from seshapelets_stream.decoding.readings import read_content
 from seshapelets_stream.decoding.windows import is_series, read_window
-from seshapelets_stream.files.cutting import Entry
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.windowing import Entry
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.refusal import Fault, Refusal

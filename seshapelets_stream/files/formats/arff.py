@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.files.lines import Misread
 from seshapelets_stream.files.numbers import Numbers, label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.table import IDS, LABELS, plain
+from seshapelets_stream.files.tables.table import IDS, LABELS, plain
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 

@@ -4,9 +4,9 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from seshapelets_stream.files.dates import is_date
-from seshapelets_stream.files.lines import Misread
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.numbers import is_number
+from seshapelets_stream.files.tables.dates import is_date
 
 Row = tuple[int, list[str]]  # its first line's number, and its cells
 

@@ -10,11 +10,11 @@ from typing import IO, Any
 import numpy as np
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.cutting import Entry
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.windowing import Entry
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import new_reading
 from seshapelets_stream.method.arrays import Floats

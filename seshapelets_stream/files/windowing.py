@@ -8,8 +8,8 @@ from contextlib import closing
 import msgspec
 
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.files.lines import Misread
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.refusal import Refusal

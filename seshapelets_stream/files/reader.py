@@ -9,16 +9,16 @@ from itertools import islice
 from pathlib import Path
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files import arff, jsonl, npy, ts
-from seshapelets_stream.files.cutting import cut_entries
+from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.example import Example, revealing
-from seshapelets_stream.files.lines import Misread
-from seshapelets_stream.files.long import read_long
-from seshapelets_stream.files.opening import Progress, rereadable
+from seshapelets_stream.files.formats import arff, jsonl, npy, ts
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.table import Table
-from seshapelets_stream.files.wide import read_wide
+from seshapelets_stream.files.streams import Progress, rereadable
+from seshapelets_stream.files.tables.long import read_long
+from seshapelets_stream.files.tables.table import Table
+from seshapelets_stream.files.tables.wide import read_wide
+from seshapelets_stream.files.windowing import cut_entries
 from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.refusal import shown
 from seshapelets_stream.text import printable

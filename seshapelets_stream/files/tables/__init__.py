@@ -1,0 +1,1 @@
+"""Reads delimited tables, such as CSV and the UCR archive's files."""
