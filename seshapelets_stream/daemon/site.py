@@ -11,12 +11,12 @@ from starlette.types import ASGIApp
 from seshapelets_stream.broker.command_client import Mailbox
 from seshapelets_stream.daemon.archive import Archive
 from seshapelets_stream.daemon.past import Past
-from seshapelets_stream.engine.timeline import Timeline
-from seshapelets_stream.engine.trail import Trail
 from seshapelets_stream.web.app import application
+from seshapelets_stream.web.auth import NEEDS_TOKEN, Guard
 from seshapelets_stream.web.backend import Backend
-from seshapelets_stream.web.guard import NEEDS_TOKEN, Guard
+from seshapelets_stream.web.recent_assignments import Trail
 from seshapelets_stream.web.settings import HttpSettings
+from seshapelets_stream.web.timeline import Timeline
 
 if TYPE_CHECKING:
     from seshapelets_stream.daemon.worker import Worker

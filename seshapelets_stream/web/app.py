@@ -8,13 +8,13 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.web import page
+from seshapelets_stream.web.auth import Guard
 from seshapelets_stream.web.backend import Backend
-from seshapelets_stream.web.commanding import Commanding
-from seshapelets_stream.web.gate import Gate
-from seshapelets_stream.web.guard import Guard
-from seshapelets_stream.web.reading import Reading
-from seshapelets_stream.web.replies import reply
+from seshapelets_stream.web.middleware import Gate
+from seshapelets_stream.web.routes import static as page
+from seshapelets_stream.web.routes.commands import Commanding
+from seshapelets_stream.web.routes.queries import Reading
+from seshapelets_stream.web.routes.responses import reply
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from seshapelets_stream.engine.serving.window_cache import Recents
-from seshapelets_stream.engine.timeline import Timeline
-from seshapelets_stream.engine.trail import Trail
 from seshapelets_stream.messages.dead_letter import DeadLetter
 from seshapelets_stream.messages.events import Applied, Rejected
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State
+from seshapelets_stream.web.recent_assignments import Trail
+from seshapelets_stream.web.timeline import Timeline
 
 
 class Worker(Protocol):

@@ -33,8 +33,8 @@ from seshapelets_stream.web.views.map import Map
 from seshapelets_stream.web.views.models import Models
 from seshapelets_stream.web.views.sensors import Sensors
 from seshapelets_stream.web.views.suggestions import Suggestions
-from seshapelets_stream.web.views.window import Judged
-from seshapelets_stream.web.views.windows import Windows
+from seshapelets_stream.web.views.window_detail import Judged
+from seshapelets_stream.web.views.window_list import Windows
 
 BODIES = {
     "assignment": Assignment,

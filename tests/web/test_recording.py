@@ -4,12 +4,12 @@ import tracemalloc
 
 import numpy as np
 
-from seshapelets_stream.engine import trail as limits
-from seshapelets_stream.engine.timeline import NOTHING, SILENCE, Timeline
-from seshapelets_stream.engine.trail import Trail
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.serving_model import Verdicts
 from seshapelets_stream.state.state import State
+from seshapelets_stream.web import recent_assignments as limits
+from seshapelets_stream.web.recent_assignments import Trail
+from seshapelets_stream.web.timeline import NOTHING, SILENCE, Timeline
 from seshapelets_stream.web.views.activity import activity
 from seshapelets_stream.web.views.sensors import sensors
 

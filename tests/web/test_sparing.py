@@ -9,7 +9,7 @@ import pytest
 from starlette.exceptions import HTTPException
 
 from seshapelets_stream.broker.lazy_client import Lease
-from seshapelets_stream.web.ration import MOST_QUEUED, Ration
+from seshapelets_stream.web.routes.throttle import MOST_QUEUED, Ration
 from tests.plant import PATIENCE
 
 

@@ -16,13 +16,13 @@ from seshapelets_stream.method.shapelets.views import Source, View
 from seshapelets_stream.state.entries import History
 from seshapelets_stream.web.views import labels
 from seshapelets_stream.web.views.clusters import clusters
+from seshapelets_stream.web.views.downsample import trace
 from seshapelets_stream.web.views.map import map_of
 from seshapelets_stream.web.views.marker import marker
 from seshapelets_stream.web.views.models import models
+from seshapelets_stream.web.views.scored_sample import STALE_AFTER, Surveyor
 from seshapelets_stream.web.views.suggestions import suggestions
-from seshapelets_stream.web.views.survey import STALE_AFTER, Surveyor
-from seshapelets_stream.web.views.traces import trace
-from seshapelets_stream.web.views.window import judged
+from seshapelets_stream.web.views.window_detail import judged
 from tests import real_data, signals
 from tests.engine.stream import Stream, as_windows
 

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from seshapelets_stream.engine.timeline import Tallies
 from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.web.timeline import Tallies
 
 Trend = Literal["rising", "falling", "steady"]
 

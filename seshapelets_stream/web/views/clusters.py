@@ -6,10 +6,10 @@ from functools import partial
 from msgspec import Struct
 
 from seshapelets_stream.state.state import State
+from seshapelets_stream.web.views.cluster_profile import Portrait, portrait
+from seshapelets_stream.web.views.downsample import Trace, envelope, trace
 from seshapelets_stream.web.views.marker import Marker
-from seshapelets_stream.web.views.portrait import Portrait, portrait
-from seshapelets_stream.web.views.survey import Survey
-from seshapelets_stream.web.views.traces import Trace, envelope, trace
+from seshapelets_stream.web.views.scored_sample import Survey
 
 NEW_FOR = 3600.0  # seconds
 _POINTS = 256

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from seshapelets_stream.state.entries import Doubt, Labelled
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web.views.windows import Drawn, drawn
+from seshapelets_stream.web.views.window_list import Drawn, drawn
 
 _MOST_WAITING = 50
 _POINTS = 512

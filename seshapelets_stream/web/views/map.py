@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from seshapelets_stream.method.arrays import Floats, Ints
-from seshapelets_stream.web.views.survey import Survey
+from seshapelets_stream.web.views.scored_sample import Survey
 
 MOST_POINTS = 1000
 _CENTRE_WEIGHT = 10  # so that the plane parts the clusters, before it spreads their windows

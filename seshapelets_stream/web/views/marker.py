@@ -6,7 +6,7 @@ from msgspec import Struct
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.shapelets.shapelet import Description
-from seshapelets_stream.web.views.traces import Trace, rounded, trace
+from seshapelets_stream.web.views.downsample import Trace, rounded, trace
 
 _MOST_POINTS = 256
 

@@ -6,8 +6,8 @@ import re
 import numpy as np
 from msgspec import Struct
 
-from seshapelets_stream.engine.timeline import NOTHING, SLOTS, Lanes
 from seshapelets_stream.state.state import State
+from seshapelets_stream.web.timeline import NOTHING, SLOTS, Lanes
 
 _DIGITS = re.compile(r"[0-9]+")
 

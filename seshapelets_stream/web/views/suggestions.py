@@ -5,8 +5,8 @@ from msgspec import Struct
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.model.suggestion import suggest
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web.views.survey import Survey
-from seshapelets_stream.web.views.window import Judged, judged
+from seshapelets_stream.web.views.scored_sample import Survey
+from seshapelets_stream.web.views.window_detail import Judged, judged
 
 QUEUE = 20
 _POINTS = 2048

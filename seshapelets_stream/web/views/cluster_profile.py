@@ -7,7 +7,7 @@ import numpy as np
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.web.views.marker import Marker, marker
-from seshapelets_stream.web.views.survey import Survey
+from seshapelets_stream.web.views.scored_sample import Survey
 
 TYPICAL = 3
 BAND = (0.1, 0.9)  # quantiles, at each point

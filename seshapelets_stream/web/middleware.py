@@ -5,8 +5,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import PlainTextResponse, RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from seshapelets_stream.web.guard import Guard
-from seshapelets_stream.web.replies import reply
+from seshapelets_stream.web.auth import Guard
+from seshapelets_stream.web.routes.responses import reply
 
 OPEN = ("/metrics", "/healthz", "/readyz")
 

@@ -3,8 +3,8 @@
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from seshapelets_stream.engine.timeline import SPANS
 from seshapelets_stream.messages.record import Source
+from seshapelets_stream.web.timeline import SPANS
 
 
 class Query:

@@ -6,12 +6,12 @@ from itertools import chain
 
 from msgspec import Struct
 
-from seshapelets_stream.engine.trail import Sighting, Trail
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web.views.survey import Survey
-from seshapelets_stream.web.views.traces import Trace, trace
+from seshapelets_stream.web.recent_assignments import Sighting, Trail
+from seshapelets_stream.web.views.downsample import Trace, trace
+from seshapelets_stream.web.views.scored_sample import Survey
 
 SMALL = 1024  # points of a window in a list, over all its channels
 LARGE = 8192

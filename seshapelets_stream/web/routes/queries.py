@@ -14,18 +14,19 @@ from seshapelets_stream.messages.limits import MAX_TEXT
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.web.backend import Backend
-from seshapelets_stream.web.query import Query, source_in
-from seshapelets_stream.web.ration import Ration
-from seshapelets_stream.web.replies import reply, unless_known
-from seshapelets_stream.web.views import labels, windows
+from seshapelets_stream.web.routes.params import Query, source_in
+from seshapelets_stream.web.routes.responses import reply, unless_known
+from seshapelets_stream.web.routes.throttle import Ration
+from seshapelets_stream.web.views import labels
+from seshapelets_stream.web.views import window_list as windows
 from seshapelets_stream.web.views.activity import activity
 from seshapelets_stream.web.views.clusters import clusters
 from seshapelets_stream.web.views.map import Map, map_of
 from seshapelets_stream.web.views.models import models
+from seshapelets_stream.web.views.scored_sample import Surveyor
 from seshapelets_stream.web.views.sensors import sensors
 from seshapelets_stream.web.views.suggestions import Suggestions, suggestions
-from seshapelets_stream.web.views.survey import Surveyor
-from seshapelets_stream.web.views.window import judged
+from seshapelets_stream.web.views.window_detail import judged
 
 _MOST_LISTED = 200
 

@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from seshapelets_stream.web.replies import unless_known
+from seshapelets_stream.web.routes.responses import unless_known
 
 # Not from `mimetypes`, which the system can set so that browsers refuse the modules.
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}

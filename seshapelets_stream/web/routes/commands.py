@@ -16,8 +16,8 @@ from seshapelets_stream.messages.events import Applied
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.web.backend import Control
-from seshapelets_stream.web.query import Query
-from seshapelets_stream.web.replies import reply
+from seshapelets_stream.web.routes.params import Query
+from seshapelets_stream.web.routes.responses import reply
 
 MOST_BYTES = 1_000_000  # what a topic takes by default
 WAIT = 10  # seconds

@@ -7,7 +7,7 @@ from msgspec import Struct
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.marker import Marker, marker
-from seshapelets_stream.web.views.windows import LARGE, Drawn, drawn
+from seshapelets_stream.web.views.window_list import LARGE, Drawn, drawn
 
 LIKELIEST = 3
 
