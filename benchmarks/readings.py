@@ -23,8 +23,8 @@ import numpy as np
 import psutil
 
 from benchmarks.speed.rig import cpu_seconds
-from seshapelets_stream.daemon.inlet import MOST_A_BATCH
-from seshapelets_stream.daemon.warming import GC_THRESHOLD
+from seshapelets_stream.daemon.input_factory import MOST_A_BATCH
+from seshapelets_stream.daemon.worker import GC_THRESHOLD
 from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.messages.record import PlainRecord
 from tests import signals

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from deploy.grafana.clusters import clusters
 from deploy.grafana.pipeline import pipeline
-from seshapelets_stream.web.catalogue import CATALOGUE
+from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE
 
 DEPLOY = Path(__file__).parent
 _MANUAL = DEPLOY.parent / "docs" / "monitoring.md"

@@ -3,7 +3,7 @@
 from deploy.grafana.frame import Line, dashboard_json
 from deploy.grafana.panels import figure, graph
 from deploy.grafana.queries import RARE, count, level, mean, quantile, rate, ratio, series, weighted
-from seshapelets_stream.web import catalogue as metric
+from seshapelets_stream.daemon.monitoring import catalogue as metric
 
 _CLUSTER = "{{cluster}} {{label}}"
 

@@ -10,7 +10,7 @@ from grafana_foundation_sdk.models import dashboard as model
 
 from deploy.grafana.panels import DATASOURCE, Panel
 from deploy.grafana.queries import count, level
-from seshapelets_stream.web import catalogue as metric
+from seshapelets_stream.daemon.monitoring import catalogue as metric
 
 _TAG = "seshapelets"
 _CONSOLE = "http://127.0.0.1:9464/"

@@ -3,7 +3,7 @@
 from deploy.grafana.frame import Line, dashboard_json
 from deploy.grafana.panels import figure, graph
 from deploy.grafana.queries import RARE, count, level, quantile, rate, ratio, series
-from seshapelets_stream.web import catalogue as metric
+from seshapelets_stream.daemon.monitoring import catalogue as metric
 
 
 def pipeline() -> str:

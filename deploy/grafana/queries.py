@@ -1,6 +1,6 @@
 """PromQL over the catalogue's metrics, for the NAME that a dashboard shows."""
 
-from seshapelets_stream.web.catalogue import Metric
+from seshapelets_stream.daemon.monitoring.catalogue import Metric
 
 # Grafana's usual interval would hold too few of the events that come minutes apart.
 RARE = "30m"

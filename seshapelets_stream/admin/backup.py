@@ -9,9 +9,9 @@ from pathlib import Path
 from seshapelets_stream.broker.kafka_python.admin import administering, check_state_topic
 from seshapelets_stream.broker.kafka_python.producer import PythonWriter
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.store import Deposed, Store
-from seshapelets_stream.daemon.training import Scribe
-from seshapelets_stream.daemon.vitals import Stopped, Vitals
+from seshapelets_stream.daemon.state_store import Deposed, Store
+from seshapelets_stream.daemon.supervisor import Stopped, Vitals
+from seshapelets_stream.daemon.training.state_writer import Scribe
 from seshapelets_stream.engine.import_export import add_model, take_in
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_label

@@ -19,7 +19,7 @@ from seshapelets_stream.broker.kafka_python.admin import (
 from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon import checkpoints
+from seshapelets_stream.daemon.pipeline import checkpoint_store as checkpoints
 from seshapelets_stream.daemon.preflight import RIGHTS
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.errors import UserError

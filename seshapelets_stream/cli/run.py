@@ -5,7 +5,7 @@ import sys
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
-from seshapelets_stream.daemon.logs import configure_logs
+from seshapelets_stream.daemon.monitoring.logs import configure_logs
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.engine.settings import EngineSettings

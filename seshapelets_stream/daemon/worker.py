@@ -1,12 +1,15 @@
 """One worker: its parts, wired together, started and stopped."""
 
+import gc
 import logging
 import threading
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from importlib import import_module
 
+import numpy as np
 from msgspec.structs import replace
 
 from seshapelets_stream.broker.factory import client_named
@@ -14,21 +17,23 @@ from seshapelets_stream.broker.interfaces import Member
 from seshapelets_stream.broker.kafka_python.producer import PythonWriter
 from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon import probe
-from seshapelets_stream.daemon.delivery import AtLeastOnce, Delivery, ExactlyOnce
-from seshapelets_stream.daemon.gauges import VERSION, readings
-from seshapelets_stream.daemon.inlet import Inlet
-from seshapelets_stream.daemon.lookup import Lookup
-from seshapelets_stream.daemon.pipeline import Pipeline, Route
+from seshapelets_stream.daemon.console.wiring import site
+from seshapelets_stream.daemon.input_factory import Inlet
+from seshapelets_stream.daemon.lookup.pending_labels import Lookup
+from seshapelets_stream.daemon.monitoring import catalogue
+from seshapelets_stream.daemon.monitoring import lag_probe as probe
+from seshapelets_stream.daemon.monitoring.collector import Metrics, Reading
+from seshapelets_stream.daemon.monitoring.gauges import VERSION, readings
+from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.pipeline.delivery import AtLeastOnce, Delivery, ExactlyOnce
+from seshapelets_stream.daemon.pipeline.loop import Pipeline, Route
 from seshapelets_stream.daemon.preflight import Written, preflight
-from seshapelets_stream.daemon.refresher import Refresher
-from seshapelets_stream.daemon.report import Report
 from seshapelets_stream.daemon.settings import WorkerSettings
-from seshapelets_stream.daemon.site import site
-from seshapelets_stream.daemon.store import Store
-from seshapelets_stream.daemon.training import Scribe, Training
-from seshapelets_stream.daemon.vitals import Stopped, Vitals
-from seshapelets_stream.daemon.warming import warm_up
+from seshapelets_stream.daemon.state_store import Store
+from seshapelets_stream.daemon.supervisor import Stopped, Vitals
+from seshapelets_stream.daemon.training.loop import Training
+from seshapelets_stream.daemon.training.refresh_process import Refresher
+from seshapelets_stream.daemon.training.state_writer import Scribe
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.engine.serving.sampler import Sampler
@@ -36,10 +41,9 @@ from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.messages.decimals import json_rows
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web import catalogue
-from seshapelets_stream.web.metrics import Metrics, Reading
 from seshapelets_stream.web.server import Server
 from seshapelets_stream.web.settings import HttpSettings
 
@@ -235,3 +239,18 @@ class Worker:
         yield from readings(self.status(), self.state, self._lag(), self._settings.client)
         yield catalogue.BROKER_UP, (), bool(self._probe and self._probe.broker_up)
         yield catalogue.DAMAGED, (), self._store.damaged if self._store else 0
+
+
+# A batch makes thousands of short-lived objects. By default they set off full collections,
+# which walk every imported library, and stall the loop while they do.
+GC_THRESHOLD = 50_000
+
+
+def warm_up(state: State) -> None:
+    gc.set_threshold(GC_THRESHOLD)
+    json_rows(np.zeros((1, 1)))
+    if state.serving:
+        model = state.serving.model
+        model.assess(np.zeros((1, model.n_channels, model.n_points)))  # loads the kernels
+    import_module("river.drift")  # takes over a second
+    gc.freeze()

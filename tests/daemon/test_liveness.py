@@ -8,10 +8,10 @@ import pytest
 
 from seshapelets_stream.admin.backup import amend_state
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon import pipeline
-from seshapelets_stream.daemon.delivery import ExactlyOnce, Undelivered
+from seshapelets_stream.daemon.pipeline import loop as pipeline
+from seshapelets_stream.daemon.pipeline.delivery import ExactlyOnce, Undelivered
 from seshapelets_stream.daemon.settings import WorkerSettings
-from seshapelets_stream.daemon.training import RECLAIM_AFTER
+from seshapelets_stream.daemon.training.loop import RECLAIM_AFTER
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings

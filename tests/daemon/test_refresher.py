@@ -2,7 +2,7 @@ import pickle
 import threading
 from contextlib import closing
 
-from seshapelets_stream.daemon.refresher import Refresher
+from seshapelets_stream.daemon.training.refresh_process import Refresher
 from seshapelets_stream.engine.refresh.job import Failure
 from tests.engine.stream import Stream
 from tests.plant import eventually

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from seshapelets_stream.broker.interfaces import News
 from seshapelets_stream.broker.kafka_python.admin import Topic
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon import checkpoints
-from seshapelets_stream.daemon.assembling import Assembling
+from seshapelets_stream.daemon.pipeline import checkpoint_store as checkpoints
+from seshapelets_stream.daemon.pipeline.reading_source import Assembling
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, Input
 from seshapelets_stream.windowing.partition import Assembly

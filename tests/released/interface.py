@@ -16,6 +16,7 @@ import seshapelets_stream
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli import options
 from seshapelets_stream.cli.app import app
+from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import OPS
@@ -25,7 +26,6 @@ from seshapelets_stream.messages.refusal import Fault, Refusal
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web.app import application
 from seshapelets_stream.web.backend import Backend
-from seshapelets_stream.web.catalogue import CATALOGUE
 from seshapelets_stream.web.views.activity import Activity
 from seshapelets_stream.web.views.clusters import Clusters
 from seshapelets_stream.web.views.labels import Labels

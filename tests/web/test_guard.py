@@ -6,8 +6,8 @@ import pytest
 from starlette.testclient import TestClient
 
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.daemon.console.wiring import site
 from seshapelets_stream.daemon.settings import WorkerSettings
-from seshapelets_stream.daemon.site import site
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError

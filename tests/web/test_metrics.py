@@ -9,17 +9,17 @@ from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from seshapelets_stream.broker.interfaces import News
-from seshapelets_stream.daemon.batch import Batch
-from seshapelets_stream.daemon.gauges import readings
-from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE, PROCESS
+from seshapelets_stream.daemon.monitoring.collector import Metrics
+from seshapelets_stream.daemon.monitoring.gauges import readings
+from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.pipeline.batch import Batch
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.status import ClusterStatus, Status
 from seshapelets_stream.state.serving_model import Verdicts
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import Draft
-from seshapelets_stream.web.catalogue import CATALOGUE, PROCESS
-from seshapelets_stream.web.metrics import Metrics
 from tests import signals
 
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
+from seshapelets_stream.daemon.monitoring import catalogue as metric
+from seshapelets_stream.daemon.monitoring.collector import Reading
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web import catalogue as metric
-from seshapelets_stream.web.metrics import Reading
 
 VERSION = version("seshapelets-stream")
 

@@ -13,8 +13,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.metrics_core import Metric as Family
 from prometheus_client.registry import Collector
 
+from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE, PROCESS, Metric
 from seshapelets_stream.method.arrays import Ints
-from seshapelets_stream.web.catalogue import CATALOGUE, PROCESS, Metric
 
 Labels = tuple[str, ...]
 Reading = tuple[Metric, Labels, float]

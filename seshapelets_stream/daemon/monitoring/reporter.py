@@ -8,13 +8,13 @@ import msgspec
 import numpy as np
 
 from seshapelets_stream.broker.interfaces import News
-from seshapelets_stream.daemon.batch import Batch
+from seshapelets_stream.daemon.monitoring import catalogue as metric
+from seshapelets_stream.daemon.monitoring.collector import Metrics
+from seshapelets_stream.daemon.pipeline.batch import Batch
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.narration import narrate
 from seshapelets_stream.state.transaction import Draft
-from seshapelets_stream.web import catalogue as metric
-from seshapelets_stream.web.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

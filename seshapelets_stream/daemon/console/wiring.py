@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from starlette.types import ASGIApp
 
 from seshapelets_stream.broker.command_client import Mailbox
-from seshapelets_stream.daemon.archive import Archive
-from seshapelets_stream.daemon.past import Past
+from seshapelets_stream.daemon.console.topic_browser import Past
+from seshapelets_stream.daemon.lookup.window_fetcher import Archive
 from seshapelets_stream.web.app import application
 from seshapelets_stream.web.auth import NEEDS_TOKEN, Guard
 from seshapelets_stream.web.backend import Backend

@@ -9,7 +9,7 @@ import msgspec
 from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.lazy_client import Lease
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.archive import Archive
+from seshapelets_stream.daemon.lookup.window_fetcher import Archive
 from seshapelets_stream.messages.assignment import decode_assignment
 from seshapelets_stream.messages.dead_letter import DeadLetter, read_dead_letter
 from seshapelets_stream.messages.record import Source

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Mapping
 
-from seshapelets_stream.daemon.archive import Archive
-from seshapelets_stream.daemon.store import Store
+from seshapelets_stream.daemon.lookup.window_fetcher import Archive
+from seshapelets_stream.daemon.state_store import Store
 from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.messages.record import Source
 from seshapelets_stream.state.entries import Found, Waiting

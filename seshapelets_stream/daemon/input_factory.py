@@ -5,12 +5,12 @@ from collections.abc import Callable
 from seshapelets_stream.broker.interfaces import Member
 from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.archive import Archive
-from seshapelets_stream.daemon.assembling import Assembling
-from seshapelets_stream.daemon.checkpoints import Checkpoints
-from seshapelets_stream.daemon.intake import Intake, WholeWindows
-from seshapelets_stream.daemon.reading_archive import ReadingArchive
-from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.daemon.lookup.reading_fetcher import ReadingArchive
+from seshapelets_stream.daemon.lookup.window_fetcher import Archive
+from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.pipeline.checkpoint_store import Checkpoints
+from seshapelets_stream.daemon.pipeline.reading_source import Assembling
+from seshapelets_stream.daemon.pipeline.window_source import Intake, WholeWindows
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.decoding.windows import WindowDecoder

@@ -11,8 +11,8 @@ from operator import attrgetter
 
 from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.interfaces import Member, News
-from seshapelets_stream.daemon.checkpoints import Checkpoints
-from seshapelets_stream.daemon.report import Report
+from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.pipeline.checkpoint_store import Checkpoints
 from seshapelets_stream.decoding.readings import Content, ReadingDecoder
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.record import Record

@@ -12,12 +12,12 @@ from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.interfaces import Member
 from seshapelets_stream.broker.schema_registry import RegistryAway
 from seshapelets_stream.broker.settings import Topics
-from seshapelets_stream.daemon.batch import Batch, assigned, held_back, next_offsets
-from seshapelets_stream.daemon.delivery import Delivery, Undelivered
-from seshapelets_stream.daemon.intake import Intake
-from seshapelets_stream.daemon.report import Report
-from seshapelets_stream.daemon.store import Store
-from seshapelets_stream.daemon.vitals import Stopped, Vitals
+from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.pipeline.batch import Batch, assigned, held_back, next_offsets
+from seshapelets_stream.daemon.pipeline.delivery import Delivery, Undelivered
+from seshapelets_stream.daemon.pipeline.window_source import Intake
+from seshapelets_stream.daemon.state_store import Store
+from seshapelets_stream.daemon.supervisor import Stopped, Vitals
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.engine.serving.cold_start import Outgrowing
 from seshapelets_stream.engine.serving.observer import Observer

@@ -8,7 +8,7 @@ from contextlib import suppress
 from seshapelets_stream.broker.errors import Denied
 from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.archive import Archive
+from seshapelets_stream.daemon.lookup.window_fetcher import Archive
 from seshapelets_stream.decoding.envelope import Schemas
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import Input

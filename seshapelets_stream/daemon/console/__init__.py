@@ -1,0 +1,1 @@
+"""Connects the web routes to a worker and to Kafka."""

@@ -1,0 +1,1 @@
+"""The poll loop: consume, assign, produce and commit."""

@@ -1,0 +1,1 @@
+"""The trainer's thread, and the child process that fits models."""
