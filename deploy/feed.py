@@ -16,7 +16,7 @@ from seshapelets_stream.admin.send import label_record, publish, window_record
 from seshapelets_stream.broker.kafka_python.admin import administering
 from seshapelets_stream.broker.kafka_python.producer import PythonWriter
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.demo import machine
+from seshapelets_stream.demo import pumps as machine
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.window import Window
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from seshapelets_stream.demo.embedded import embedded_broker
+from seshapelets_stream.demo.broker import embedded_broker
 from seshapelets_stream.engine.refresh.fit import warm_up
 from tests.kafka_server import KafkaServer, NoKafka
 from tests.plant import Broker, Plant

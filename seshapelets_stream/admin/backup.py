@@ -15,7 +15,7 @@ from seshapelets_stream.daemon.training.state_writer import Scribe
 from seshapelets_stream.engine.import_export import add_model, take_in
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.window import UNNAMED
 from seshapelets_stream.method.model.serialisation import (
     ModelFormatError,

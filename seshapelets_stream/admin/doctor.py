@@ -19,13 +19,13 @@ from seshapelets_stream.broker.kafka_python.admin import (
 from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.config import flag
 from seshapelets_stream.daemon.pipeline import checkpoint_store as checkpoints
 from seshapelets_stream.daemon.preflight import RIGHTS
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.refusal import shown
+from seshapelets_stream.messages.errors import shown
 from seshapelets_stream.messages.window import describe
-from seshapelets_stream.setting import flag
 
 _MOST_REFUSED = 0.1  # of the records; fewer are the odd bad one, and no fault of the settings
 

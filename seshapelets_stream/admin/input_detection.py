@@ -14,11 +14,11 @@ from seshapelets_stream.decoding.field_paths import TIMES
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import FieldSettings, Input
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.fields import read_time
 from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Record
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.windowing.partition import Assembly
 from seshapelets_stream.windowing.windower import Tally
 

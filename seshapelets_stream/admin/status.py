@@ -9,7 +9,7 @@ import msgspec
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.refusal import shown
+from seshapelets_stream.messages.errors import shown
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web.settings import HttpSettings
 

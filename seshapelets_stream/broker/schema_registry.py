@@ -17,8 +17,8 @@ from seshapelets_stream.decoding.formats.avro import avro_reader, require_avro
 from seshapelets_stream.decoding.settings import FormatSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.documents import read_json
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
-from seshapelets_stream.messages.refusal import Fault, Refusal
 
 _TIMEOUT = 5.0
 _ASK_AGAIN_AFTER = 60.0  # seconds, about an id that was of no use

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from seshapelets_stream.config import check_bounds, flag, host_and_port, read_secret, setting
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.setting import check_bounds, flag, host_and_port, read_secret, setting
 
 _TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
 

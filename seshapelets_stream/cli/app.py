@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from seshapelets_stream.cli import backup, demo, doctor, files, operate, run
+from seshapelets_stream.cli import backup, demo, doctor, files, run
+from seshapelets_stream.cli import control as operate
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 app = typer.Typer(
     help="Live, readable clusters of sensor windows from Kafka, learned from a few labels.",

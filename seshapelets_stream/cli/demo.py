@@ -11,18 +11,18 @@ import typer
 
 from seshapelets_stream.cli.files import FILE_PANELS, LabelShare
 from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.config import host_and_port
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from seshapelets_stream.setting import host_and_port
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 from seshapelets_stream.web.settings import HttpSettings
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from seshapelets_stream.demo.scripts import Cue
-    from seshapelets_stream.demo.show import Show
+    from seshapelets_stream.demo.runner import Show
+    from seshapelets_stream.demo.scenarios import Cue
 
 _FAULT_AT = 20.0  # seconds, when the demo has no set end
 
@@ -43,14 +43,14 @@ def demo(
     label_share: LabelShare = 0.05,
 ) -> None:
     """Try it with nothing else installed: a broker, a worker, a stream and a few labels."""
-    from seshapelets_stream.demo.embedded import broker_program
+    from seshapelets_stream.demo.broker import broker_program
 
     broker_program()
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
 
-    from seshapelets_stream.demo import scripts
-    from seshapelets_stream.demo.show import staged
+    from seshapelets_stream.demo import scenarios as scripts
+    from seshapelets_stream.demo.runner import staged
     from seshapelets_stream.files.reader import read_examples
 
     cues: Iterable[Cue] = scripts.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
@@ -67,7 +67,7 @@ def _watch(show: "Show", cues: "Iterable[Cue]", seconds: float | None, until_end
     from rich.live import Live
     from rich.text import Text
 
-    from seshapelets_stream.cli.tables import status_view
+    from seshapelets_stream.cli.status_table import status_view
 
     console, score, started = Console(highlight=False), show.score, time.monotonic()
     console.print(f"Console: {show.worker.server.url}")

@@ -8,7 +8,7 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.cli.run import INPUT_PANELS
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 
 @with_settings(connection="Kafka", **INPUT_PANELS)

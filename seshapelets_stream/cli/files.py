@@ -15,7 +15,7 @@ from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 if TYPE_CHECKING:
     from seshapelets_stream.files.example import Example

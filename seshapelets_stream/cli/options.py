@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from seshapelets_stream.config import flag
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.setting import flag
 
 PREFIX = "SESHAPELETS_"
 FIELDS: dict[str, dataclasses.Field[Any]] = {}  # of every command, since one file serves them all

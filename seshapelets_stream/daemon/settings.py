@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from seshapelets_stream.setting import check_bounds, setting
+from seshapelets_stream.config import check_bounds, setting
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ from seshapelets_stream.engine.serving.window_cache import Recents
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.decimals import json_rows
+from seshapelets_stream.messages.float_json import json_rows
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.server import Server

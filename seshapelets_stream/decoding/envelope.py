@@ -10,8 +10,8 @@ import numpy as np
 from seshapelets_stream.decoding.formats.line_protocol import read_lines
 from seshapelets_stream.decoding.settings import Format
 from seshapelets_stream.messages.documents import check_size, read_json, read_msgpack
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.record import Record
-from seshapelets_stream.messages.refusal import Fault, Refusal
 
 # From a schema's id to the reader of its records. It raises Refusal for an id that is of no use,
 # and anything else while the registry is away: that is no fault of the record's.

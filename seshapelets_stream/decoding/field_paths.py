@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 
 Document = Mapping[Any, Any]
 

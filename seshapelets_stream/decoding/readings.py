@@ -10,10 +10,10 @@ from seshapelets_stream.decoding.formats.senml import is_senml, read_senml
 from seshapelets_stream.decoding.formats.telegraf import metrics_in, read_metrics
 from seshapelets_stream.decoding.settings import FieldSettings, Format
 from seshapelets_stream.decoding.windows import is_series, read_window
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_key, read_microseconds
 from seshapelets_stream.messages.reading import Reading, new_reading
 from seshapelets_stream.messages.record import Record
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 from seshapelets_stream.messages.window import UNNAMED, Window
 
 # What a record holds. A whole window passes as it is, and None is a tombstone.

@@ -17,9 +17,8 @@ import numpy as np
 from seshapelets_stream.decoding.field_paths import Document, Paths, find
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.fields import read_counts, read_key, read_microseconds, read_text
-from seshapelets_stream.messages.reading import Reading
+from seshapelets_stream.messages.reading import Reading, Run
 from seshapelets_stream.messages.record import Record
-from seshapelets_stream.messages.run import Run
 from seshapelets_stream.messages.window import UNNAMED, Channels
 from seshapelets_stream.method.arrays import Floats, Ints
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
+from seshapelets_stream.config import check_bounds, read_secret, setting
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages import limits
-from seshapelets_stream.setting import check_bounds, read_secret, setting
 
 Format = Literal["auto", "json", "msgpack", "avro", "float32", "influx"]
 

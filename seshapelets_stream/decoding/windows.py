@@ -9,10 +9,10 @@ from seshapelets_stream.decoding.envelope import Schemas, unpack
 from seshapelets_stream.decoding.field_paths import Document, Paths, absent, find
 from seshapelets_stream.decoding.settings import FieldSettings, Format
 from seshapelets_stream.decoding.windows_fast import UsualWindows
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_key, read_text, read_time
-from seshapelets_stream.messages.points import read_values
 from seshapelets_stream.messages.record import Record, Source
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from seshapelets_stream.config import check_bounds, setting
 from seshapelets_stream.method.options import FitOptions, Method, Scaling
-from seshapelets_stream.setting import check_bounds, setting
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from seshapelets_stream.engine.refresh.policy import Policy
 from seshapelets_stream.engine.refresh.promotion import adopt, give_ids, record
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import commands as ops
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.events import ModelRejected, NewCluster, NewModel, RefreshFailed
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.state.entries import Version
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import Draft, Objection

@@ -13,7 +13,7 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Label, read_label
 from seshapelets_stream.messages.events import Event, Rejected
-from seshapelets_stream.messages.points import read_values
+from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window, describe
 from seshapelets_stream.method.options import Method, Scaling
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.method.arrays import Floats
 
 _MISSING = frozenset(("", "?", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>"))

@@ -19,9 +19,9 @@ from seshapelets_stream.files.tables.long import read_long
 from seshapelets_stream.files.tables.table import Table
 from seshapelets_stream.files.tables.wide import read_wide
 from seshapelets_stream.files.windowing import cut_entries
+from seshapelets_stream.messages.errors import shown
 from seshapelets_stream.messages.limits import MAX_CLASSES
-from seshapelets_stream.messages.refusal import shown
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 _JSON = re.compile(r'\{\s*(["}]|$)|\[\s*([-\d\[{"]|null|NaN|$)')
 _LINE_PROTOCOL = re.compile(r"[^\s=]\S* [^\s=]+=\S.* \d{10,19}")

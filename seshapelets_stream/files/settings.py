@@ -4,9 +4,9 @@ import codecs
 from dataclasses import dataclass, field
 from typing import Literal
 
+from seshapelets_stream.config import check_bounds, setting
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.setting import check_bounds, setting
 
 FileFormat = Literal["auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy"]
 TimeUnit = Literal["auto", "s", "ms", "us", "ns", "days"]

@@ -12,9 +12,9 @@ from seshapelets_stream.files.encoding import Misread, read_lines
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.streams import Progress, opened
-from seshapelets_stream.messages.points import read_values
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.record import Source
-from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats
 

@@ -11,8 +11,8 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.windowing.windower import Cut, Cutter, Tally
 
 Entry = tuple[int, Reading, str | None]  # with its line and its label

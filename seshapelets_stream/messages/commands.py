@@ -8,11 +8,11 @@ from typing import Any
 from msgspec import Struct
 
 from seshapelets_stream.messages.documents import read_json
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_text, read_time
 from seshapelets_stream.messages.limits import MAX_LABEL
-from seshapelets_stream.messages.points import read_values
 from seshapelets_stream.messages.record import Record, Source
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window
 
 

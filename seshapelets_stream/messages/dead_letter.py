@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.record import Outgoing, Record, Source
-from seshapelets_stream.messages.refusal import Refusal
 
 
 @dataclass(frozen=True)

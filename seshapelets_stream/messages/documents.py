@@ -4,8 +4,8 @@ import json
 
 import msgspec
 
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES, MAX_NESTING
-from seshapelets_stream.messages.refusal import Fault, Refusal
 
 
 def check_size(data: bytes) -> None:

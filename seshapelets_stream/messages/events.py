@@ -75,3 +75,60 @@ def decode_event(data: bytes | None) -> Event | None:
         return _DECODER.decode(data or b"")
     except (ValueError, RecursionError):
         return None
+
+
+_TRIGGERS = {
+    "first": "the first windows",
+    "command": "a refresh command",
+    "labels": "changed labels",
+    "settings": "changed settings",
+    "drift": "drift",
+    "follow_up": "more windows since the drift",
+    "growth": "a larger sample",
+    "interval": "the interval",
+    "import": "an import",
+}
+
+
+def narrate(event: Event) -> str:
+    match event:
+        case Applied():
+            return _applied(event) + (f", by {event.by}" if event.by else "")
+        case Rejected():
+            subject = "" if event.id is None else f" of {event.id}"
+            return f"Rejected {event.op}{subject}: {event.reason}"
+        case NewModel():
+            return (
+                f"Model {event.model}, after {_after(event)}: {_count(event.clusters, 'cluster')} "
+                f"from {_count(event.labels, 'label')} and {_count(event.sample, 'window')}, "
+                f"in {event.seconds:.1f} s{f'; {event.note}' if event.note else ''}"
+            )
+        case ModelRejected():
+            return f"Rejected the model fitted after {_after(event)}: {event.reason}"
+        case RefreshFailed():
+            return f"The refresh after {_after(event)} failed: {event.reason}"
+        case NewCluster():
+            name = "unnamed" if event.label is None else repr(event.label)
+            return f"New cluster {event.cluster}, {name}, of {_count(event.windows, 'window')}"
+        case Drift():
+            return f"Drift: {event.reason}"
+
+
+def _applied(event: Applied) -> str:
+    return {
+        "label": f"Labelled {event.id} as {event.label!r}",
+        "unlabel": f"Took back the label of {event.id}",
+        "name": f"Named cluster {event.cluster} {event.label!r}",
+        "rename": f"Renamed a label to {event.label!r}",
+        "refresh": "Asked for a refresh",
+        "pin": f"Pinned model {event.model}",
+        "unpin": "Unpinned the model",
+    }.get(event.op, f"Applied {event.op}")
+
+
+def _after(event: RefreshEvent) -> str:
+    return _TRIGGERS.get(event.trigger, event.trigger)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

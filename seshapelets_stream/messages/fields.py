@@ -8,8 +8,8 @@ from uuid import UUID
 
 import numpy as np
 
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.limits import MAX_TEXT
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 from seshapelets_stream.method.arrays import Ints
 
 # Each unit is recognised for times from 1973 to 5138; smaller numbers count as milliseconds.

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import BinaryIO, Literal
 
 from seshapelets_stream.messages.assignment import Assignment, encode_assignment
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 OutputFormat = Literal["jsonl", "csv"]
 

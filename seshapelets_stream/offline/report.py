@@ -13,7 +13,7 @@ from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.state.serving_model import Serving
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 _DRAWN = 6  # windows of each cluster
 _LISTED = 10  # of the least certain, and of the most novel

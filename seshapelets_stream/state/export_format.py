@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.points import read_values
+from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.state.entries import Damaged, Labelled, Registry, Sampled, Version
 from seshapelets_stream.state.frames import NewerFormat
 

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Raw
 
 from seshapelets_stream.messages.assignment import Assignment, Match, encode_assignment
-from seshapelets_stream.messages.decimals import json_rows, rounded
+from seshapelets_stream.messages.float_json import json_rows, rounded
 from seshapelets_stream.messages.record import Outgoing
 from seshapelets_stream.messages.window import Channels, Window, fits
 from seshapelets_stream.method.arrays import Bools, Floats, Ints

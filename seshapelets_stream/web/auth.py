@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 
-from seshapelets_stream.setting import host_and_port
+from seshapelets_stream.config import host_and_port
 from seshapelets_stream.web.settings import HttpSettings
 
 NEEDS_TOKEN = (

@@ -6,8 +6,8 @@ import threading
 import uvicorn
 from starlette.types import ASGIApp
 
+from seshapelets_stream.config import host_and_port
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.setting import host_and_port
 
 
 class Server:

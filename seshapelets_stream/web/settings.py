@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from seshapelets_stream.config import host_and_port, read_secret, setting
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.setting import host_and_port, read_secret, setting
 
 
 @dataclass(frozen=True)

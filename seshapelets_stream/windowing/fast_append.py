@@ -11,8 +11,7 @@ from itertools import count
 import numpy as np
 
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.run import Run
+from seshapelets_stream.messages.reading import Reading, Run
 from seshapelets_stream.method.arrays import Ints
 from seshapelets_stream.windowing.sensor_buffer import Track
 

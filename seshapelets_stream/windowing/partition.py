@@ -8,9 +8,9 @@ import msgspec
 from seshapelets_stream.decoding.readings import Content
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.decoding.windows import Decoded
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Record, Source
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.windowing.fast_append import sift
 from seshapelets_stream.windowing.sensor_buffer import Times, Track, Values

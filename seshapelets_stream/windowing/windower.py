@@ -12,10 +12,10 @@ from msgspec.structs import replace
 
 from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.points import check_channels, checked
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Source
-from seshapelets_stream.messages.refusal import Refusal
+from seshapelets_stream.messages.values import check_channels, checked
 from seshapelets_stream.messages.window import Channels, Window
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.windowing.fast_append import sift

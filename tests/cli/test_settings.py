@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from seshapelets_stream.cli import app, options
-from seshapelets_stream.setting import flag
+from seshapelets_stream.config import flag
 from tests.kafka_server import free_port
 from tests.plant import seshapelets
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from seshapelets_stream.demo import machine
+from seshapelets_stream.demo import pumps as machine
 from seshapelets_stream.messages.commands import Name
 from seshapelets_stream.messages.events import Drift, NewCluster, NewModel, RefreshFailed
 from seshapelets_stream.messages.window import Window

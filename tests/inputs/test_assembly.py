@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.run import Run
+from seshapelets_stream.messages.reading import Reading, Run
 from seshapelets_stream.windowing.partition import Assembly
 from seshapelets_stream.windowing.rebuild import recut
 from seshapelets_stream.windowing.windower import read_id

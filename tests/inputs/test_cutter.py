@@ -6,8 +6,8 @@ import pytest
 
 from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.reading import Reading, new_reading
-from seshapelets_stream.messages.refusal import Fault, Refusal
 from seshapelets_stream.windowing.windower import Cutter, Tally, read_id
 
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.messages.commands import OPS, Label, decode_command
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.events import encode_event
 from seshapelets_stream.messages.record import PlainRecord, Source
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.state.entries import encode_entry
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import Draft

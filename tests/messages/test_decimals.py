@@ -4,7 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from seshapelets_stream.messages.decimals import json_rows
+from seshapelets_stream.messages.float_json import json_rows
 
 numbers = st.floats(0, 20) | st.floats(0, 1e9) | st.floats(-1e30, -1) | st.floats(1e9, 1e30)
 

@@ -10,8 +10,8 @@ from seshapelets_stream.engine.local import LocalEngine
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.commands import Label, read_command
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.events import Applied, Rejected
-from seshapelets_stream.messages.refusal import Fault, Refusal
 from tests import signals
 from tests.inputs.forms import dumps, record, records
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from seshapelets_stream.decoding.formats.line_protocol import read_lines
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import FieldSettings
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.refusal import Refusal
 from tests.inputs.forms import READING_FORMS, START, dumps, record, records
 from tests.messages.test_decoding import schemas
 

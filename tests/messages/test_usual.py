@@ -12,8 +12,8 @@ from seshapelets_stream.decoding.field_paths import Paths
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.decoding.windows import WindowDecoder, decode_windows
 from seshapelets_stream.decoding.windows_fast import UsualWindows
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.record import PlainRecord
-from seshapelets_stream.messages.refusal import Refusal
 
 EIGHT = "[1,2,3,4,5,6,7,8]"
 

@@ -21,8 +21,8 @@ from seshapelets_stream.messages import events
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.dead_letter import DeadLetter, dead_letter
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.record import PlainRecord
-from seshapelets_stream.messages.refusal import Fault, Refusal
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web.app import application
 from seshapelets_stream.web.backend import Backend

@@ -3,7 +3,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from seshapelets_stream.demo import machine
+from seshapelets_stream.demo import pumps as machine
 
 KNOWN = (machine.HEALTHY, machine.IMBALANCE, machine.MISALIGNMENT)
 

@@ -14,9 +14,9 @@ from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.messages.assignment import decode_assignment
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Source
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.state.entries import Found
 from seshapelets_stream.windowing.rebuild import recut
 from seshapelets_stream.windowing.windower import read_id

@@ -5,7 +5,7 @@ from typing import Literal
 
 from seshapelets_stream.engine.refresh.policy import TRIGGERS
 from seshapelets_stream.messages.commands import OPS
-from seshapelets_stream.messages.refusal import Fault
+from seshapelets_stream.messages.errors import Fault
 from seshapelets_stream.method.stopwatch import STAGES
 
 Aggregation = Literal["sum", "max", "mean", "each"]

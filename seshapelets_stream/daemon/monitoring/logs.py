@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 
 class _Formatter(logging.Formatter):

@@ -13,7 +13,7 @@ from seshapelets_stream.daemon.monitoring.collector import Metrics
 from seshapelets_stream.daemon.pipeline.batch import Batch
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.commands import OPS
-from seshapelets_stream.messages.narration import narrate
+from seshapelets_stream.messages.events import narrate
 from seshapelets_stream.state.transaction import Draft
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from operator import attrgetter
 
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.dead_letter import dead_letter
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.record import Outgoing, Record, Source
-from seshapelets_stream.messages.refusal import Fault, Refusal
 from seshapelets_stream.messages.window import Window, describe
 from seshapelets_stream.state.serving_model import Serving, Verdicts
 

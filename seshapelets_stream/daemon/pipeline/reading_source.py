@@ -15,8 +15,8 @@ from seshapelets_stream.daemon.monitoring.reporter import Report
 from seshapelets_stream.daemon.pipeline.checkpoint_store import Checkpoints
 from seshapelets_stream.decoding.readings import Content, ReadingDecoder
 from seshapelets_stream.decoding.windows import Decoded
+from seshapelets_stream.messages.errors import shown
 from seshapelets_stream.messages.record import Record
-from seshapelets_stream.messages.refusal import shown
 from seshapelets_stream.windowing.partition import Assembly
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from typing import Any
 
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.documents import check_nesting, read_json
-from seshapelets_stream.messages.refusal import Fault, Refusal
+from seshapelets_stream.messages.errors import Fault, Refusal
 
 
 def require_avro() -> None:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _VALUE = r'"(?:[^"\\]|\\[\s\S])*+"|[^,\s"]++'

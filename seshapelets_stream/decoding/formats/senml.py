@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_text
-from seshapelets_stream.messages.points import read_number
 from seshapelets_stream.messages.reading import Reading, new_reading
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.values import read_number
 from seshapelets_stream.messages.window import Channels
 
 _VERSION = 10

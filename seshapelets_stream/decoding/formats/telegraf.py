@@ -3,9 +3,9 @@
 from typing import Any
 
 from seshapelets_stream.decoding.field_paths import Document, Paths, absent, find
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.fields import read_microseconds, read_text
 from seshapelets_stream.messages.reading import Reading, new_reading
-from seshapelets_stream.messages.refusal import Fault, Refusal
 
 
 def metrics_in(document: Document) -> list[Any] | None:

@@ -10,8 +10,8 @@ from seshapelets_stream.files.numbers import Numbers, label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.table import IDS, LABELS, plain
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_text
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)", re.IGNORECASE)

@@ -14,8 +14,8 @@ from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.windowing import Entry
 from seshapelets_stream.messages.commands import read_label
+from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.record import PlainRecord
-from seshapelets_stream.messages.refusal import Fault, Refusal
 
 
 def read_window_lines(source: FileSource) -> Iterator[Example]:

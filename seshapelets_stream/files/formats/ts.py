@@ -7,7 +7,7 @@ from seshapelets_stream.files.encoding import Misread
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import Numbers, label_of
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 
 _STAMPED = re.compile(r"\([^()]*,([^(),]*)\)")  # (time,value)
 

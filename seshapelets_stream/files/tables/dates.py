@@ -8,8 +8,8 @@ from decimal import Decimal
 
 from seshapelets_stream.files.numbers import Numbers, is_number, whole
 from seshapelets_stream.files.settings import TimeUnit
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_microseconds
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _DAY = 86_400 * 10**6
 _UNITS = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001, "days": _DAY}

@@ -13,9 +13,9 @@ from seshapelets_stream.files.tables.table import LABELS, SENSORS, VALUES, Table
 from seshapelets_stream.files.tables.time_columns import Timing
 from seshapelets_stream.files.tables.wide import wrong_width
 from seshapelets_stream.files.windowing import Entry
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.limits import MAX_CHANNELS
 from seshapelets_stream.messages.reading import new_reading
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _COUNTERS = ("", "id", "index", "row", "no", "unnamed0")
 

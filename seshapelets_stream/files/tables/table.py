@@ -14,7 +14,7 @@ from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.dates import is_date
 from seshapelets_stream.files.tables.dialect import Row, find_delimiter, read_rows
-from seshapelets_stream.messages.refusal import shown
+from seshapelets_stream.messages.errors import shown
 
 Kind = Literal["number", "date", "text", "empty"]
 

@@ -9,9 +9,9 @@ from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import is_whole, label_of
 from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS, Table, plain
 from seshapelets_stream.files.tables.time_columns import Timing
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 
 _UCR_SUFFIXES = (".tsv", ".txt", "")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")

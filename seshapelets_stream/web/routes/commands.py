@@ -12,9 +12,9 @@ from starlette.routing import Route
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_command
 from seshapelets_stream.messages.documents import read_json
+from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.events import Applied
 from seshapelets_stream.messages.record import Source
-from seshapelets_stream.messages.refusal import Refusal
 from seshapelets_stream.web.backend import Control
 from seshapelets_stream.web.routes.params import Query
 from seshapelets_stream.web.routes.responses import reply

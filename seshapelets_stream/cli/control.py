@@ -9,9 +9,9 @@ import typer
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
+from seshapelets_stream.config import check_bounds, setting
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.setting import check_bounds, setting
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 from seshapelets_stream.web.settings import HttpSettings
 
 WindowId = Annotated[str, typer.Argument(metavar="ID", help="The window's id.")]
@@ -111,7 +111,7 @@ def status(
     from rich.console import Console
 
     from seshapelets_stream.admin.status import inquire
-    from seshapelets_stream.cli.tables import status_view
+    from seshapelets_stream.cli.status_table import status_view
 
     sources = {name: context.get_parameter_source(name) for name in context.params}
     given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
@@ -125,8 +125,7 @@ def status(
 
 def _ask(connection: Connection, asking: Asking, **command: object) -> None:
     from seshapelets_stream.admin.send import ask
-    from seshapelets_stream.messages.events import Rejected
-    from seshapelets_stream.messages.narration import narrate
+    from seshapelets_stream.messages.events import Rejected, narrate
 
     command["by"] = asking.by
     with suppress(KeyError, OSError):

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from seshapelets_stream.messages.status import Status
-from seshapelets_stream.text import printable
+from seshapelets_stream.terminal import printable
 
 
 def status_view(

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from seshapelets_stream.demo import machine
+from seshapelets_stream.demo import pumps as machine
 from seshapelets_stream.files.example import Example, revealing
 from seshapelets_stream.messages.window import Window
 

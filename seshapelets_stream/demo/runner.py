@@ -15,12 +15,11 @@ from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
-from seshapelets_stream.demo.embedded import SESSION_TIMEOUT, embedded_broker
-from seshapelets_stream.demo.scripts import Cue
+from seshapelets_stream.demo.broker import SESSION_TIMEOUT, embedded_broker
+from seshapelets_stream.demo.scenarios import Cue
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.assignment import decode_assignment
-from seshapelets_stream.messages.events import Applied, Event, NewCluster, decode_event
-from seshapelets_stream.messages.narration import narrate
+from seshapelets_stream.messages.events import Applied, Event, NewCluster, decode_event, narrate
 from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.web.settings import HttpSettings
 

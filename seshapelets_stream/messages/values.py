@@ -7,8 +7,8 @@ from decimal import Decimal
 import numpy as np
 
 from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.errors import Fault, Refusal, shown
 from seshapelets_stream.messages.fields import read_text
-from seshapelets_stream.messages.refusal import Fault, Refusal, shown
 from seshapelets_stream.messages.window import UNNAMED, Channels
 from seshapelets_stream.method.arrays import Floats
 
