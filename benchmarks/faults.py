@@ -11,8 +11,8 @@ import psutil
 
 from tests.faults.injector import FAULTS, Injector, relayed_kafka
 from tests.faults.ledger import Ledger
+from tests.harness import eventually
 from tests.kafka_server import KafkaServer
-from tests.plant import eventually
 
 SECONDS_A_FAULT = 14  # about; it sets the rate, and the feed goes on until the last fault
 MOST_GROWTH = 1.15

@@ -28,8 +28,8 @@ from seshapelets_stream.daemon.worker import GC_THRESHOLD
 from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.messages.record import PlainRecord
 from tests import signals
+from tests.harness import COMMAND, Plant, Worker, clean_environment, eventually
 from tests.kafka_server import KafkaServer
-from tests.plant import COMMAND, Plant, Worker, clean_environment, eventually
 
 START = 1_766_300_000_000
 PARTITIONS = 6

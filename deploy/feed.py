@@ -16,11 +16,11 @@ from seshapelets_stream.admin.send import label_record, publish, window_record
 from seshapelets_stream.broker.kafka_python.admin import administering
 from seshapelets_stream.broker.kafka_python.producer import PythonWriter
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.demo import pumps as machine
+from seshapelets_stream.demo import pumps
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.window import Window
 
-PUMPS = (*[machine.HEALTHY] * 5, *[machine.IMBALANCE] * 2, machine.MISALIGNMENT)
+PUMPS = (*[pumps.HEALTHY] * 5, *[pumps.IMBALANCE] * 2, pumps.MISALIGNMENT)
 FAILING = (1, 3)
 FIRST_LABELLED = 3  # rounds, a window from each pump, that are labelled whole
 LABEL_EVERY = 1201  # windows; a prime, so that the pumps take turns
@@ -38,8 +38,8 @@ def feed(connection: Connection, fault_after: float) -> None:
             windows, labels = [], []
             failed = time.monotonic() - started >= fault_after
             for pump, usual in enumerate(PUMPS):
-                condition = machine.BEARING_WEAR if failed and pump in FAILING else usual
-                number, values = next(numbers), machine.vibration(condition, rng)[None, :]
+                condition = pumps.BEARING_WEAR if failed and pump in FAILING else usual
+                number, values = next(numbers), pumps.vibration(condition, rng)[None, :]
                 now = round(time.time() * 1000)
                 window = Window(f"{run}-{number}", f"pump-{pump + 1}", now, values)
                 windows.append(window_record(window))

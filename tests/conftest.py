@@ -5,8 +5,8 @@ from hypothesis import settings
 
 from seshapelets_stream.demo.broker import embedded_broker
 from seshapelets_stream.engine.refresh.fit import warm_up
+from tests.harness import Broker, Plant
 from tests.kafka_server import KafkaServer, NoKafka
-from tests.plant import Broker, Plant
 
 # Seeded and untimed, so that a run cannot flake.
 settings.register_profile("steady", derandomize=True, deadline=None, database=None)

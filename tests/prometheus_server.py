@@ -9,8 +9,8 @@ from urllib.parse import urlencode
 import yaml
 
 from tests.conftest import lacking
+from tests.harness import PATIENCE, eventually, http
 from tests.kafka_server import CACHE, free_port
-from tests.plant import PATIENCE, eventually, http
 
 SHIPPED = Path(__file__).parents[1] / "deploy" / "prometheus"
 

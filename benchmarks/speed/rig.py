@@ -13,7 +13,7 @@ from confluent_kafka import Producer
 from kafka import TopicPartition
 
 from benchmarks.speed.workload import Workload
-from tests.plant import Plant, Worker, eventually
+from tests.harness import Plant, Worker, eventually
 
 PARTITIONS = 6
 CORES = sorted(os.sched_getaffinity(0))

@@ -15,7 +15,7 @@ import psutil
 from benchmarks.speed.maths import PEERS
 from benchmarks.speed.rig import OWN_CORE, PARTITIONS, Pace, Rig, confine, cpu_seconds
 from benchmarks.speed.rows import Row
-from tests.plant import Worker, eventually, read_to_end, seshapelets
+from tests.harness import Worker, eventually, read_to_end, seshapelets
 
 NewRig = Callable[[], AbstractContextManager[Rig]]
 Drain = Callable[[], Pace]

@@ -20,7 +20,7 @@ from seshapelets_stream.broker.kafka_python.reader import Reader
 from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.config import flag
-from seshapelets_stream.daemon.pipeline import checkpoint_store as checkpoints
+from seshapelets_stream.daemon.pipeline import checkpoint_store
 from seshapelets_stream.daemon.preflight import RIGHTS
 from seshapelets_stream.decoding.settings import Input
 from seshapelets_stream.errors import UserError
@@ -53,9 +53,9 @@ def examine(connection: Connection, settings: Input, count: int) -> Iterator[Fin
 def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[Finding]:
     topics, missing = connection.topics, []
     rights = {getattr(topics, role): operations for role, operations in RIGHTS.items()}
-    kept = checkpoints.checkpoints_topic(connection)
+    kept = checkpoint_store.checkpoints_topic(connection)
     if settings.cut.window_size:
-        rights[kept] = checkpoints.RIGHTS
+        rights[kept] = checkpoint_store.RIGHTS
     for name, operations in rights.items():
         try:
             if (partitions := admin.partitions(name)) is None:
@@ -63,7 +63,9 @@ def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[F
                 continue
             admin.check_rights(name, operations)
             if name in (topics.state, kept):
-                check = check_state_topic if name == topics.state else checkpoints.check_compacted
+                check = (
+                    check_state_topic if name == topics.state else checkpoint_store.check_compacted
+                )
                 check(admin.describe(name))
             may = " and ".join(operations).lower()
             yield Finding("ok", f"Topic {name} has {partitions} partition(s); this user may {may}")

@@ -25,11 +25,10 @@ def client_named(name: str) -> Client:
         return Client(PythonMember, PythonWriter, PythonTransactionalWriter)
     if not find_spec("confluent_kafka"):
         raise UserError("--client confluent needs an extra: pip install 'seshapelets-stream[fast]'")
-    from seshapelets_stream.broker.confluent import consumer as confluent_member
-    from seshapelets_stream.broker.confluent import producer as confluent_writer
+    from seshapelets_stream.broker.confluent import consumer, producer
 
     return Client(
-        confluent_member.ConfluentMember,
-        confluent_writer.ConfluentWriter,
-        confluent_writer.ConfluentTransactionalWriter,
+        consumer.ConfluentMember,
+        producer.ConfluentWriter,
+        producer.ConfluentTransactionalWriter,
     )

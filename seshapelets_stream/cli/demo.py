@@ -49,14 +49,14 @@ def demo(
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
 
-    from seshapelets_stream.demo import scenarios as scripts
+    from seshapelets_stream.demo import scenarios
     from seshapelets_stream.demo.runner import staged
     from seshapelets_stream.files.reader import read_examples
 
-    cues: Iterable[Cue] = scripts.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
+    cues: Iterable[Cue] = scenarios.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
     if data:
         examples = read_examples(data, FileInput(layout, fields, cut))
-        cues = scripts.from_file(examples, label_share, seconds)
+        cues = scenarios.from_file(examples, label_share, seconds)
     print("Starting an embedded broker and a worker ...", flush=True)
     with staged(engine, _free(http)) as show:
         _watch(show, cues, seconds, until_end=data is not None)

@@ -20,8 +20,7 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.console.wiring import site
 from seshapelets_stream.daemon.input_factory import Inlet
 from seshapelets_stream.daemon.lookup.pending_labels import Lookup
-from seshapelets_stream.daemon.monitoring import catalogue
-from seshapelets_stream.daemon.monitoring import lag_probe as probe
+from seshapelets_stream.daemon.monitoring import catalogue, lag_probe
 from seshapelets_stream.daemon.monitoring.collector import Metrics, Reading
 from seshapelets_stream.daemon.monitoring.gauges import VERSION, readings
 from seshapelets_stream.daemon.monitoring.reporter import Report
@@ -73,7 +72,7 @@ class Worker:
         self._member: Member | None = None
         self._pipeline: Pipeline | None = None
         self._training: Training | None = None
-        self._probe: probe.Probe | None = None
+        self._probe: lag_probe.Probe | None = None
         self._stuck: str | None = None
 
     def run(self) -> None:
@@ -133,7 +132,7 @@ class Worker:
         archive = self.inlet.archive(self._engine.recent_windows, vitals.waiting)
         parts.callback(archive.close)
         lookup = Lookup(store, self.observer.recents, archive, lambda: bool(training.trainer))
-        self._probe = probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
+        self._probe = lag_probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
 
         threading.Thread(target=warm_up, args=(store.state,), daemon=True).start()
         vitals.spawn("state", store.follow)
@@ -141,7 +140,7 @@ class Worker:
             "trainer", lambda: training.turn(lambda: 0 in member.partitions, pipeline.polled_at)
         )
         vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.2)
-        vitals.spawn("probe", self._probe_turn, pause=probe.EVERY)
+        vitals.spawn("probe", self._probe_turn, pause=lag_probe.EVERY)
         return pipeline
 
     def _delivery(self, member: Member, written: Written) -> Delivery:

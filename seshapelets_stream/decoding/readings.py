@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from operator import attrgetter
 
-from seshapelets_stream.decoding import readings_fast as shortcuts
+from seshapelets_stream.decoding import readings_fast
 from seshapelets_stream.decoding.envelope import JSON, LINE_PROTOCOL, Schemas, unpack
 from seshapelets_stream.decoding.field_paths import Document, Paths, absent, find
 from seshapelets_stream.decoding.formats.senml import is_senml, read_senml
@@ -32,8 +32,8 @@ class ReadingDecoder:
         self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
     ) -> None:
         self._paths, self._format, self._schemas = Paths(fields), format, schemas
-        self._series = shortcuts.Series()
-        self._shortcut: shortcuts.Shortcut | None = None
+        self._series = readings_fast.Series()
+        self._shortcut: readings_fast.Shortcut | None = None
 
     def __call__(self, records: Sequence[Record]) -> Sequence[Content]:
         """One for each record: a Run, if a shortcut has read them all."""
@@ -41,7 +41,7 @@ class ReadingDecoder:
         span = len(records)
         while (start := len(contents)) < len(records):
             tried, run = records[start : start + span], None
-            if self._shortcut and (run := self._shortcut(shortcuts.short_values(tried), tried)):
+            if self._shortcut and (run := self._shortcut(readings_fast.short_values(tried), tried)):
                 if len(run) == len(records):
                     return run
                 contents += run
@@ -59,20 +59,20 @@ class ReadingDecoder:
             content = read_content(document, record, self._paths)
         except Refusal as refusal:
             return refusal.with_traceback(None)
-        if isinstance(content, list) and len(content) == 1 and len(data) <= shortcuts.LONGEST:
+        if isinstance(content, list) and len(content) == 1 and len(data) <= readings_fast.LONGEST:
             self._shortcut = self._shortcut_for(data, document, form, content[0])
         return content
 
     def _shortcut_for(
         self, data: bytes, document: object, form: str, reading: Reading
-    ) -> shortcuts.Shortcut | None:
+    ) -> readings_fast.Shortcut | None:
         paths = self._paths
         if form == JSON and isinstance(document, int | float):
-            return shortcuts.bare_number if reading.channels == UNNAMED else None
+            return readings_fast.bare_number if reading.channels == UNNAMED else None
         if form not in (JSON, LINE_PROTOCOL) or not isinstance(document, dict):
             return None
         if (metrics := metrics_in(document)) is None:
-            return shortcuts.flat_json(document, paths)
+            return readings_fast.flat_json(document, paths)
         fields, tags = tuple(metrics[0]["fields"]), metrics[0].get("tags") or {}
         if (
             len(metrics) > 1

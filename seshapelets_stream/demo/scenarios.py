@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from seshapelets_stream.demo import pumps as machine
+from seshapelets_stream.demo import pumps
 from seshapelets_stream.files.example import Example, revealing
 from seshapelets_stream.messages.window import Window
 
@@ -19,8 +19,8 @@ FILE_SECONDS = 30.0
 MOST_FILE_VALUES = 10_000_000
 
 _PUMPS = {
-    **{f"pump-{number}": machine.HEALTHY for number in (1, 2, 3, 4, 5)},
-    **{"pump-6": machine.IMBALANCE, "pump-7": machine.IMBALANCE, "pump-8": machine.MISALIGNMENT},
+    **{f"pump-{number}": pumps.HEALTHY for number in (1, 2, 3, 4, 5)},
+    **{"pump-6": pumps.IMBALANCE, "pump-7": pumps.IMBALANCE, "pump-8": pumps.MISALIGNMENT},
 }
 _FAILING = ("pump-2", "pump-4")
 
@@ -44,16 +44,16 @@ def simulated(fault_at: float, seed: int = 0) -> Iterator[Cue]:
         sensor, remark = sensors[index % len(sensors)], None
         condition = _PUMPS[sensor]
         if at >= fault_at and sensor in _FAILING:
-            condition = machine.BEARING_WEAR
+            condition = pumps.BEARING_WEAR
             if not failing:
                 failing, remark = True, f"{' and '.join(_FAILING)} develop a fault with no label"
         revealed = (
             at >= FIRST_LABELS_AT
-            and condition != machine.BEARING_WEAR
+            and condition != pumps.BEARING_WEAR
             and labelled[condition] < LABELS_EACH
         )
         labelled[condition] += revealed
-        window = Window(f"w-{index}", sensor, 0, machine.vibration(condition, rng)[None, :])
+        window = Window(f"w-{index}", sensor, 0, pumps.vibration(condition, rng)[None, :])
         yield Cue(at, Example(window, condition), revealed, remark)
 
 

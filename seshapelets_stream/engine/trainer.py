@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from seshapelets_stream.engine.commands import label as labelling
-from seshapelets_stream.engine.commands import name as naming
+from seshapelets_stream.engine.commands import label, name
 from seshapelets_stream.engine.refresh.job import Candidate, Failure, Job, Outcome
 from seshapelets_stream.engine.refresh.policy import Policy
 from seshapelets_stream.engine.refresh.promotion import adopt, give_ids, record
@@ -29,7 +28,7 @@ class _Running:
 
 
 class Trainer:
-    def __init__(self, settings: EngineSettings, find: labelling.Find, now: float) -> None:
+    def __init__(self, settings: EngineSettings, find: label.Find, now: float) -> None:
         self._settings, self._find, self._since = settings, find, now
         self._policy = Policy(settings)
         self._running: _Running | None = None
@@ -45,7 +44,7 @@ class Trainer:
 
     def obey(self, draft: Draft, commands: Sequence[ops.Command]) -> None:
         """Answer each command, and whatever the workers have reported."""
-        labelling.settle_waiting(draft, self._settings, self._since)
+        label.settle_waiting(draft, self._settings, self._since)
         ids = {each.origin.id for each in commands if each.origin.id is not None}
         near = self._find(ids) if ids else {}
         for command in commands:
@@ -141,19 +140,19 @@ class Trainer:
                     )
                 )
 
-    def _carry_out(self, draft: Draft, command: ops.Command, near: labelling.Near) -> None:
+    def _carry_out(self, draft: Draft, command: ops.Command, near: label.Near) -> None:
         origin, action, capacity = command.origin, command.action, self._settings.label_buffer
         match action:
             case Refusal():
                 raise action
             case ops.Label():
-                labelling.label(draft, origin, action, near, capacity)
+                label.label(draft, origin, action, near, capacity)
             case ops.Unlabel():
-                labelling.unlabel(draft, origin, action)
+                label.unlabel(draft, origin, action)
             case ops.Name():
-                naming.name(draft, origin, action, capacity)
+                name.name(draft, origin, action, capacity)
             case ops.Rename():
-                naming.rename(draft, origin, action)
+                name.rename(draft, origin, action)
             case ops.Refresh():
                 _request_refresh(draft, origin)
             case ops.Pin():

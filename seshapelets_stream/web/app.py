@@ -11,7 +11,7 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.web.auth import Guard
 from seshapelets_stream.web.backend import Backend
 from seshapelets_stream.web.middleware import Gate
-from seshapelets_stream.web.routes import static as page
+from seshapelets_stream.web.routes import static
 from seshapelets_stream.web.routes.commands import Commanding
 from seshapelets_stream.web.routes.queries import Reading
 from seshapelets_stream.web.routes.responses import reply
@@ -33,7 +33,7 @@ def application(backend: Backend, guard: Guard, prefix: str | None = None) -> AS
         return Response(worker.metrics_text(), media_type=_METRICS_TYPE)
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
-    routes += [*Reading(backend).routes(), *Commanding(backend.control).routes(), *page.routes()]
+    routes += [*Reading(backend).routes(), *Commanding(backend.control).routes(), *static.routes()]
     expected = (HTTPException, UserError, ClientDisconnect)
     app = Starlette(routes=routes, exception_handlers=dict.fromkeys(expected, _error))
     app.router.redirect_slashes = False  # a redirect would lose a proxy's prefix

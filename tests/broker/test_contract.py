@@ -12,7 +12,7 @@ from seshapelets_stream.broker.interfaces import Aborted
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Outgoing
-from tests.plant import eventually
+from tests.harness import eventually
 
 pytestmark = pytest.mark.usefixtures("apache_kafka")
 CLIENTS = ("kafka-python", "confluent")

@@ -10,8 +10,8 @@ import pytest
 
 from seshapelets_stream.cli import app, options
 from seshapelets_stream.config import flag
+from tests.harness import seshapelets
 from tests.kafka_server import free_port
-from tests.plant import seshapelets
 
 assert app  # importing it registers every command's settings
 

@@ -8,7 +8,7 @@ import pytest
 
 from seshapelets_stream.admin.backup import amend_state
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.pipeline import loop as pipeline
+from seshapelets_stream.daemon.pipeline import loop
 from seshapelets_stream.daemon.pipeline.delivery import ExactlyOnce, Undelivered
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.training.loop import RECLAIM_AFTER
@@ -17,19 +17,19 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
 from tests import signals
 from tests.faults.injector import relayed_kafka
-from tests.plant import PATIENCE, Plant, eventually, http
+from tests.harness import PATIENCE, Plant, eventually, http
 
 
 @pytest.fixture
 def stuck(plant, monkeypatch):
     """A trainer whose poll loop stands still, and the event that frees it."""
-    free, hold_back = threading.Event(), pipeline.held_back
+    free, hold_back = threading.Event(), loop.held_back
 
     def standing(records, *rest):
         assert not records or free.wait(PATIENCE)
         return hold_back(records, *rest)
 
-    monkeypatch.setattr(pipeline, "held_back", standing)
+    monkeypatch.setattr(loop, "held_back", standing)
     worker = Worker(
         Connection(plant.address, plant.name),
         EngineSettings(),

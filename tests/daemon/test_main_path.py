@@ -8,9 +8,9 @@ import psutil
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from seshapelets_stream.engine.serving import cold_start as outgrowing
+from seshapelets_stream.engine.serving import cold_start
 from tests import real_data, signals
-from tests.plant import eventually
+from tests.harness import eventually
 
 POISON = {
     b"not json": "not JSON",
@@ -179,7 +179,7 @@ def test_a_trial_window_does_not_decide_the_backlog_that_follows(plant):
     assert len({each["id"] for each in backlog}) == len(backlog) == 900
     # On a machine so busy that the wait runs out, the backlog is rightly served regardless.
     second = eventually(lambda: plant.events("model")[1:])[0]["ts"] / 1000
-    assert second - restarted > outgrowing.PATIENCE or 1 not in {each["model"] for each in backlog}
+    assert second - restarted > cold_start.PATIENCE or 1 not in {each["model"] for each in backlog}
 
 
 def test_poison_is_dead_lettered_before_there_is_any_model(plant):

@@ -4,7 +4,7 @@ import pytest
 from kafka import TopicPartition
 
 from tests import signals
-from tests.plant import eventually
+from tests.harness import eventually
 
 pytestmark = pytest.mark.usefixtures("apache_kafka")
 

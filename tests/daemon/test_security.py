@@ -15,7 +15,7 @@ from kafka.admin import (
 )
 
 from tests import signals
-from tests.plant import Plant, eventually
+from tests.harness import Plant, eventually
 
 PASSWORD = "correct-horse-battery"
 MODULE = "org.apache.kafka.common.security"

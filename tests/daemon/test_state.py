@@ -8,7 +8,7 @@ import pytest
 from seshapelets_stream import SEShapelets
 from seshapelets_stream.state import frames
 from tests import signals
-from tests.plant import Plant, eventually, read_to_end
+from tests.harness import Plant, eventually, read_to_end
 
 pytestmark = pytest.mark.usefixtures("apache_kafka")
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from tests import signals
-from tests.plant import COMMAND, PATIENCE, clean_environment, eventually, http
+from tests.harness import COMMAND, PATIENCE, clean_environment, eventually, http
 
 
 class Demo:

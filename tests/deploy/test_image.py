@@ -15,8 +15,8 @@ import pytest
 from tests.conftest import lacking
 from tests.deploy import replay
 from tests.deploy.shipped import COMPOSE, DEPLOY, DOCKERFILE, ROOT, parsed, tool
+from tests.harness import PATIENCE, eventually, http
 from tests.kafka_server import free_port
-from tests.plant import PATIENCE, eventually, http
 
 
 def test_hadolint_has_nothing_to_say():

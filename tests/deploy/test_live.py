@@ -11,7 +11,7 @@ import pytest
 from tests import signals
 from tests.conftest import lacking
 from tests.deploy.shipped import ALERTS, DASHBOARDS, panels
-from tests.plant import Plant, eventually
+from tests.harness import Plant, eventually
 from tests.prometheus_server import PrometheusServer, promtool
 
 pytestmark = pytest.mark.xdist_group("prometheus")

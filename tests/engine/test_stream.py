@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from seshapelets_stream.demo import pumps as machine
+from seshapelets_stream.demo import pumps
 from seshapelets_stream.messages.commands import Name
 from seshapelets_stream.messages.events import Drift, NewCluster, NewModel, RefreshFailed
 from seshapelets_stream.messages.window import Window
@@ -38,20 +38,22 @@ def test_a_pattern_that_no_label_covers_gets_a_cluster_an_event_and_then_a_name(
 def test_a_fault_that_the_labelled_classes_say_nothing_of_is_not_absorbed():
     rng, stream, numbers = np.random.default_rng(0), Stream(sample_size=2000), count()
 
-    def pumps(rounds, *conditions):
+    def pump_windows(rounds, *conditions):
         return [
-            Window(f"{each}-{next(numbers)}", None, 0, machine.vibration(each, rng)[None])
+            Window(f"{each}-{next(numbers)}", None, 0, pumps.vibration(each, rng)[None])
             for each in conditions * rounds
         ]
 
-    usual = (*[machine.HEALTHY] * 3, machine.IMBALANCE, machine.IMBALANCE, machine.MISALIGNMENT)
-    stream.teach(pumps(3, *usual))
-    stream.learn(pumps(330, *usual))
+    usual = (*[pumps.HEALTHY] * 3, pumps.IMBALANCE, pumps.IMBALANCE, pumps.MISALIGNMENT)
+    stream.teach(pump_windows(3, *usual))
+    stream.learn(pump_windows(330, *usual))
     stream.tick(insist=True)
     for _ in range(3):
-        stream.play(pumps(50, *usual, machine.BEARING_WEAR, machine.BEARING_WEAR))
+        stream.play(pump_windows(50, *usual, pumps.BEARING_WEAR, pumps.BEARING_WEAR))
         stream.tick(insist=True)
-        found = Counter((a.cluster, a.label) for a in stream.assign(pumps(100, "bearing wear")))
+        found = Counter(
+            (a.cluster, a.label) for a in stream.assign(pump_windows(100, "bearing wear"))
+        )
         assert found[3, None] >= 95
     assert stream.state.serving.clusters == [0, 1, 2, 3]
 

@@ -3,7 +3,7 @@
 import signal
 from contextlib import contextmanager
 
-from tests.plant import Plant, eventually
+from tests.harness import Plant, eventually
 from tests.relay import Relay
 
 FAULTS = (

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from tests import signals
-from tests.plant import eventually, read_to_end
+from tests.harness import eventually, read_to_end
 
 KINDS = ("wave", "spike", "steps")
 POISON_EVERY = 97

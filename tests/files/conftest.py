@@ -5,7 +5,7 @@ import pytest
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.files.reader import data_file
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from tests.files.formats import text
+from tests.files.writers import text
 
 
 class Read:

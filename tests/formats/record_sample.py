@@ -19,8 +19,8 @@ import numpy as np
 
 from seshapelets_stream import SEShapelets, StreamingSEShapelets
 from tests import signals
+from tests.harness import Plant, eventually
 from tests.kafka_server import KafkaServer
-from tests.plant import Plant, eventually
 
 KINDS = ("wave", "spike", "steps")
 # Every setting that the checkpoint's fingerprint covers differs from its default.

@@ -11,9 +11,8 @@ from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import PlainRecord
-from seshapelets_stream.method.model import serialisation as storage
-from seshapelets_stream.state import export_format as backup
-from seshapelets_stream.state import frames
+from seshapelets_stream.method.model import serialisation
+from seshapelets_stream.state import export_format, frames
 from seshapelets_stream.state.changelog import Journal
 from seshapelets_stream.state.entries import Entry
 from seshapelets_stream.state.state import State
@@ -55,7 +54,7 @@ def check(state, sample):
 
 
 def test_the_present_versions_have_a_sample():
-    name = f"state-{frames.FORMAT}-export-{backup.FORMAT}-model-{storage.FORMAT}"
+    name = f"state-{frames.FORMAT}-export-{export_format.FORMAT}-model-{serialisation.FORMAT}"
     assert name in [each.name for each in SAMPLES]
 
 

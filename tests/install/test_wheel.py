@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.plant import clean_environment
+from tests.harness import clean_environment
 
 ROOT = Path(__file__).parents[2]
 

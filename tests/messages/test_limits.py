@@ -13,7 +13,7 @@ from seshapelets_stream.messages.commands import Label, read_command
 from seshapelets_stream.messages.errors import Fault, Refusal
 from seshapelets_stream.messages.events import Applied, Rejected
 from tests import signals
-from tests.inputs.forms import dumps, record, records
+from tests.decoding.forms import dumps, record, records
 
 EIGHT = [1.0] * 8
 

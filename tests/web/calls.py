@@ -4,7 +4,7 @@ import json
 from urllib.parse import urlencode
 
 from tests import signals
-from tests.plant import http
+from tests.harness import http
 
 
 def get(worker, path, **parameters):

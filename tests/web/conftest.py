@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import lacking
-from tests.plant import PATIENCE
+from tests.harness import PATIENCE
 
 expect.set_options(timeout=1000 * PATIENCE)
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests import signals
-from tests.plant import Plant, eventually, http
+from tests.harness import Plant, eventually, http
 from tests.web.calls import get, post, teach
 
 pytestmark = pytest.mark.xdist_group("api")

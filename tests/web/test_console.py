@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests import signals
-from tests.plant import Plant, eventually
+from tests.harness import Plant, eventually
 from tests.web.calls import get, teach
 
 pytestmark = pytest.mark.xdist_group("console")

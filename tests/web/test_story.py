@@ -3,9 +3,9 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from seshapelets_stream.demo import pumps as machine
+from seshapelets_stream.demo import pumps
 
-KNOWN = (machine.HEALTHY, machine.IMBALANCE, machine.MISALIGNMENT)
+KNOWN = (pumps.HEALTHY, pumps.IMBALANCE, pumps.MISALIGNMENT)
 
 
 def pump(conditions, count, prefix):
@@ -14,7 +14,7 @@ def pump(conditions, count, prefix):
         {
             "id": f"{prefix}-{index}",
             "sensor": f"{prefix}-pump-{index % len(conditions)}",
-            "values": machine.vibration(conditions[index % len(conditions)], rng).tolist(),
+            "values": pumps.vibration(conditions[index % len(conditions)], rng).tolist(),
         }
         for index in range(count)
     ]
@@ -35,7 +35,7 @@ def test_a_new_fault_is_named_with_one_click_and_later_windows_carry_the_name(
     expect(cards).to_have_count(3)
     expect(cards.filter(has_text="Unnamed")).to_have_count(0)
 
-    plant.send("windows", pump([machine.BEARING_WEAR], 300, "fault"))
+    plant.send("windows", pump([pumps.BEARING_WEAR], 300, "fault"))
     expect(cards).to_have_count(4)
     expect(cards.first.get_by_role("heading")).to_have_text("Unnamed")
     expect(cards.first.get_by_text("New", exact=True)).to_be_visible()
@@ -50,7 +50,7 @@ def test_a_new_fault_is_named_with_one_click_and_later_windows_carry_the_name(
     assert (command["label"], command["by"]) == ("bearing wear", "night shift")
 
     worker.until(labels=14, labels_in_model=14)
-    plant.send("windows", pump([machine.BEARING_WEAR], 20, "later"))
+    plant.send("windows", pump([pumps.BEARING_WEAR], 20, "later"))
     later = [each for each in plant.assignments(620) if each["id"].startswith("later")]
     assert {(each["cluster"], each["label"]) for each in later} == {
         (command["cluster"], "bearing wear")

@@ -17,8 +17,7 @@ from seshapelets_stream.web.backend import Backend
 from seshapelets_stream.web.routes.params import Query, source_in
 from seshapelets_stream.web.routes.responses import reply, unless_known
 from seshapelets_stream.web.routes.throttle import Ration
-from seshapelets_stream.web.views import labels
-from seshapelets_stream.web.views import window_list as windows
+from seshapelets_stream.web.views import labels, window_list
 from seshapelets_stream.web.views.activity import activity
 from seshapelets_stream.web.views.clusters import clusters
 from seshapelets_stream.web.views.map import Map, map_of
@@ -125,10 +124,12 @@ class Reading:
 
     def _windows(self, query: Query) -> object:
         state, limit = self._worker.state, query.number("limit", 1, _MOST_LISTED) or 24
-        wanted = windows.Filter(
+        wanted = window_list.Filter(
             query.text("sensor"), query.number("cluster"), query.flag("novel"), limit
         )
-        return windows.windows(state, self._backend.trail, lambda: self._surveyor.of(state), wanted)
+        return window_list.windows(
+            state, self._backend.trail, lambda: self._surveyor.of(state), wanted
+        )
 
     def _labels(self, query: Query) -> object:
         page = query.number("offset") or 0, query.number("limit", 1, _MOST_LISTED) or 50

@@ -7,7 +7,7 @@ import numpy as np
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.serving_model import Verdicts
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web import recent_assignments as limits
+from seshapelets_stream.web import recent_assignments
 from seshapelets_stream.web.recent_assignments import Trail
 from seshapelets_stream.web.timeline import NOTHING, SILENCE, Timeline
 from seshapelets_stream.web.views.activity import activity
@@ -86,13 +86,13 @@ def test_a_flood_does_not_bury_a_novel_window():
     trail = Trail()
     trail.add(*batch(["odd"], novelty=3.0))
     for _ in range(3):
-        trail.add(*batch(["usual"] * limits.MOST_WINDOWS))
+        trail.add(*batch(["usual"] * recent_assignments.MOST_WINDOWS))
     assert [each.window.sensor for each in trail.search(novel=True)] == ["odd"]
-    assert len(list(trail.search(sensor="usual"))) == limits.MOST_WINDOWS
+    assert len(list(trail.search(sensor="usual"))) == recent_assignments.MOST_WINDOWS
 
 
 def test_long_windows_shorten_the_trail():
-    trail, long = Trail(), np.zeros((1, limits.MOST_VALUES // 10))
+    trail, long = Trail(), np.zeros((1, recent_assignments.MOST_VALUES // 10))
     for number in range(30):
         trail.add(*batch([str(number)], values=long))
     assert [each.window.sensor for each in trail.search()] == [str(n) for n in range(29, 19, -1)]

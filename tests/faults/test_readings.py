@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from tests import signals
+from tests.decoding.forms import START
 from tests.faults.injector import FAULTS, Injector, relayed_kafka
-from tests.inputs.forms import START
-from tests.plant import eventually
+from tests.harness import eventually
 
 SIZE, SENSORS, KINDS = 32, 24, ("wave", "spike", "steps")
 MOST_ROUNDS = 20_000

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from seshapelets_stream.broker.interfaces import News
 from seshapelets_stream.broker.kafka_python.admin import Topic
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.pipeline import checkpoint_store as checkpoints
+from seshapelets_stream.daemon.pipeline import checkpoint_store
 from seshapelets_stream.daemon.pipeline.reading_source import Assembling
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, Input
 from seshapelets_stream.windowing.partition import Assembly
-from tests.inputs.forms import record
-from tests.inputs.streams import inputs, stream, summary
-from tests.inputs.test_assembly import feed
+from tests.decoding.forms import record
+from tests.windowing.streams import inputs, stream, summary
+from tests.windowing.test_partition import feed
 
 
 class Crash(Exception):
@@ -51,7 +51,7 @@ class Group:
 
     def __init__(self, records, monkeypatch):
         self.records, self.offset, self.log = records, 0, Log()
-        monkeypatch.setattr(checkpoints, "prepare_topic", lambda _: Topic("c", 1, limit=2000))
+        monkeypatch.setattr(checkpoint_store, "prepare_topic", lambda _: Topic("c", 1, limit=2000))
         for name in ("Reader", "PythonWriter"):
             monkeypatch.setattr(checkpoints, name, lambda *_, **__: self.log)
 
@@ -59,7 +59,7 @@ class Group:
 class Worker:
     def __init__(self, group, given_input):
         self.group, self.position, self.taken = group, group.offset, 0
-        kept = checkpoints.Checkpoints(Connection(), given_input, lambda: None)
+        kept = checkpoint_store.Checkpoints(Connection(), given_input, lambda: None)
         self.intake = Assembling(self, ReadingDecoder(given_input.fields), kept, self, 1000)
 
     def turn(self, most, commit=True):

@@ -17,7 +17,7 @@ from seshapelets_stream.messages.commands import decode_command
 from seshapelets_stream.messages.dead_letter import dead_letter
 from seshapelets_stream.messages.window import window_document
 from seshapelets_stream.windowing.partition import Assembly
-from tests.inputs import forms
+from tests.decoding import forms
 
 WINDOW = {"id": "w", "sensor": "s", "ts": forms.START, "values": [0.5 * n for n in range(8)]}
 PAIRS = [(forms.START + n, 0.5) for n in range(9)]

@@ -9,8 +9,8 @@ from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages.errors import Refusal
 from seshapelets_stream.messages.reading import Reading
-from tests.inputs.forms import READING_FORMS, START, dumps, record, records
-from tests.messages.test_decoding import schemas
+from tests.decoding.forms import READING_FORMS, START, dumps, record, records
+from tests.decoding.test_windows import schemas
 
 NOW = START * 1000
 PAIRS = [(START, 0.5), (START + 250, -1.25), (START + 500, 3.0)]

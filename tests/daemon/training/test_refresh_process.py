@@ -5,7 +5,7 @@ from contextlib import closing
 from seshapelets_stream.daemon.training.refresh_process import Refresher
 from seshapelets_stream.engine.refresh.job import Failure
 from tests.engine.stream import Stream
-from tests.plant import eventually
+from tests.harness import eventually
 
 
 def test_a_job_that_cannot_be_sent_fails_at_once():

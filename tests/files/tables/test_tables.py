@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from seshapelets_stream.errors import UserError
-from tests.files.formats import joined, text
+from tests.files.writers import joined, text
 
 FIRST = datetime(2026, 3, 12, 23, 59, 50)
 LOG = [

@@ -13,9 +13,9 @@ import pytest
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.offline.cluster import assign_examples, learn_examples
 from tests import real_data, signals
-from tests.files import formats
+from tests.files import writers
+from tests.harness import COMMAND, clean_environment, seshapelets
 from tests.kafka_server import free_port
-from tests.plant import COMMAND, clean_environment, seshapelets
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "-1"]
 
@@ -23,7 +23,7 @@ HOSTILE = ["=1+1", "<script>alert(1)</script>", "-1"]
 def test_one_real_data_set_gives_the_same_assignments_in_every_format(read):
     rows, classes = real_data.load("gunpoint")
     outcomes = {}
-    for name, (data, flags) in formats.every_format(
+    for name, (data, flags) in writers.every_format(
         rows[:60].tolist(), list(map(str, classes[:60]))
     ).items():
         examples = read(data, name, **flags)
@@ -40,8 +40,8 @@ def test_one_real_data_set_gives_the_same_assignments_in_every_format(read):
 def hostile():
     rng, kinds = np.random.default_rng(0), list(signals.SHAPES)
     rows = [signals.points(kinds[n % 3], rng).tolist() for n in range(30)]
-    lines = formats.wide(rows, HOSTILE * 10)
-    return formats.text([lines[0], *(f"@\x1b[2J<b>{line}" for line in lines[1:])])
+    lines = writers.wide(rows, HOSTILE * 10)
+    return writers.text([lines[0], *(f"@\x1b[2J<b>{line}" for line in lines[1:])])
 
 
 class Page(HTMLParser):
@@ -81,7 +81,7 @@ def test_from_a_pipe_to_csv_and_a_report_in_which_text_stays_text(hostile, tmp_p
 def test_one_cluster_comes_with_advice_and_no_label_is_asked_for_twice(tmp_path):
     rng = np.random.default_rng(0)
     rows = [signals.points("wave", rng).tolist() for _ in range(12)]
-    data = formats.text(formats.wide(rows, ["wave"] * 9 + [""] * 3))
+    data = writers.text(writers.wide(rows, ["wave"] * 9 + [""] * 3))
     flags = ["--label-share", 1, "--report", tmp_path / "out.html"]
     result = seshapelets("cluster", "-", *flags, input=data)
     assert "pass --n-clusters" in result.stderr
@@ -121,7 +121,7 @@ def test_a_failure_leaves_the_files_as_they_were(tmp_path):
 
 @pytest.mark.parametrize("command", ["cluster", "send"])
 def test_a_repeated_labelled_id_stops_it_before_any_output(command):
-    header, row = formats.wide([[0.5, 1.5] * 4], ["a"])
+    header, row = writers.wide([[0.5, 1.5] * 4], ["a"])
     flags = ["--bootstrap-servers", f"127.0.0.1:{free_port()}"] if command == "send" else []
     result = seshapelets(command, "-", "--label-share", 1, *flags, input=f"{header}\n{row}\n{row}")
     assert (result.returncode, result.stdout) == (1, "")

@@ -8,8 +8,8 @@ from seshapelets_stream.broker.schema_registry import RegistryAway, schemas_of
 from seshapelets_stream.decoding.settings import FieldSettings, FormatSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.errors import UserError
-from tests.inputs.forms import SCHEMAS, START, WINDOW_SCHEMA, avro, dumps, framed, records
-from tests.inputs.registry import Registry
+from tests.broker.registry_server import Registry
+from tests.decoding.forms import SCHEMAS, START, WINDOW_SCHEMA, avro, dumps, framed, records
 
 WINDOW = {"id": "w", "sensor": "s", "ts": START, "values": [1.0, 2, None, 4, 5, 6, 7, 8]}
 GOOD = avro(1, WINDOW)

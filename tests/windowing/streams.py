@@ -5,7 +5,7 @@ import random
 from hypothesis import strategies as st
 
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
-from tests.inputs.forms import START, record
+from tests.decoding.forms import START, record
 
 inputs = st.builds(
     lambda size, step, timeout: Input(

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from tests.plant import Plant, seshapelets
+from tests.harness import Plant, seshapelets
 
 FOLDER = os.environ.get("RAW_SETS")
 SETS = sorted(Path(FOLDER).iterdir()) if FOLDER else []

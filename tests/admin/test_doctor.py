@@ -7,10 +7,10 @@ from kafka.structs import OffsetAndMetadata
 from seshapelets_stream.admin.doctor import examine
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, Input
-from tests.inputs import forms
-from tests.inputs.forms import START
+from tests.decoding import forms
+from tests.decoding.forms import START
+from tests.harness import Plant, eventually
 from tests.kafka_server import free_port
-from tests.plant import Plant, eventually
 
 POINTS = [0.5 * n for n in range(1, 9)]
 WINDOW = {"id": "w", "sensor": "s", "ts": START, "values": POINTS}

@@ -5,11 +5,11 @@ import json
 import numpy as np
 
 from tests import real_data, signals
-from tests.files import formats
-from tests.inputs import forms
-from tests.inputs.forms import READING_FORMS, START, WINDOW_FORMS
-from tests.inputs.registry import Registry
-from tests.plant import eventually
+from tests.broker.registry_server import Registry
+from tests.decoding import forms
+from tests.decoding.forms import READING_FORMS, START, WINDOW_FORMS
+from tests.files import writers
+from tests.harness import eventually
 
 
 def verdict(assignment):
@@ -20,7 +20,7 @@ def test_one_real_data_set_gives_the_same_assignments_in_every_form(plant, tmp_p
     rows, classes = real_data.load("gunpoint")
     rows = rows[:24].astype(np.float32).tolist()  # so that raw float32 can hold the same values
     size, count = len(rows[0]), len(rows)
-    (path := tmp_path / "file.tsv").write_text(formats.text(formats.ucr_2018(rows, classes[:24])))
+    (path := tmp_path / "file.tsv").write_text(writers.text(writers.ucr_2018(rows, classes[:24])))
     sent = plant.run("send", path, "--label-share", 0.3, "--partitions", 3)
     assert sent.stdout.startswith(f"Sent {count} windows"), sent.stderr
 

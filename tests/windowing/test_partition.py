@@ -13,8 +13,8 @@ from seshapelets_stream.messages.reading import Reading, Run
 from seshapelets_stream.windowing.partition import Assembly
 from seshapelets_stream.windowing.rebuild import recut
 from seshapelets_stream.windowing.windower import read_id
-from tests.inputs.forms import START, record
-from tests.inputs.streams import inputs, stream, streams, summary
+from tests.decoding.forms import START, record
+from tests.windowing.streams import inputs, stream, streams, summary
 
 cuts = st.lists(st.integers(0, 400), max_size=12).map(
     lambda at: list(pairwise([0, *sorted(at), 400]))

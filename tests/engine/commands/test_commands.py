@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-from seshapelets_stream.engine.commands import label as labelling
-from seshapelets_stream.engine.commands import label_buffer as buffer
+from seshapelets_stream.engine.commands import label as label_command
+from seshapelets_stream.engine.commands import label_buffer
 from seshapelets_stream.messages.commands import Label, Name, Pin, Refresh, Rename, Unlabel, Unpin
 from seshapelets_stream.messages.events import Applied, NewModel, Rejected
 from seshapelets_stream.messages.window import Window
@@ -54,14 +54,14 @@ def test_a_waiting_label_does_not_outlive_a_later_command_about_its_window():
 
 
 def test_the_limits_on_classes_and_waiting_labels(monkeypatch):
-    monkeypatch.setattr(labelling, "MAX_WAITING", 3)
+    monkeypatch.setattr(label_command, "MAX_WAITING", 3)
     stream = Stream()
-    for index, window in enumerate(stream.make(buffer.MAX_CLASSES + 1, "wave")):
+    for index, window in enumerate(stream.make(label_buffer.MAX_CLASSES + 1, "wave")):
         stream.teach([window], f"class {index}")
     for index in range(4):
         stream.command(Label("class 0", f"absent-{index}"))
     classes, waiting = stream.told(Rejected)
-    assert f"limit of {buffer.MAX_CLASSES} classes" in classes.reason
+    assert f"limit of {label_buffer.MAX_CLASSES} classes" in classes.reason
     assert "3 labels are already waiting" in waiting.reason
 
 

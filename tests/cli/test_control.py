@@ -2,7 +2,7 @@
 
 import json
 
-from tests.plant import seshapelets
+from tests.harness import seshapelets
 from tests.web.calls import teach
 
 NASTY = "[bold]\x1b[2Jsteps\nforged"

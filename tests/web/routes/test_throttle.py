@@ -1,16 +1,12 @@
-"""The console spares the worker: its work is rationed, and its Kafka clients are let go."""
+"""The console's work is held to a share of a core."""
 
 import asyncio
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
 from starlette.exceptions import HTTPException
 
-from seshapelets_stream.broker.lazy_client import Lease
 from seshapelets_stream.web.routes.throttle import MOST_QUEUED, Ration
-from tests.plant import PATIENCE
 
 
 def on_a_loop(coroutine):
@@ -43,28 +39,3 @@ def test_a_crowd_is_turned_away_instead_of_queued():
     *served, last = on_a_loop(crowd())
     assert served == ["done"] * MOST_QUEUED
     assert isinstance(last, HTTPException)
-
-
-class Client:
-    def __init__(self):
-        self.closed = threading.Event()
-        self.close = self.closed.set
-
-
-def test_an_idle_client_is_closed_and_another_opened_when_needed():
-    lease = Lease(Client, idle=0.01)
-    with lease.held() as first:
-        assert not first.closed.is_set()
-    assert first.closed.wait(PATIENCE)
-    with lease.held() as second:
-        assert not second.closed.is_set()
-
-
-def test_a_client_is_reused_until_it_fails():
-    lease = Lease(Client)
-    with lease.held() as first:
-        pass
-    with pytest.raises(OSError, match="lost"), lease.held() as second:
-        raise OSError("lost")
-    assert second is first
-    assert first.closed.is_set()
