@@ -23,7 +23,7 @@ import numpy as np
 import psutil
 
 from benchmarks.speed.rig import cpu_seconds
-from seshapelets_stream.daemon.input_factory import MOST_A_BATCH
+from seshapelets_stream.daemon.input_factory import MAX_BATCH_RECORDS
 from seshapelets_stream.daemon.worker import GC_THRESHOLD
 from seshapelets_stream.decoding.windows import decode_windows
 from seshapelets_stream.messages.record import PlainRecord
@@ -125,7 +125,9 @@ def _round(feed: Feed, worker: Worker, client: str, sensors: int, each: int) -> 
     process.send_signal(signal.SIGCONT)
     # At the same time, so that both meet the same machine, and at whichever batch size suits it.
     starts = {where.partition: offset for where, offset in ends.items()}
-    bare = max(bare_rate(feed.plant, client, starts, count, most) for most in (500, MOST_A_BATCH))
+    bare = max(
+        bare_rate(feed.plant, client, starts, count, most) for most in (500, MAX_BATCH_RECORDS)
+    )
     feed.wait()
     return bare, count / (cpu_seconds(process) - before)
 
@@ -191,7 +193,7 @@ def decoding(address: str, folder: Path) -> None:
     records = [PlainRecord(0, n, 0, None, body.encode()) for n, body in enumerate(bodies)]
     ways: dict[str, Callable[[], object]] = {
         "usual JSON": lambda: decode_windows(records),
-        "the careful path": lambda: [decode_windows.carefully(each) for each in records],
+        "the careful path": lambda: [decode_windows.decode_general(each) for each in records],
     }
     for name, decode in ways.items():
         times = []

@@ -13,8 +13,8 @@ import uuid
 import numpy as np
 
 from seshapelets_stream.admin.send import label_record, publish, window_record
-from seshapelets_stream.broker.kafka_python.admin import administering
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
+from seshapelets_stream.broker.kafka_python.admin import admin_client
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.demo import pumps
 from seshapelets_stream.errors import UserError
@@ -30,10 +30,10 @@ ROUND = 0.4  # seconds
 def feed(connection: Connection, fault_after: float) -> None:
     topics, rng = connection.topics, np.random.default_rng()
     run = uuid.uuid4().hex[:6]  # a restart must not give a labelled window's id to another
-    with administering(connection) as admin:
+    with admin_client(connection) as admin:
         admin.ensure([topics.windows, topics.control])
     started, numbers = time.monotonic(), itertools.count()
-    with PythonWriter(connection) as writer:
+    with KafkaPythonProducer(connection) as producer:
         while True:
             windows, labels = [], []
             failed = time.monotonic() - started >= fault_after
@@ -46,8 +46,8 @@ def feed(connection: Connection, fault_after: float) -> None:
                 due = number < FIRST_LABELLED * len(PUMPS) or number % LABEL_EVERY == 0
                 if due and condition == usual:
                     labels.append(label_record(window, condition, "feed"))
-            publish(writer, topics.control, labels, partition=0)
-            publish(writer, topics.windows, windows)
+            publish(producer, topics.control, labels, partition=0)
+            publish(producer, topics.windows, windows)
             time.sleep(ROUND)
 
 

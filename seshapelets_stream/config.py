@@ -10,16 +10,16 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class About:
+class SettingInfo:
     help: str
     metavar: str | None = None
-    least: float | None = None
-    most: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
     secret: bool = False
 
 
 def setting(default: T, help: str, metavar: str | None = None, **bounds: Any) -> T:
-    about = About(help, metavar, **bounds)
+    about = SettingInfo(help, metavar, **bounds)
     return field(default=default, repr=not about.secret, metadata={"about": about})
 
 
@@ -30,12 +30,12 @@ def flag(name: str) -> str:
 def check_bounds(settings: Any) -> None:
     for each in fields(settings):
         about, value = each.metadata["about"], getattr(settings, each.name)
-        if value is None or about.least is None:
+        if value is None or about.minimum is None:
             continue
-        if not (math.isfinite(value) and about.least <= value <= (about.most or math.inf)):
-            most = "" if about.most is None else f" and at most {about.most:g}"
+        if not (math.isfinite(value) and about.minimum <= value <= (about.maximum or math.inf)):
+            maximum = "" if about.maximum is None else f" and at most {about.maximum:g}"
             raise UserError(
-                f"{flag(each.name)} must be at least {about.least:g}{most}, not {value}"
+                f"{flag(each.name)} must be at least {about.minimum:g}{maximum}, not {value}"
             )
 
 

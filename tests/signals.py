@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
 
 SHAPES = {
@@ -37,7 +37,13 @@ def messages(count, kinds=("wave", "spike"), first=0, n_points=64):
 
 def windows(count, kinds=("wave", "spike"), first=0, n_points=64):
     return [
-        Window(each["id"], each["sensor"], 0, np.array([each["values"]]), source=Source(0, offset))
+        Window(
+            each["id"],
+            each["sensor"],
+            0,
+            np.array([each["values"]]),
+            source=RecordPosition(0, offset),
+        )
         for offset, each in enumerate(messages(count, kinds, first, n_points), first)
     ]
 

@@ -28,9 +28,9 @@ def ours(stream: Replay) -> dict[str, Ints]:
             engine.command(Label(str(stream.classes[row]), str(row)))
         batch, serving = windows[start : start + BATCH], engine.state.serving
         if serving:
-            live[start : start + BATCH] = serving.judge(batch).cluster
+            live[start : start + BATCH] = serving.predict(batch).cluster
             if frozen is None and start >= NEW_CLASS_AT * len(stream):
-                frozen = np.concatenate([live[:start], serving.judge(windows[start:]).cluster])
+                frozen = np.concatenate([live[:start], serving.predict(windows[start:]).cluster])
         engine.learn(batch)
         engine.tick(SECONDS_A_BATCH)
     assert frozen is not None

@@ -8,26 +8,31 @@ from dataclasses import dataclass, fields
 from statistics import median
 from typing import Literal
 
-from seshapelets_stream.admin.input_detection import SOME_SIZE, Trial, better, try_out
+from seshapelets_stream.admin.input_detection import (
+    SUGGESTED_WINDOW_SIZE,
+    DecodingTrial,
+    find_better_settings,
+    try_settings,
+)
 from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.kafka_python.admin import (
     Admin,
-    administering,
+    admin_client,
     check_group,
     check_state_topic,
 )
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.schema_registry import schemas_of
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.config import flag
 from seshapelets_stream.daemon.pipeline import checkpoint_store
 from seshapelets_stream.daemon.preflight import RIGHTS
-from seshapelets_stream.decoding.settings import Input
+from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.errors import shown
-from seshapelets_stream.messages.window import describe
+from seshapelets_stream.messages.errors import short_repr
+from seshapelets_stream.messages.window import describe_channels
 
-_MOST_REFUSED = 0.1  # of the records; fewer are the odd bad one, and no fault of the settings
+_MAX_REFUSED = 0.1  # of the records; fewer are the odd bad one, and no fault of the settings
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,10 @@ class Finding:
     text: str
 
 
-def examine(connection: Connection, settings: Input, count: int) -> Iterator[Finding]:
+def examine(connection: Connection, settings: InputSettings, count: int) -> Iterator[Finding]:
     """`count` is how many records to read from the end of each partition."""
     try:
-        with administering(connection) as admin:
+        with admin_client(connection) as admin:
             yield Finding("ok", f"Connected to Kafka at {connection.bootstrap_servers}")
             yield from _topics(admin, connection, settings)
             there = admin.partitions(connection.topics.windows)
@@ -50,7 +55,7 @@ def examine(connection: Connection, settings: Input, count: int) -> Iterator[Fin
         yield Finding("problem", str(error))
 
 
-def _topics(admin: Admin, connection: Connection, settings: Input) -> Iterator[Finding]:
+def _topics(admin: Admin, connection: Connection, settings: InputSettings) -> Iterator[Finding]:
     topics, missing = connection.topics, []
     rights = {getattr(topics, role): operations for role, operations in RIGHTS.items()}
     kept = checkpoint_store.checkpoints_topic(connection)
@@ -92,35 +97,35 @@ def _group(connection: Connection) -> Finding:
     return Finding("note", f"Kafka does not say yet whether this user may read in group {name}")
 
 
-def _records(connection: Connection, settings: Input, count: int) -> Iterator[Finding]:
-    with Reader(connection, connection.topics.windows, wait=0.05) as reader:
+def _records(connection: Connection, settings: InputSettings, count: int) -> Iterator[Finding]:
+    with TopicReader(connection, connection.topics.windows, wait=0.05) as reader:
         records = reader.last(count)
     if not records:
         yield Finding("note", f"Topic {reader.topic} is empty, so its form is not known")
         return
     schemas = schemas_of(settings.format)
-    given = try_out(records, settings, schemas)
+    given = try_settings(records, settings, schemas)
     forms = ", ".join(f"{form} ({n:,})" for form, n in given.forms.most_common())
     yield Finding("ok", f"Read the last {len(records):,} records: {forms or 'of no known form'}")
     yield from _outcome(given)
-    if _is_failing(given) and (other := better(records, given, schemas)):
+    if _is_failing(given) and (other := find_better_settings(records, given, schemas)):
         yield Finding("try", _flags(other.settings, settings))
         for each in _outcome(other):
             yield Finding("note" if each.verdict == "ok" else each.verdict, f"Then: {each.text}")
         if other.settings.cut.window_size and not settings.cut.window_size:
             why = "a window should span a few cycles of what you look for"
-            yield Finding("note", f"{SOME_SIZE} is only a start: {why}")
+            yield Finding("note", f"{SUGGESTED_WINDOW_SIZE} is only a start: {why}")
 
 
-def _is_failing(trial: Trial) -> bool:
+def _is_failing(trial: DecodingTrial) -> bool:
     refused = len(trial.decoded.refused)
     # A lost window is one dead letter among all its readings, so their share alone can hide it.
     if (refused and not trial.decoded.windows) or _never_seen(trial):
         return True
-    return refused > _MOST_REFUSED * (trial.records - trial.decoded.tombstones)
+    return refused > _MAX_REFUSED * (trial.records - trial.decoded.tombstones)
 
 
-def _never_seen(trial: Trial) -> list[str]:
+def _never_seen(trial: DecodingTrial) -> list[str]:
     """Of several named channels. A reading that lacks any other named field is refused."""
     named = trial.settings.fields.channels
     if len(named) < 2 or not trial.readings:
@@ -134,66 +139,66 @@ def _never_seen(trial: Trial) -> list[str]:
     return [name for name in named if name.lower() not in seen]
 
 
-def _outcome(trial: Trial) -> Iterator[Finding]:
+def _outcome(trial: DecodingTrial) -> Iterator[Finding]:
     if trial.readings:
         yield from _readings(trial)
     if windows := trial.decoded.windows:
         lengths, last = [each.values.shape[1] for each in windows], windows[-1]
         points = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
-        layouts = Counter(describe(each.channels) for each in windows)
+        layouts = Counter(describe_channels(each.channels) for each in windows)
         yield Finding(
             "ok",
             f"{len(windows):,} window(s) of {points} points with {layouts.most_common(1)[0][0]}, "
-            f"such as id {shown(last.id)} of sensor {shown(last.sensor)}",
+            f"such as id {short_repr(last.id)} of sensor {short_repr(last.sensor)}",
         )
         if len(layouts) > 1:
             yield Finding("problem", "The channels differ; one NAME serves one kind of signal")
     if trial.decoded.tombstones:
         yield Finding("note", f"{trial.decoded.tombstones:,} tombstone(s), which are skipped")
     refused = trial.decoded.refused
-    for fault, count in Counter(refusal.fault for _, refusal in refused).most_common(3):
-        record, refusal = next(each for each in refused if each[1].fault == fault)
+    for fault, count in Counter(invalid.fault for _, invalid in refused).most_common(3):
+        record, invalid = next(each for each in refused if each[1].fault == fault)
         yield Finding(
             "problem" if _is_failing(trial) else "note",
             f"{count:,} would be dead letters, such as {record.partition}:{record.offset}: "
-            f"{refusal}",
+            f"{invalid}",
         )
 
 
-def _readings(trial: Trial) -> Iterator[Finding]:
-    last, tally = trial.readings[-1], trial.tally
+def _readings(trial: DecodingTrial) -> Iterator[Finding]:
+    last, counts = trial.readings[-1], trial.counts
     every = f", about every {median(trial.intervals) / 1e6:g} s" if any(trial.intervals) else ""
     yield Finding(
         "ok",
         f"{len(trial.readings):,} readings of {len(trial.partitions):,} sensor(s){every}, "
-        f"such as {shown(last.sensor)} with {describe(last.channels)}",
+        f"such as {short_repr(last.sensor)} with {describe_channels(last.channels)}",
     )
     if unseen := _never_seen(trial):
-        names = ", ".join(map(shown, unseen))
+        names = ", ".join(map(short_repr, unseen))
         yield Finding("problem", f"No reading has {names}, so no window would; see --values-field")
     elif not trial.decoded.windows:
         yield Finding("note", "They make no usable window; to read more of them, raise --records")
     if not last.stamped:
         yield Finding("note", "They have no time of their own, so Kafka's is used; see --ts-field")
-    if odd := [f"{n:,} {kind}" for kind, n in vars(tally).items() if n and kind != "taken"]:
-        hint = "; long gaps abandon readings, see --max-gap" if tally.abandoned else ""
+    if odd := [f"{n:,} {kind}" for kind, n in vars(counts).items() if n and kind != "taken"]:
+        hint = "; long gaps abandon readings, see --max-gap" if counts.abandoned else ""
         yield Finding("note", f"Of the readings, {', '.join(odd)}{hint}")
     if shared := _sharing_times(trial):
         yield Finding(
             "note",
-            f"{len(shared):,} sensor(s), such as {shown(min(shared))}, have different readings "
+            f"{len(shared):,} sensor(s), such as {short_repr(min(shared))}, have different readings "
             "with one time; if these are several signals, name what tells them apart with "
             "--sensor-field",
         )
     if split := [sensor for sensor, partitions in trial.partitions.items() if len(partitions) > 1]:
         yield Finding(
             "problem",
-            f"{len(split):,} sensor(s), such as {shown(split[0])}, have readings in several "
+            f"{len(split):,} sensor(s), such as {short_repr(split[0])}, have readings in several "
             "partitions; key the records by sensor, so that each stays in one",
         )
 
 
-def _sharing_times(trial: Trial) -> set[str]:
+def _sharing_times(trial: DecodingTrial) -> set[str]:
     first: dict[tuple[str, int, str], float] = {}
     return {
         each.sensor
@@ -205,9 +210,9 @@ def _sharing_times(trial: Trial) -> set[str]:
     }
 
 
-def _flags(wanted: Input, given: Input) -> str:
+def _flags(wanted: InputSettings, given: InputSettings) -> str:
     added, dropped = [], []
-    for part in fields(Input):
+    for part in fields(InputSettings):
         for name, value in vars(getattr(wanted, part.name)).items():
             if value == getattr(getattr(given, part.name), name):
                 continue

@@ -12,17 +12,17 @@ import numpy as np
 from seshapelets_stream.decoding.envelope import Schemas, unpack
 from seshapelets_stream.decoding.field_paths import TIMES
 from seshapelets_stream.decoding.readings import ReadingDecoder
-from seshapelets_stream.decoding.settings import FieldSettings, Input
+from seshapelets_stream.decoding.settings import FieldSettings, InputSettings
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.fields import read_time
 from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Record
-from seshapelets_stream.windowing.partition import Assembly
-from seshapelets_stream.windowing.windower import Tally
+from seshapelets_stream.windowing.partition import PartitionWindower
+from seshapelets_stream.windowing.windower import ReadingCounts
 
-SOME_SIZE = 64  # to start with, for a topic of readings
+SUGGESTED_WINDOW_SIZE = 64  # to start with, for a topic of readings
 
 _SENSOR = re.compile(r"sensor|device|machine|asset|node|tag|name|host|topic|id$", re.IGNORECASE)
 _TIME = re.compile(r"time|date|stamp|(^|[._])(t|ts|at)$", re.IGNORECASE)
@@ -30,15 +30,15 @@ _COUNTER = re.compile(r"seq|count|index|version|quality|status|id$", re.IGNORECA
 
 
 @dataclass
-class Trial:
+class DecodingTrial:
     """What one set of settings makes of the records."""
 
-    settings: Input
+    settings: InputSettings
     records: int
     forms: Counter[str] = field(default_factory=Counter)
     decoded: Decoded = field(default_factory=Decoded)
     readings: list[Reading] = field(default_factory=list)
-    tally: Tally = field(default_factory=Tally)
+    counts: ReadingCounts = field(default_factory=ReadingCounts)
     partitions: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     intervals: list[int] = field(default_factory=list)  # of each sensor, in microseconds
 
@@ -47,10 +47,12 @@ class Trial:
         return self.records - self.decoded.tombstones - len(self.decoded.refused)
 
 
-def try_out(records: Sequence[Record], settings: Input, schemas: Schemas | None) -> Trial:
-    trial, format = Trial(settings, len(records)), settings.format.format
+def try_settings(
+    records: Sequence[Record], settings: InputSettings, schemas: Schemas | None
+) -> DecodingTrial:
+    trial, format = DecodingTrial(settings, len(records)), settings.format.format
     for record in records:
-        with suppress(Refusal):
+        with suppress(InvalidMessage):
             trial.forms[unpack(record, format, schemas).form] += 1
     if settings.cut.window_size is None:
         trial.decoded = WindowDecoder(settings.fields, format, schemas)(records)
@@ -58,11 +60,13 @@ def try_out(records: Sequence[Record], settings: Input, schemas: Schemas | None)
     for partition in sorted({record.partition for record in records}):
         own = sorted((r for r in records if r.partition == partition), key=lambda r: r.offset)
         contents = ReadingDecoder(settings.fields, format, schemas)(own)
-        assembly = Assembly(settings, 0)
-        tally = assembly.feed(own, contents, trial.decoded)
-        trial.tally = Tally(**{k: n + getattr(tally, k) for k, n in vars(trial.tally).items()})
-        tracks = assembly.cutter.tracks.values()
-        trial.intervals += [each.rhythm.interval for each in tracks if each.rhythm]
+        windower = PartitionWindower(settings, 0)
+        counts = windower.feed(own, contents, trial.decoded)
+        trial.counts = ReadingCounts(
+            **{k: n + getattr(counts, k) for k, n in vars(trial.counts).items()}
+        )
+        buffers = windower.windower.buffers.values()
+        trial.intervals += [each.sampling.interval for each in buffers if each.sampling]
         for content in contents:
             for each in content if isinstance(content, list) else [content]:
                 if isinstance(each, Reading):
@@ -71,19 +75,21 @@ def try_out(records: Sequence[Record], settings: Input, schemas: Schemas | None)
     return trial
 
 
-def better(records: Sequence[Record], given: Trial, schemas: Schemas | None) -> Trial | None:
+def find_better_settings(
+    records: Sequence[Record], given: DecodingTrial, schemas: Schemas | None
+) -> DecodingTrial | None:
     """Other settings, if they have been seen to read more of the records."""
     best = given
     for settings in _candidates(records, given.settings, schemas):
-        if (trial := try_out(records, settings, schemas)).usable > best.usable:
+        if (trial := try_settings(records, settings, schemas)).usable > best.usable:
             best = trial
     return None if best is given else best
 
 
 def _candidates(
-    records: Sequence[Record], given: Input, schemas: Schemas | None
-) -> Iterator[Input]:
-    cut = replace(given.cut, window_size=given.cut.window_size or SOME_SIZE)
+    records: Sequence[Record], given: InputSettings, schemas: Schemas | None
+) -> Iterator[InputSettings]:
+    cut = replace(given.cut, window_size=given.cut.window_size or SUGGESTED_WINDOW_SIZE)
     if given.format.format != "auto":
         yield replace(given, format=replace(given.format, format="auto"))
     raw = [record.value for record in records if record.value]
@@ -92,7 +98,7 @@ def _candidates(
         yield from (as_floats, replace(as_floats, cut=cut))
     yield from (replace(given, cut=cut), replace(given, fields=FieldSettings()))
     for record in records[-5:]:
-        with suppress(Refusal):
+        with suppress(InvalidMessage):
             leaves = dict(_leaves(unpack(record, given.format.format, schemas).document, ""))
             if arrays := [path for path, value in leaves.items() if _is_series(value)]:
                 yield replace(given, fields=_fields(leaves, arrays))
@@ -134,7 +140,7 @@ def _is_series(value: object) -> bool:
 
 
 def _is_time(path: str, value: object) -> bool:
-    with suppress(Refusal):
+    with suppress(InvalidMessage):
         return bool(_TIME.search(path)) and read_time(value) > 10**11
     return False
 

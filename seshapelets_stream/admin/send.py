@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
-from seshapelets_stream.broker.kafka_python.admin import administering
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.kafka_python.admin import admin_client
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.example import NO_WINDOWS, Example, revealing
+from seshapelets_stream.files.example import NO_WINDOWS, Example, reveal_labels
 from seshapelets_stream.messages.events import Applied, Rejected, decode_event
-from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.window import Window, window_document
 
 
@@ -26,21 +26,21 @@ def send_examples(
     if not sum(1 for _ in read("Checking")):
         raise UserError(NO_WINDOWS)
     topics = connection.topics
-    with administering(connection) as admin:
+    with admin_client(connection) as admin:
         admin.ensure([topics.windows, topics.control] if share else [topics.windows])
     # The labels go first, so that the first model of a new daemon already has them.
     labels = (
         label_record(example.window, example.label, "send")
-        for example, revealed in revealing(read("Sending labels") if share else (), share)
+        for example, revealed in reveal_labels(read("Sending labels") if share else (), share)
         if revealed and example.label is not None
     )
-    with PythonWriter(connection) as writer:
-        n_labels = publish(writer, topics.control, labels, partition=0)
+    with KafkaPythonProducer(connection) as producer:
+        n_labels = publish(producer, topics.control, labels, partition=0)
         windows = (window_record(example.window) for example in read("Sending windows"))
-        return publish(writer, topics.windows, windows), n_labels
+        return publish(producer, topics.windows, windows), n_labels
 
 
-CONFIRM_TIMEOUT = 30.0
+CONFIRM_TIMEOUT_S = 30.0
 _BYTES_AT_ONCE = 2**21
 
 
@@ -49,13 +49,16 @@ def ask(
 ) -> Applied | Rejected:
     """Send a command, and wait for the trainer's answer."""
     topics = connection.topics
-    with administering(connection) as admin:
+    with admin_client(connection) as admin:
         admin.require(topics.control)
         admin.require(topics.events)
-    with Reader(connection, topics.events) as events, PythonWriter(connection) as writer:
+    with (
+        TopicReader(connection, topics.events) as events,
+        KafkaPythonProducer(connection) as producer,
+    ):
         events.seek(events.ends())
-        record = Outgoing(None, msgspec.json.encode(command))
-        position = writer.send(topics.control, [record], partition=0).wait(CONFIRM_TIMEOUT)
+        record = ProducerRecord(None, msgspec.json.encode(command))
+        position = producer.send(topics.control, [record], partition=0).wait(CONFIRM_TIMEOUT_S)
         deadline = time.monotonic() + timeout
         while time.monotonic() < deadline:
             for event in map(decode_event, (each.value for each in events.poll(0.2))):
@@ -69,28 +72,31 @@ def ask(
 
 
 def publish(
-    writer: PythonWriter, topic: str, records: Iterable[Outgoing], partition: int | None = None
+    producer: KafkaPythonProducer,
+    topic: str,
+    records: Iterable[ProducerRecord],
+    partition: int | None = None,
 ) -> int:
     """Send any number of records in bounded memory, and return how many Kafka has confirmed."""
     total, size = 0, 0
-    chunk: list[Outgoing] = []
+    chunk: list[ProducerRecord] = []
     for record in records:
         chunk.append(record)
         size += len(record.value or b"") + 500
         if size >= _BYTES_AT_ONCE:
-            writer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT)
+            producer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT_S)
             total, size, chunk = total + len(chunk), 0, []
     if chunk:
-        writer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT)
+        producer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT_S)
     return total + len(chunk)
 
 
-def window_record(window: Window) -> Outgoing:
+def window_record(window: Window) -> ProducerRecord:
     key = None if window.sensor is None else window.sensor.encode()
-    return Outgoing(key, msgspec.json.encode(window_document(window)))
+    return ProducerRecord(key, msgspec.json.encode(window_document(window)))
 
 
-def label_record(window: Window, label: str, by: str) -> Outgoing:
+def label_record(window: Window, label: str, by: str) -> ProducerRecord:
     """With the values, so that it does not matter when or where the window is read."""
     command = {"op": "label", "label": label, "by": by, **window_document(window)}
-    return Outgoing(None, msgspec.json.encode(command))
+    return ProducerRecord(None, msgspec.json.encode(command))

@@ -9,12 +9,12 @@ import msgspec
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.errors import shown
+from seshapelets_stream.messages.errors import short_repr
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.web.settings import HttpSettings
 
 
-def inquire(
+def fetch_status(
     http: HttpSettings, connection: Connection, given: Collection[str], typed: Collection[str]
 ) -> tuple[Status, str]:
     """The status, and which windows it counts.
@@ -28,7 +28,9 @@ def inquire(
             raise
         return _instead(connection, str(error))
     if "name" in given and status.name != connection.name:
-        other = f"the worker at {http.http} serves {shown(status.name)}, not {connection.name!r}"
+        other = (
+            f"the worker at {http.http} serves {short_repr(status.name)}, not {connection.name!r}"
+        )
         if "http" in typed:
             raise UserError(f"{other}; change --http or --name")
         return _instead(connection, other)

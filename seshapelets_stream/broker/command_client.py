@@ -3,36 +3,38 @@
 from collections.abc import Iterable
 
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
-from seshapelets_stream.broker.kafka_python.reader import Reader
-from seshapelets_stream.broker.lazy_client import Lease
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
+from seshapelets_stream.broker.lazy_client import LazyClient
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.events import Applied, Rejected, decode_event
-from seshapelets_stream.messages.record import Outgoing, Record, Source
+from seshapelets_stream.messages.record import ProducerRecord, Record, RecordPosition
 
 _CONFIRM_TIMEOUT = 10.0
 _KEPT_ANSWERS = 2000
 
 
-class Mailbox:
+class CommandClient:
     """Thread-safe. It goes through the topics, so it works the same on every worker."""
 
     def __init__(self, connection: Connection) -> None:
         self._topics = topics = connection.topics
-        self._writer = Lease(lambda: PythonWriter(connection))
-        self._events = Lease(lambda: Reader(connection, topics.events, wait=0.1))
-        self._following: Reader | None = None
-        self._answers: dict[Source, Applied | Rejected] = {}
+        self._producer = LazyClient(lambda: KafkaPythonProducer(connection))
+        self._events = LazyClient(lambda: TopicReader(connection, topics.events, wait=0.1))
+        self._following: TopicReader | None = None
+        self._answers: dict[RecordPosition, Applied | Rejected] = {}
 
-    def send(self, command: bytes) -> Source:
-        with self._writer.held() as writer:
-            receipt = writer.send(self._topics.control, [Outgoing(None, command)], partition=0)
+    def send(self, command: bytes) -> RecordPosition:
+        with self._producer.held() as producer:
+            future = producer.send(
+                self._topics.control, [ProducerRecord(None, command)], partition=0
+            )
             try:
-                return receipt.wait(_CONFIRM_TIMEOUT)
+                return future.wait(_CONFIRM_TIMEOUT)
             except Unreachable as error:
                 raise Unreachable(f"{error}; the command may yet have been stored") from None
 
-    def answer(self, command: Source) -> Applied | Rejected | None:
+    def answer(self, command: RecordPosition) -> Applied | Rejected | None:
         """Waits briefly."""
         with self._events.held() as events:
             if events is not self._following:
@@ -43,7 +45,7 @@ class Mailbox:
             return self._answers.get(command)
 
     def close(self) -> None:
-        self._writer.close()
+        self._producer.close()
         self._events.close()
 
     def _collect(self, records: Iterable[Record]) -> None:

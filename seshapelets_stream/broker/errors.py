@@ -41,7 +41,7 @@ def translated(operation: str, topic: str, group: str | None = None) -> Iterator
         raise UserError(f"Kafka refused a request about topic {topic}: {error}") from None
 
 
-class _Complaints(logging.Handler):
+class _ConnectionErrors(logging.Handler):
     """kafka-python only logs why a connection failed, and then raises a bare timeout."""
 
     def __init__(self) -> None:
@@ -76,5 +76,5 @@ _CAUSES = {
     "DNS": "the host name is unknown",
 }
 
-COMPLAINTS = _Complaints()
-logging.getLogger("kafka").addHandler(COMPLAINTS)
+CONNECTION_ERRORS = _ConnectionErrors()
+logging.getLogger("kafka").addHandler(CONNECTION_ERRORS)

@@ -4,23 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.messages.record import ProducerRecord, Record
 
 # Between two polls. It is also how long a rebalance waits for a member that does not come.
-LONGEST_PAUSE_MS = 60_000
+MAX_POLL_INTERVAL_MS = 60_000
 
 
 @dataclass
-class News:
+class RebalanceEvents:
     """What has happened to a member since it was last asked."""
 
-    gained: set[int] = field(default_factory=set)
-    gone: set[int] = field(default_factory=set)
+    assigned: set[int] = field(default_factory=set)
+    revoked: set[int] = field(default_factory=set)
     rebalances: int = 0
     expired: list[tuple[int, int, int]] = field(default_factory=list)  # partition, from, to
 
 
-class Member(Protocol):
+class Consumer(Protocol):
     """One consumer of the windows topic in its group. For one thread."""
 
     @property
@@ -30,10 +30,10 @@ class Member(Protocol):
     @property
     def joined(self) -> bool: ...
 
-    def poll(self, timeout: float, most: int) -> Sequence[Record]:
+    def poll(self, timeout: float, max_records: int) -> Sequence[Record]:
         """Committed records only, in order within each partition."""
 
-    def news(self) -> News: ...
+    def take_events(self) -> RebalanceEvents: ...
 
     def positions(self) -> dict[int, int]:
         """The next offset of each partition, where it is known."""
@@ -46,37 +46,37 @@ class Member(Protocol):
     def commit(self, offsets: Mapping[int, int]) -> bool:
         """False if the group or the broker would not take them now."""
 
-    def membership(self) -> object | None:
+    def group_metadata(self) -> object | None:
         """Proof for a transaction that it owned its partitions; None if it has lost them."""
 
     def close(self) -> None: ...
 
 
-class Receipt(Protocol):
+class DeliveryFuture(Protocol):
     def confirmed(self, timeout: float) -> bool:
         """Whether every record is stored by now. Raises if one never will be."""
 
 
-class Writer(Protocol):
+class Producer(Protocol):
     """Keeps trying for as long as it is open, so records are stored in the order sent."""
 
-    def send(self, topic: str, records: Sequence[Outgoing]) -> Receipt: ...
+    def send(self, topic: str, records: Sequence[ProducerRecord]) -> DeliveryFuture: ...
 
     def close(self) -> None:
         """Abandons whatever is not confirmed."""
 
 
-class Aborted(Exception):
+class TransactionAborted(Exception):
     """A transaction failed, or its outcome is unknown. Its writer is of no more use."""
 
 
-class TransactionalWriter(Protocol):
+class TransactionalProducer(Protocol):
     def transact(
         self,
-        outputs: Mapping[str, Sequence[Outgoing]],
+        outputs: Mapping[str, Sequence[ProducerRecord]],
         offsets: Mapping[int, int],
-        membership: object,
+        group_metadata: object,
     ) -> None:
-        """Store all of it or none. May block for long. Raises Aborted."""
+        """Store all of it or none. May block for long. Raises TransactionAborted."""
 
     def close(self) -> None: ...

@@ -8,8 +8,8 @@ from typing import Generic, Protocol, TypeVar
 
 from seshapelets_stream.broker.errors import Unreachable
 
-IDLE = 60.0  # seconds
-_PATIENCE = 15.0
+IDLE_TIMEOUT_S = 60.0  # seconds
+_LOCK_TIMEOUT_S = 15.0
 
 
 class _Closable(Protocol):
@@ -19,10 +19,10 @@ class _Closable(Protocol):
 T = TypeVar("T", bound=_Closable)
 
 
-class Lease(Generic[T]):
+class LazyClient(Generic[T]):
     """Lent to one thread at a time. Closed when left idle, and after any error."""
 
-    def __init__(self, connect: Callable[[], T], idle: float = IDLE) -> None:
+    def __init__(self, connect: Callable[[], T], idle: float = IDLE_TIMEOUT_S) -> None:
         self._connect, self._idle = connect, idle
         self._lock = threading.Lock()
         self._client: T | None = None
@@ -31,7 +31,7 @@ class Lease(Generic[T]):
 
     @contextmanager
     def held(self) -> Iterator[T]:
-        if self._ended.is_set() or not self._lock.acquire(timeout=_PATIENCE):
+        if self._ended.is_set() or not self._lock.acquire(timeout=_LOCK_TIMEOUT_S):
             raise Unreachable("Kafka has not answered an earlier request yet")
         try:
             if self._client is None:

@@ -17,19 +17,19 @@ from seshapelets_stream.decoding.formats.avro import avro_reader, require_avro
 from seshapelets_stream.decoding.settings import FormatSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.documents import read_json
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 
 _TIMEOUT = 5.0
 _ASK_AGAIN_AFTER = 60.0  # seconds, about an id that was of no use
-_MOST_KEPT = 10_000
-_MOST_REFERENCES = 100
+_MAX_KEPT = 10_000
+_MAX_REFERENCES = 100
 _NOT_FOUND = (40401, 40402, 40403)  # the registry's own codes: a proxy's 404 has none
 
-Reader = Callable[[bytes], object]
+RecordReader = Callable[[bytes], object]
 
 
-class RegistryAway(Unreachable):
+class RegistryUnavailable(Unreachable):
     """No fault of the record's: it must be read again."""
 
 
@@ -53,10 +53,10 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 
 def schemas_of(settings: FormatSettings) -> Schemas | None:
-    return Registry(settings).reader if settings.schema_registry else None
+    return SchemaRegistry(settings).reader if settings.schema_registry else None
 
 
-class Registry:
+class SchemaRegistry:
     """Thread-safe, though two threads may each ask about a new id."""
 
     def __init__(self, settings: FormatSettings) -> None:
@@ -72,40 +72,44 @@ class Registry:
         self._opener = urllib.request.build_opener(
             _NoRedirects, urllib.request.HTTPSHandler(context=context)
         )
-        self._readers: dict[int, Reader] = {}
-        self._useless: dict[int, tuple[float, Fault, str]] = {}
+        self._readers: dict[int, RecordReader] = {}
+        self._useless: dict[int, tuple[float, MessageFault, str]] = {}
 
-    def reader(self, schema_id: int) -> Reader:
-        """Raises Refusal or RegistryAway."""
+    def reader(self, schema_id: int) -> RecordReader:
+        """Raises InvalidMessage or RegistryUnavailable."""
         if reader := self._readers.get(schema_id):
             return reader
-        until, fault, reason = self._useless.get(schema_id, (0.0, Fault.UNREADABLE, ""))
+        until, fault, reason = self._useless.get(schema_id, (0.0, MessageFault.UNREADABLE, ""))
         if time.monotonic() >= until:
-            if len(self._readers) + len(self._useless) >= _MOST_KEPT:
+            if len(self._readers) + len(self._useless) >= _MAX_KEPT:
                 self._readers, self._useless = {}, {}
             try:
                 reader = self._readers[schema_id] = self._new_reader(schema_id)
                 return reader
-            except Refusal as refusal:
-                fault, reason = refusal.fault, f"schema {schema_id}: {refusal}"
+            except InvalidMessage as invalid:
+                fault, reason = invalid.fault, f"schema {schema_id}: {invalid}"
                 self._useless[schema_id] = time.monotonic() + _ASK_AGAIN_AFTER, fault, reason
-        raise Refusal(fault, reason)
+        raise InvalidMessage(fault, reason)
 
-    def _new_reader(self, schema_id: int) -> Reader:
+    def _new_reader(self, schema_id: int) -> RecordReader:
         if schema_id >= 2**31:  # the registry would answer as if the route were unknown
-            raise Refusal(Fault.UNREADABLE, "no registry has such an id")
+            raise InvalidMessage(MessageFault.UNREADABLE, "no registry has such an id")
         answer = self._get(f"/schemas/ids/{schema_id}")
         if answer.kind == "JSON":
             return read_json
         if answer.kind != "AVRO":
-            raise Refusal(Fault.UNREADABLE, f"it is {answer.kind[:20]!r}, not Avro or JSON")
+            raise InvalidMessage(
+                MessageFault.UNREADABLE, f"it is {answer.kind[:20]!r}, not Avro or JSON"
+            )
         return avro_reader(self._with_references(answer, set()))
 
     def _with_references(self, answer: _Answer, seen: set[_Reference]) -> list[str]:
         schemas = []
         for each in answer.references or ():
-            if len(seen) >= _MOST_REFERENCES:
-                raise Refusal(Fault.TOO_LARGE, f"it refers to over {_MOST_REFERENCES} others")
+            if len(seen) >= _MAX_REFERENCES:
+                raise InvalidMessage(
+                    MessageFault.TOO_LARGE, f"it refers to over {_MAX_REFERENCES} others"
+                )
             if each not in seen:
                 seen.add(each)
                 path = f"/subjects/{quote(each.subject, safe='')}/versions/{each.version}"
@@ -130,10 +134,10 @@ class Registry:
         if status == 200 and answer.schema is not None:
             return answer
         if status == 404 and answer.error_code in _NOT_FOUND:
-            raise Refusal(Fault.UNREADABLE, "the registry does not have it")
+            raise InvalidMessage(MessageFault.UNREADABLE, "the registry does not have it")
         if status in (401, 403):
             raise self._away("refuses the login; check --schema-registry-login-file")
         raise self._away(f"answers with status {status} and no schema")
 
-    def _away(self, why: str) -> RegistryAway:
-        return RegistryAway(f"the schema registry at {self._url} {why}")
+    def _away(self, why: str) -> RegistryUnavailable:
+        return RegistryUnavailable(f"the schema registry at {self._url} {why}")

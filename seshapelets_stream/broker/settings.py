@@ -37,12 +37,15 @@ class Connection:
     dead_letters_topic: str | None = setting(None, "In place of NAME.dead-letters.", "TOPIC")
     state_topic: str | None = setting(None, "In place of NAME.state.", "TOPIC")
     partitions: int = setting(
-        6, "Partitions of the windows and assignments topics, when created.", "N", least=1
+        6, "Partitions of the windows and assignments topics, when created.", "N", minimum=1
     )
     replication_factor: int | None = setting(
-        None, "Of the topics created. By default 3, or as many as there are brokers.", "N", least=1
+        None,
+        "Of the topics created. By default 3, or as many as there are brokers.",
+        "N",
+        minimum=1,
     )
-    connect_timeout: float = setting(10.0, "How long to try at the start.", "SECONDS", least=0.1)
+    connect_timeout: float = setting(10.0, "How long to try at the start.", "SECONDS", minimum=0.1)
     security_protocol: Protocol = setting("PLAINTEXT", "How the brokers are spoken to.")
     ssl_cafile: Path | None = setting(None, "Certificates to trust, as PEM.", "FILE")
     ssl_certfile: Path | None = setting(None, "Our certificate, for mutual TLS.", "FILE")

@@ -17,12 +17,12 @@ def export(
 ) -> None:
     """Write the labels, the kept models and the sample to a file."""
     from seshapelets_stream.admin.backup import read_state
-    from seshapelets_stream.engine.import_export import back_up
-    from seshapelets_stream.files.streams import saving
+    from seshapelets_stream.engine.import_export import export_state
+    from seshapelets_stream.files.streams import atomic_write
     from seshapelets_stream.state.export_format import encode_backup
 
-    backup = back_up(read_state(connection), connection.name)
-    with saving(file) as output:
+    backup = export_state(read_state(connection), connection.name)
+    with atomic_write(file) as output:
         output.write(encode_backup(backup))
     told = f"Exported {len(backup.labels):,} labels and {len(backup.models)} models to {file}"
     print(told, file=sys.stderr if str(file) == "-" else sys.stdout)

@@ -19,22 +19,22 @@ LabelText = Annotated[str, typer.Argument(metavar="LABEL")]
 
 
 @dataclass(frozen=True)
-class Asking:
+class CommandSettings:
     by: str | None = setting(None, "Who asks, for the record. By default your user name.", "NAME")
-    timeout: float = setting(30.0, "How long to wait for the answer.", "SECONDS", least=0.1)
+    timeout: float = setting(30.0, "How long to wait for the answer.", "SECONDS", minimum=0.1)
 
     def __post_init__(self) -> None:
         check_bounds(self)
 
 
-asking_kafka = with_settings(asking="Options", connection="Kafka")
+sends_command = with_settings(asking="Options", connection="Kafka")
 
 
-@asking_kafka
+@sends_command
 def label(
     id: WindowId,
     label: LabelText,
-    asking: Asking,
+    asking: CommandSettings,
     connection: Connection,
     source: Annotated[
         str | None,
@@ -51,50 +51,52 @@ def label(
     _ask(connection, asking, op="label", id=id, label=label, source=place)
 
 
-@asking_kafka
-def unlabel(id: WindowId, asking: Asking, connection: Connection) -> None:
+@sends_command
+def unlabel(id: WindowId, asking: CommandSettings, connection: Connection) -> None:
     """Take a window's label back."""
     _ask(connection, asking, op="unlabel", id=id)
 
 
-@asking_kafka
+@sends_command
 def name(
     cluster: Annotated[int, typer.Argument(metavar="CLUSTER")],
     label: LabelText,
-    asking: Asking,
+    asking: CommandSettings,
     connection: Connection,
 ) -> None:
     """Name a cluster, by labelling its most typical windows."""
     _ask(connection, asking, op="name", cluster=cluster, label=label)
 
 
-@asking_kafka
+@sends_command
 def rename(
     label: LabelText,
     to: Annotated[str, typer.Argument(metavar="TO")],
-    asking: Asking,
+    asking: CommandSettings,
     connection: Connection,
 ) -> None:
     """Rename a label; onto an existing name, merge the two."""
     _ask(connection, asking, op="rename", label=label, to=to)
 
 
-@asking_kafka
-def refresh(asking: Asking, connection: Connection) -> None:
+@sends_command
+def refresh(asking: CommandSettings, connection: Connection) -> None:
     """Fit a new model now."""
     _ask(connection, asking, op="refresh")
 
 
-@asking_kafka
+@sends_command
 def pin(
-    model: Annotated[int, typer.Argument(metavar="MODEL")], asking: Asking, connection: Connection
+    model: Annotated[int, typer.Argument(metavar="MODEL")],
+    asking: CommandSettings,
+    connection: Connection,
 ) -> None:
     """Roll back to a kept model, and stay there."""
     _ask(connection, asking, op="pin", model=model)
 
 
-@asking_kafka
-def unpin(asking: Asking, connection: Connection) -> None:
+@sends_command
+def unpin(asking: CommandSettings, connection: Connection) -> None:
     """Serve the newest model again, and resume refreshing."""
     _ask(connection, asking, op="unpin")
 
@@ -110,22 +112,22 @@ def status(
     import msgspec
     from rich.console import Console
 
-    from seshapelets_stream.admin.status import inquire
+    from seshapelets_stream.admin.status import fetch_status
     from seshapelets_stream.cli.status_table import status_view
 
     sources = {name: context.get_parameter_source(name) for name in context.params}
     given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
     typed = {name for name, source in sources.items() if source and source.name == "COMMANDLINE"}
-    found, counted = inquire(http, connection, given, typed)
+    found, counted = fetch_status(http, connection, given, typed)
     if json:
         print(msgspec.json.encode(found).decode())
     else:
         Console().print(status_view(found, counted))
 
 
-def _ask(connection: Connection, asking: Asking, **command: object) -> None:
+def _ask(connection: Connection, asking: CommandSettings, **command: object) -> None:
     from seshapelets_stream.admin.send import ask
-    from seshapelets_stream.messages.events import Rejected, narrate
+    from seshapelets_stream.messages.events import Rejected, describe_event
 
     command["by"] = asking.by
     with suppress(KeyError, OSError):
@@ -133,7 +135,7 @@ def _ask(connection: Connection, asking: Asking, **command: object) -> None:
     answer = ask(connection, {k: v for k, v in command.items() if v is not None}, asking.timeout)
     if isinstance(answer, Rejected):
         raise UserError(f"rejected: {answer.reason}")
-    print(printable(narrate(answer)))
+    print(printable(describe_event(answer)))
 
 
 COMMANDS = (status, label, unlabel, name, rename, refresh, pin, unpin)

@@ -21,8 +21,8 @@ from seshapelets_stream.web.settings import HttpSettings
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from seshapelets_stream.demo.runner import Show
-    from seshapelets_stream.demo.scenarios import Cue
+    from seshapelets_stream.demo.runner import DemoRunner
+    from seshapelets_stream.demo.scenarios import ScheduledWindow
 
 _FAULT_AT = 20.0  # seconds, when the demo has no set end
 
@@ -50,44 +50,51 @@ def demo(
         signal.signal(number, signal.default_int_handler)
 
     from seshapelets_stream.demo import scenarios
-    from seshapelets_stream.demo.runner import staged
+    from seshapelets_stream.demo.runner import running_demo
     from seshapelets_stream.files.reader import read_examples
 
-    cues: Iterable[Cue] = scenarios.simulated(min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT)
+    schedule: Iterable[ScheduledWindow] = scenarios.simulated(
+        min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT
+    )
     if data:
         examples = read_examples(data, FileInput(layout, fields, cut))
-        cues = scenarios.from_file(examples, label_share, seconds)
+        schedule = scenarios.from_file(examples, label_share, seconds)
     print("Starting an embedded broker and a worker ...", flush=True)
-    with staged(engine, _free(http)) as show:
-        _watch(show, cues, seconds, until_end=data is not None)
+    with running_demo(engine, _free(http)) as runner:
+        _watch(runner, schedule, seconds, until_end=data is not None)
 
 
-def _watch(show: "Show", cues: "Iterable[Cue]", seconds: float | None, until_end: bool) -> None:
+def _watch(
+    runner: "DemoRunner",
+    schedule: "Iterable[ScheduledWindow]",
+    seconds: float | None,
+    until_end: bool,
+) -> None:
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
 
     from seshapelets_stream.cli.status_table import status_view
 
-    console, score, started = Console(highlight=False), show.score, time.monotonic()
-    console.print(f"Console: {show.worker.server.url}")
-    console.print(f"Kafka:   --bootstrap-servers {show.connection.bootstrap_servers} --name demo")
+    console, score, started = Console(highlight=False), runner.score, time.monotonic()
+    console.print(f"Console: {runner.worker.server.url}")
+    console.print(f"Kafka:   --bootstrap-servers {runner.connection.bootstrap_servers} --name demo")
     console.print("Ctrl-C stops everything.\n")
     try:
         with Live(console=console, transient=True, auto_refresh=False) as live:
-            for lines in show.play(cues, seconds):
+            for lines in runner.play(schedule, seconds):
                 for line in lines:
                     told = f"{time.monotonic() - started:3.0f} s  {printable(line)}"
                     console.print(Text(told), soft_wrap=True)
-                view = status_view(show.worker.status(), truths=score.agreement.by_cluster)
+                view = status_view(runner.worker.status(), truths=score.agreement.by_cluster)
                 live.update(view, refresh=True)
-                if until_end and show.ended and show.caught_up:
+                if until_end and runner.ended and runner.caught_up:
                     break
     except KeyboardInterrupt:
         pass
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the clean-up short
-    console.print(status_view(show.worker.status(), truths=score.agreement.by_cluster))
+    console.print(status_view(runner.worker.status(), truths=score.agreement.by_cluster))
     console.print(
         f"\nAssigned {score.assigned:,} of {score.sent:,} windows; {score.labels} labels."
     )

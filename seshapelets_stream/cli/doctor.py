@@ -7,7 +7,12 @@ import typer
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.cli.run import INPUT_PANELS
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import (
+    CutSettings,
+    FieldSettings,
+    FormatSettings,
+    InputSettings,
+)
 from seshapelets_stream.terminal import printable
 
 
@@ -24,9 +29,9 @@ def doctor(
     """Check the connection, rights and topics, and say which flags would read the records."""
     from seshapelets_stream.admin.doctor import examine
 
-    verdicts = set()
-    for finding in examine(connection, Input(form, fields, cut), records):
-        verdicts.add(finding.verdict)
+    predictions = set()
+    for finding in examine(connection, InputSettings(form, fields, cut), records):
+        predictions.add(finding.verdict)
         print(f"{finding.verdict:<8}{printable(finding.text)}", flush=True)
-    if "problem" in verdicts:
+    if "problem" in predictions:
         raise typer.Exit(1)

@@ -75,8 +75,8 @@ def cluster(
     """Cluster a file with no broker: one assignment a line on standard output."""
     _check_different(file, output, report)
 
-    from seshapelets_stream.files.reader import called
-    from seshapelets_stream.files.streams import saving
+    from seshapelets_stream.files.reader import display_name
+    from seshapelets_stream.files.streams import atomic_write
     from seshapelets_stream.offline.cluster import assign_examples, learn_examples
     from seshapelets_stream.offline.output import assignment_writer
     from seshapelets_stream.offline.rand_index import Agreement
@@ -87,14 +87,16 @@ def cluster(
     on_screen = str(output) == "-" and sys.stdout.isatty()
     with ExitStack() as stack:
         # Opened first, so that a wrong path does not show only after the work is done.
-        page = report and stack.enter_context(saving(report))
-        write = assignment_writer(stack.enter_context(saving(output)), output_format or by_name)
+        page = report and stack.enter_context(atomic_write(report))
+        write = assignment_writer(
+            stack.enter_context(atomic_write(output)), output_format or by_name
+        )
         settings = FileInput(layout, fields, cut)
         with _passes(file, settings, label_share) as read:
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
             labelled = {each.window.id for each in learned.state.labels.values()}
-            drawn = HtmlReport(called(file).name, learned.state.serving, labelled)
+            drawn = HtmlReport(display_name(file).name, learned.state.serving, labelled)
             examples = read(None if on_screen else "Assigning")
             for assignment, window, held_back in assign_examples(learned, examples, label_share):
                 write(assignment)

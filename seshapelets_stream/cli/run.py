@@ -7,7 +7,12 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.daemon.monitoring.logs import configure_logs
 from seshapelets_stream.daemon.settings import WorkerSettings
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import (
+    CutSettings,
+    FieldSettings,
+    FormatSettings,
+    InputSettings,
+)
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
 
@@ -35,7 +40,7 @@ def run(
 
     from seshapelets_stream.daemon.worker import Worker
 
-    worker = Worker(connection, engine, settings, http, Input(form, fields, cut))
+    worker = Worker(connection, engine, settings, http, InputSettings(form, fields, cut))
     for number in stop_signals:
         signal.signal(number, lambda *_: worker.interrupt())
     worker.run()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from seshapelets_stream.broker.kafka_python.admin import Topic, administering, check_state_topic
+from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client, check_state_topic
 from seshapelets_stream.broker.settings import Connection
 
 RIGHTS = {
@@ -16,7 +16,7 @@ RIGHTS = {
 
 
 @dataclass(frozen=True)
-class Written:
+class OutputTopics:
     """The topics whose size limits matter."""
 
     assignments: Topic
@@ -24,13 +24,13 @@ class Written:
     state: Topic
 
 
-def preflight(connection: Connection) -> Written:
+def preflight(connection: Connection) -> OutputTopics:
     topics = connection.topics
-    with administering(connection) as admin:
+    with admin_client(connection) as admin:
         admin.ensure(topics)
         for role, operations in RIGHTS.items():
             admin.check_rights(getattr(topics, role), operations)
-        written = Written(
+        written = OutputTopics(
             *map(admin.describe, (topics.assignments, topics.dead_letters, topics.state))
         )
     check_state_topic(written.state)

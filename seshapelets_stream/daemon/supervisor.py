@@ -17,7 +17,7 @@ class Stopped(Exception):
     """Ends a wait because the worker is stopping."""
 
 
-class Vitals:
+class Supervisor:
     def __init__(self, drain_timeout: float = 0.0) -> None:
         self.stopping = threading.Event()
         self.failure: BaseException | None = None
@@ -32,13 +32,13 @@ class Vitals:
         self._stop_at = min(self._stop_at, time.monotonic() + self._drain_timeout)
         self.stopping.set()
 
-    def beat(self) -> None:
+    def heartbeat(self) -> None:
         if (thread := threading.current_thread()) in self._threads:
             self._pulses[thread.name] = time.monotonic()
 
-    def waiting(self) -> None:
+    def on_wait(self) -> None:
         """For each turn of a wait on Kafka. Raises Stopped once a stop has lost its patience."""
-        self.beat()
+        self.heartbeat()
         if time.monotonic() >= self._stop_at:
             raise Stopped
 
@@ -54,22 +54,22 @@ class Vitals:
             return None
         return next((name for name, at in list(self._pulses.items()) if now - at > timeout), None)
 
-    def whereabouts(self, name: str) -> str:
+    def stack_of(self, name: str) -> str:
         """The calls that this loop is in, innermost first."""
         frames = sys._current_frames()
         frame = next((frames.get(t.ident or 0) for t in self._threads if t.name == name), None)
         calls = reversed(traceback.extract_stack(frame, 12)) if frame else ()
         return " < ".join(f"{c.name} ({Path(c.filename).name}:{c.lineno})" for c in calls)
 
-    def spawn(self, name: str, turn: Callable[[], None], pause: float = 0.0) -> None:
-        """Call `turn` until the worker stops. An outage is waited out; any other error stops it."""
+    def spawn(self, name: str, run_once: Callable[[], None], pause: float = 0.0) -> None:
+        """Call `run_once` until the worker stops. An outage is waited out; any other error stops it."""
 
         def loop() -> None:
             try:
                 while not self.stopping.is_set():
-                    self.beat()
+                    self.heartbeat()
                     try:
-                        turn()
+                        run_once()
                     except Unreachable as error:
                         log.debug("%s: %s", name, error)
                         self.stopping.wait(0.5)

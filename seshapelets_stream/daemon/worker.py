@@ -12,31 +12,31 @@ from importlib import import_module
 import numpy as np
 from msgspec.structs import replace
 
-from seshapelets_stream.broker.factory import client_named
-from seshapelets_stream.broker.interfaces import Member
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.factory import client_factory
+from seshapelets_stream.broker.interfaces import Consumer
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.console.wiring import site
-from seshapelets_stream.daemon.input_factory import Inlet
-from seshapelets_stream.daemon.lookup.pending_labels import Lookup
+from seshapelets_stream.daemon.console.wiring import console_app
+from seshapelets_stream.daemon.input_factory import InputFactory
+from seshapelets_stream.daemon.lookup.pending_labels import PendingLabelLookup
 from seshapelets_stream.daemon.monitoring import catalogue, lag_probe
-from seshapelets_stream.daemon.monitoring.collector import Metrics, Reading
-from seshapelets_stream.daemon.monitoring.gauges import VERSION, readings
-from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.monitoring.collector import Metrics, Sample
+from seshapelets_stream.daemon.monitoring.gauges import VERSION, status_samples
+from seshapelets_stream.daemon.monitoring.reporter import Reporter
 from seshapelets_stream.daemon.pipeline.delivery import AtLeastOnce, Delivery, ExactlyOnce
-from seshapelets_stream.daemon.pipeline.loop import Pipeline, Route
-from seshapelets_stream.daemon.preflight import Written, preflight
+from seshapelets_stream.daemon.pipeline.loop import Pipeline, PipelineIO
+from seshapelets_stream.daemon.preflight import OutputTopics, preflight
 from seshapelets_stream.daemon.settings import WorkerSettings
-from seshapelets_stream.daemon.state_store import Store
-from seshapelets_stream.daemon.supervisor import Stopped, Vitals
-from seshapelets_stream.daemon.training.loop import Training
-from seshapelets_stream.daemon.training.refresh_process import Refresher
-from seshapelets_stream.daemon.training.state_writer import Scribe
-from seshapelets_stream.decoding.settings import Input
+from seshapelets_stream.daemon.state_store import StateStore
+from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
+from seshapelets_stream.daemon.training.loop import TrainerLoop
+from seshapelets_stream.daemon.training.refresh_process import RefreshProcess
+from seshapelets_stream.daemon.training.state_writer import StateWriter
+from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.engine.serving.sampler import Sampler
-from seshapelets_stream.engine.serving.window_cache import Recents
+from seshapelets_stream.engine.serving.window_cache import WindowCache
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
@@ -58,129 +58,143 @@ class Worker:
         engine: EngineSettings,
         settings: WorkerSettings,
         http: HttpSettings,
-        input: Input | None = None,
+        input: InputSettings | None = None,
     ) -> None:
         self.connection, self._engine, self._settings = connection, engine, settings
-        self._http, self._client = http, client_named(settings.client)
-        self.inlet = Inlet(connection, input or Input())
+        self._http, self._client = http, client_factory(settings.client)
+        self.input_factory = InputFactory(connection, input or InputSettings())
         self.server = Server(http.http)
-        self.vitals = Vitals(settings.drain_timeout)
-        self.observer = Observer(Sampler(engine.sample_size, None), Recents(engine.recent_windows))
+        self.supervisor = Supervisor(settings.drain_timeout)
+        self.observer = Observer(
+            Sampler(engine.sample_size, None), WindowCache(engine.recent_windows)
+        )
         self._metrics = Metrics(connection.name, self._readings)
-        self._report = Report(self._metrics, connection.topics.windows)
-        self._store: Store | None = None
-        self._member: Member | None = None
+        self._reporter = Reporter(self._metrics, connection.topics.windows)
+        self._store: StateStore | None = None
+        self._consumer: Consumer | None = None
         self._pipeline: Pipeline | None = None
-        self._training: Training | None = None
-        self._probe: lag_probe.Probe | None = None
+        self._training: TrainerLoop | None = None
+        self._probe: lag_probe.LagProbe | None = None
         self._stuck: str | None = None
 
     def run(self) -> None:
         """Until `vitals.stop`. Raises UserError, or whatever else ended one of its threads."""
         with ExitStack() as parts:
             parts.callback(self.server.close)
-            self.server.start(parts.enter_context(site(self, self._http)))
+            self.server.start(parts.enter_context(console_app(self, self._http)))
             try:
                 pipeline = self._start(parts)
-                parts.callback(self.vitals.join, 3)
-                parts.callback(self.vitals.stop)
-                self.vitals.spawn("poll", pipeline.run)
-                self.vitals.stopping.wait()
+                parts.callback(self.supervisor.join, 3)
+                parts.callback(self.supervisor.stop)
+                self.supervisor.spawn("poll", pipeline.run)
+                self.supervisor.stopping.wait()
                 self._drain(pipeline)
             except Stopped:
-                self.vitals.stop()
-        if self.vitals.failure:
-            raise self.vitals.failure
+                self.supervisor.stop()
+        if self.supervisor.failure:
+            raise self.supervisor.failure
 
     def interrupt(self) -> None:
         """For a signal handler. A worker that is still starting has nothing to finish."""
-        starting = self._pipeline is None and not self.vitals.stopping.is_set()
+        starting = self._pipeline is None and not self.supervisor.stopping.is_set()
         # From another thread: the handler may have interrupted the holder of the event's lock.
-        threading.Thread(target=self.vitals.stop).start()
+        threading.Thread(target=self.supervisor.stop).start()
         if starting:
             raise SystemExit(0)
 
     def _drain(self, pipeline: Pipeline) -> None:
         log.info("Stopping")
-        self.vitals.join(self._settings.drain_timeout + 1, only="poll")
-        if pipeline.undelivered and not self.vitals.failure:
+        self.supervisor.join(self._settings.drain_timeout + 1, only="poll")
+        if pipeline.undelivered and not self.supervisor.failure:
             raise UserError("stopped before Kafka confirmed the last batch; it will be read again")
 
     def _start(self, parts: ExitStack) -> Pipeline:
-        connection, vitals, topics = self.connection, self.vitals, self.connection.topics
+        connection, supervisor, topics = self.connection, self.supervisor, self.connection.topics
         written = preflight(connection)
         log.info("seshapelets %s reads %s; see %s", VERSION, topics.windows, self.server.url)
-        store = parts.enter_context(closing(Store(connection, written.state, vitals.waiting)))
+        store = parts.enter_context(
+            closing(StateStore(connection, written.state, supervisor.on_wait))
+        )
         store.restore()
         self._store = store
         store.open_for_writing()
         self._log_restored(store.state)
 
-        member = parts.enter_context(
-            closing(self._client.member(connection, self._settings.session_timeout))
+        consumer = parts.enter_context(
+            closing(self._client.consumer(connection, self._settings.session_timeout))
         )
-        delivery = parts.enter_context(closing(self._delivery(member, written)))
-        room, size = written.dead_letters.room, self._settings.batch_size or self.inlet.batch_size
-        intake = parts.enter_context(
-            closing(self.inlet.intake(member, self._report, vitals.waiting))
+        delivery = parts.enter_context(closing(self._delivery(consumer, written)))
+        max_payload, size = (
+            written.dead_letters.max_payload,
+            self._settings.batch_size or self.input_factory.batch_size,
         )
-        route = Route(member, intake, delivery, topics, room, size)
-        pipeline = Pipeline(route, store, self.observer, self._report, vitals)
-        self._member, self._pipeline = member, pipeline
+        source = parts.enter_context(
+            closing(self.input_factory.source(consumer, self._reporter, supervisor.on_wait))
+        )
+        io = PipelineIO(consumer, source, delivery, topics, max_payload, size)
+        pipeline = Pipeline(io, store, self.observer, self._reporter, supervisor)
+        self._consumer, self._pipeline = consumer, pipeline
 
         training = self._training = self._new_training(parts, store)
-        archive = self.inlet.archive(self._engine.recent_windows, vitals.waiting)
-        parts.callback(archive.close)
-        lookup = Lookup(store, self.observer.recents, archive, lambda: bool(training.trainer))
-        self._probe = lag_probe.Probe(parts.enter_context(Reader(connection, topics.windows)))
+        fetcher = self.input_factory.fetcher(self._engine.recent_windows, supervisor.on_wait)
+        parts.callback(fetcher.close)
+        lookup = PendingLabelLookup(
+            store, self.observer.recents, fetcher, lambda: bool(training.trainer)
+        )
+        self._probe = lag_probe.LagProbe(
+            parts.enter_context(TopicReader(connection, topics.windows))
+        )
 
         threading.Thread(target=warm_up, args=(store.state,), daemon=True).start()
-        vitals.spawn("state", store.follow)
-        vitals.spawn(
-            "trainer", lambda: training.turn(lambda: 0 in member.partitions, pipeline.polled_at)
+        supervisor.spawn("state", store.follow)
+        supervisor.spawn(
+            "trainer",
+            lambda: training.run_once(lambda: 0 in consumer.partitions, pipeline.polled_at),
         )
-        vitals.spawn("lookup", lambda: lookup.turn(pipeline.positions), pause=0.2)
-        vitals.spawn("probe", self._probe_turn, pause=lag_probe.EVERY)
+        supervisor.spawn("lookup", lambda: lookup.run_once(pipeline.positions), pause=0.2)
+        supervisor.spawn("probe", self._probe_turn, pause=lag_probe.INTERVAL_S)
         return pipeline
 
-    def _delivery(self, member: Member, written: Written) -> Delivery:
+    def _delivery(self, consumer: Consumer, written: OutputTopics) -> Delivery:
         connection, settings = self.connection, self._settings
         limit = min(written.assignments.limit, written.dead_letters.limit)
         if not settings.exactly_once:
-            return AtLeastOnce(member, self._client.writer(connection, limit), self.vitals.waiting)
+            return AtLeastOnce(
+                consumer, self._client.producer(connection, limit), self.supervisor.on_wait
+            )
         # A dead worker's open transaction holds up its partitions until it times out.
         identity = f"{connection.group_id}-{uuid.uuid4().hex}"
         timeout = min(settings.session_timeout, 60)
         return ExactlyOnce(
-            member,
-            lambda: self._client.transactional_writer(connection, limit, identity, timeout),
-            self.vitals.waiting,
+            consumer,
+            lambda: self._client.transactional_producer(connection, limit, identity, timeout),
+            self.supervisor.on_wait,
             timeout,
         )
 
-    def _new_training(self, parts: ExitStack, store: Store) -> Training:
+    def _new_training(self, parts: ExitStack, store: StateStore) -> TrainerLoop:
         connection, find = self.connection, self.observer.recents.find
-        writer = parts.enter_context(PythonWriter(connection))
-        return Training(
+        producer = parts.enter_context(KafkaPythonProducer(connection))
+        return TrainerLoop(
             connection,
-            Scribe(store, writer, connection.topics.events, self.vitals.waiting),
-            parts.enter_context(closing(Refresher(self._settings.refresh_timeout))),
-            self.vitals,
+            StateWriter(store, producer, connection.topics.events, self.supervisor.on_wait),
+            parts.enter_context(closing(RefreshProcess(self._settings.refresh_timeout))),
+            self.supervisor,
             lambda now: Trainer(self._engine, find, now),
-            self._report.training,
+            self._reporter.training,
         )
 
     def _probe_turn(self) -> None:
-        if self._probe and self._member:
-            self._probe.turn()
-            self.vitals.probed(self._probe.broker_up)
-            self.observer.sampler.share = len(self._member.partitions) / (
+        if self._probe and self._consumer:
+            self._probe.run_once()
+            self.supervisor.probed(self._probe.broker_up)
+            self.observer.sampler.share = len(self._consumer.partitions) / (
                 len(self._probe.ends) or 1
             )
-        known, self._stuck = self._stuck, self.vitals.stuck(self._settings.stall_timeout)
+        known, self._stuck = self._stuck, self.supervisor.stuck(self._settings.stall_timeout)
         if self._stuck and self._stuck != known:
             log.error(
-                "The %s loop is stuck in %s", self._stuck, self.vitals.whereabouts(self._stuck)
+                "The %s loop is stuck in %s", self._stuck, self.supervisor.stack_of(self._stuck)
             )
 
     def _log_restored(self, state: State) -> None:
@@ -204,20 +218,20 @@ class Worker:
             trainer=bool(trainer),
             refreshing=bool(trainer and trainer.refreshing),
             epoch=self._store.epoch if self._store else 0,
-            partitions=tuple(sorted(self._member.partitions)) if self._member else (),
+            partitions=tuple(sorted(self._consumer.partitions)) if self._consumer else (),
             lag=sum(self._lag().values()),
         )
 
     def why_unhealthy(self) -> str | None:
         if self._probe and not self._probe.broker_up:
             return None
-        stuck = self.vitals.stuck(self._settings.stall_timeout)
+        stuck = self.supervisor.stuck(self._settings.stall_timeout)
         return stuck and f"the {stuck} loop is stuck"
 
     def why_unready(self) -> str | None:
-        if self.vitals.stopping.is_set():
+        if self.supervisor.stopping.is_set():
             return "stopping"
-        if not (self._member and self._pipeline and self._probe):
+        if not (self._consumer and self._pipeline and self._probe):
             return "restoring the state"
         if not self._probe.broker_up:
             return "Kafka is unreachable"
@@ -234,8 +248,8 @@ class Worker:
     def _lag(self) -> dict[int, int]:
         return self._probe.lag(self._pipeline.positions) if self._probe and self._pipeline else {}
 
-    def _readings(self) -> Iterator[Reading]:
-        yield from readings(self.status(), self.state, self._lag(), self._settings.client)
+    def _readings(self) -> Iterator[Sample]:
+        yield from status_samples(self.status(), self.state, self._lag(), self._settings.client)
         yield catalogue.BROKER_UP, (), bool(self._probe and self._probe.broker_up)
         yield catalogue.DAMAGED, (), self._store.damaged if self._store else 0
 

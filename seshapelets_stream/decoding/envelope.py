@@ -10,10 +10,10 @@ import numpy as np
 from seshapelets_stream.decoding.formats.line_protocol import read_lines
 from seshapelets_stream.decoding.settings import Format
 from seshapelets_stream.messages.documents import check_size, read_json, read_msgpack
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.record import Record
 
-# From a schema's id to the reader of its records. It raises Refusal for an id that is of no use,
+# From a schema's id to the reader of its records. It raises InvalidMessage for an id that is of no use,
 # and anything else while the registry is away: that is no fault of the record's.
 Schemas = Callable[[int], Callable[[bytes], object]]
 
@@ -54,24 +54,28 @@ def _opened(document: object, form: str) -> Unpacked:
             try:
                 data = base64.b64decode(data, validate=True)
             except ValueError:
-                raise Refusal(Fault.UNREADABLE, "the payload of bytes is not Base64") from None
+                raise InvalidMessage(
+                    MessageFault.UNREADABLE, "the payload of bytes is not Base64"
+                ) from None
         payload = read_json(data)
     return Unpacked(payload, f"{form} in Kafka Connect's envelope")
 
 
 def _framed(data: bytes, format: Format, schemas: Schemas | None) -> Unpacked:
     if data[0] != 0 or len(data) <= _FRAME:
-        raise Refusal(Fault.UNREADABLE, "the message lacks Confluent's zero byte and schema id")
+        raise InvalidMessage(
+            MessageFault.UNREADABLE, "the message lacks Confluent's zero byte and schema id"
+        )
     body = data[_FRAME:]
     if format == "json" or (format == "auto" and body[:64].lstrip()[:1] in (b"{", b"[")):
         try:
             return _opened(read_json(body), "JSON in Confluent's framing")
-        except Refusal:
+        except InvalidMessage:
             if format == "json" or schemas is None:  # Avro may start with a bracket by chance
                 raise
     if schemas is None:
-        raise Refusal(
-            Fault.UNREADABLE,
+        raise InvalidMessage(
+            MessageFault.UNREADABLE,
             "the message starts with a zero byte: for Avro pass --schema-registry, "
             "and for raw numbers --format float32",
         )
@@ -81,9 +85,13 @@ def _framed(data: bytes, format: Format, schemas: Schemas | None) -> Unpacked:
 def _float32(record: Record, data: bytes) -> dict[str, object]:
     check_size(data)
     if len(data) % 4:
-        raise Refusal(Fault.UNREADABLE, f"{len(data)} bytes are not a whole number of float32")
+        raise InvalidMessage(
+            MessageFault.UNREADABLE, f"{len(data)} bytes are not a whole number of float32"
+        )
     if len(data) > 16 and data.isascii() and data.strip().decode().isprintable():
-        raise Refusal(Fault.UNREADABLE, "the message is text, but --format is float32")
+        raise InvalidMessage(
+            MessageFault.UNREADABLE, "the message is text, but --format is float32"
+        )
     document: dict[str, object] = {
         name.lower(): value.decode(errors="backslashreplace")
         for name, value in record.headers
@@ -95,8 +103,9 @@ def _float32(record: Record, data: bytes) -> dict[str, object]:
         return document | {"values": values if len(values) > 1 else float(values[0])}
     names = [name.strip() for name in str(given).split(",")]
     if len(values) % len(names) or len(set(names)) < len(names):
-        raise Refusal(
-            Fault.CHANNELS, f"{len(values)} values do not fit the names in the header 'channels'"
+        raise InvalidMessage(
+            MessageFault.CHANNELS,
+            f"{len(values)} values do not fit the names in the header 'channels'",
         )
     rows = values.reshape(len(names), -1) if len(values) > len(names) else values.tolist()
     return document | {"values": dict(zip(names, rows, strict=True))}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 
 Document = Mapping[Any, Any]
 
@@ -12,7 +12,7 @@ VALUES = ("values", "value", "data", "samples")
 TIMES = ("ts", "timestamp", "time")
 
 
-class Paths:
+class FieldPaths:
     def __init__(self, settings: FieldSettings) -> None:
         self.channels = settings.channels
         self.values = self.channels or VALUES
@@ -25,7 +25,7 @@ class Paths:
         """The id, sensor or ts. One that the operator has pointed to must be there."""
         found = find(document, getattr(self, name))
         if found is None and (path := getattr(self.given, f"{name}_field")):
-            raise absent(document, path, f"--{name}-field")
+            raise missing_field_error(document, path, f"--{name}-field")
         return found
 
 
@@ -37,11 +37,11 @@ def find(document: Document, paths: Sequence[str]) -> object:
     return None
 
 
-def absent(document: Document, path: str, flag: str) -> Refusal:
-    names = ", ".join(shown(key) for key, _ in zip(document, range(8), strict=False))
-    return Refusal(
-        Fault.NO_VALUES,
-        f"the message has no {shown(path)}; its fields are {names or 'none'}: see {flag}",
+def missing_field_error(document: Document, path: str, flag: str) -> InvalidMessage:
+    names = ", ".join(short_repr(key) for key, _ in zip(document, range(8), strict=False))
+    return InvalidMessage(
+        MessageFault.NO_VALUES,
+        f"the message has no {short_repr(path)}; its fields are {names or 'none'}: see {flag}",
     )
 
 

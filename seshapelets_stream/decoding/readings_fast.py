@@ -14,17 +14,22 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 import numpy as np
 
-from seshapelets_stream.decoding.field_paths import Document, Paths, find
+from seshapelets_stream.decoding.field_paths import Document, FieldPaths, find
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.fields import read_counts, read_key, read_microseconds, read_text
-from seshapelets_stream.messages.reading import Reading, Run
+from seshapelets_stream.messages.fields import (
+    read_integer_times,
+    read_key,
+    read_microseconds,
+    read_text,
+)
+from seshapelets_stream.messages.reading import Reading, ReadingBatch
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import UNNAMED, Channels
 from seshapelets_stream.method.arrays import Floats, Ints
 
-Shortcut = Callable[[list[bytes], Sequence[Record]], Run | None]
+FastPath = Callable[[list[bytes], Sequence[Record]], ReadingBatch | None]
 
-LONGEST = 4096  # bytes in a message that a shortcut is tried on
+MAX_FAST_BYTES = 4096  # bytes in a message that a shortcut is tried on
 _Value = Annotated[float, msgspec.Meta(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
 _Sensor = Annotated[str, msgspec.Meta(max_length=limits.MAX_SENSOR)]
 _Scalar = str | int | float | bool | None
@@ -43,20 +48,22 @@ def short_values(records: Sequence[Record]) -> list[bytes]:
     """Up to the first that is empty, or too long for a shortcut."""
     values: list[bytes] = []
     for record in records:
-        if not (value := record.value) or len(value) > LONGEST:
+        if not (value := record.value) or len(value) > MAX_FAST_BYTES:
             break
         values.append(value)
     return values
 
 
-def bare_number(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+def bare_number(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
     if not (values := _leading(_number, messages)):
         return None
     records = records[: len(values)]
-    return Run(_keys(records), _times(map(_timestamp, records)), False, UNNAMED, [np.array(values)])
+    return ReadingBatch(
+        _keys(records), _times(map(_timestamp, records)), False, UNNAMED, [np.array(values)]
+    )
 
 
-def flat_json(document: Document, paths: Paths) -> Shortcut | None:
+def flat_json(document: Document, paths: FieldPaths) -> FastPath | None:
     """For objects with these very keys, and only scalars."""
     if any(isinstance(value, dict | list) for value in document.values()):
         return None
@@ -75,7 +82,7 @@ def flat_json(document: Document, paths: Paths) -> Shortcut | None:
 @lru_cache(maxsize=32)
 def _flat_json(
     sensor: Any, ts: Any, values: tuple[Any, ...], others: tuple[Any, ...], channels: Channels
-) -> Shortcut | None:
+) -> FastPath | None:
     # A key that was null must stay so, since it may be a spelling that would otherwise count.
     kinds: dict[str, tuple[Any, Any]] = {f"v{n}": (key, _Value) for n, key in enumerate(values)}
     kinds |= {"sensor": (sensor, _Sensor), "ts": (ts, int | float | str)}
@@ -95,11 +102,11 @@ def _flat_json(
     getters = [attrgetter(f"v{n}") for n in range(len(values))]
     sensor_of, ts_of = attrgetter("sensor"), attrgetter("ts")
 
-    def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+    def read(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
         if not (found := _leading(decode, messages)):
             return None
         records = records[: len(found)]
-        return Run(
+        return ReadingBatch(
             _keys(records) if sensor is None else list(map(sensor_of, found)),
             _times(map(ts_of, found) if stamped else map(_timestamp, records)),
             stamped,
@@ -110,20 +117,20 @@ def _flat_json(
     return read
 
 
-class Series:
+class TelegrafFastPaths:
     """For one of Telegraf's metrics a message, of a series that has been seen before."""
 
     def __init__(self) -> None:
         self._sensors: dict[object, str] = {}
 
-    def line(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> Shortcut | None:
+    def line(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> FastPath | None:
         if (series := _SERIES.match(data)) is None:
             return None
         self._remember(series[0], reading)
         pattern, groups = _line_pattern(fields, reading.channels)
         sensor_of, channels, step = self._sensors.__getitem__, reading.channels, pattern.groups + 1
 
-        def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+        def read(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
             text = b"\0".join([*messages, b""])
             if text.count(0) > len(messages):  # one of them would pass for two
                 return None
@@ -133,11 +140,13 @@ class Series:
             end = step * len(sensors)
             times = np.fromstring(b" ".join(cells[step - 1 : end : step]), np.int64, sep=" ")
             values = [_numbers(b"[%b]" % b",".join(cells[at:end:step])) for at in groups]
-            return Run(sensors, times, True, channels, [np.fromiter(v, np.float64) for v in values])
+            return ReadingBatch(
+                sensors, times, True, channels, [np.fromiter(v, np.float64) for v in values]
+            )
 
         return read
 
-    def json(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> Shortcut | None:
+    def json(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> FastPath | None:
         decode = _metric_decoder(fields, reading.channels)
         sensor_of, channels = self._sensors.__getitem__, reading.channels
         getters = [attrgetter(f"fields.f{n}") for n in range(len(channels))]
@@ -147,13 +156,13 @@ class Series:
             return None
         self._remember((metric.name, bytes(metric.tags)), reading)
 
-        def read(messages: list[bytes], records: Sequence[Record]) -> Run | None:
+        def read(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
             metrics = _leading(decode, messages)
             series = [(each.name, bytes(each.tags)) for each in metrics]
             if not (sensors := _leading(sensor_of, series)):
                 return None
             values = [_floats(getter, metrics) for getter in getters]
-            return Run(sensors, _times(map(_timestamp, metrics)), True, channels, values)
+            return ReadingBatch(sensors, _times(map(_timestamp, metrics)), True, channels, values)
 
         return read
 
@@ -188,7 +197,7 @@ def _floats(read: Callable[[Any], float], items: list[Any]) -> Floats:
 
 def _times(given: Iterable[Any]) -> Ints:
     times = list(given)
-    found = read_counts(times)
+    found = read_integer_times(times)
     return np.array(_leading(read_microseconds, times), np.int64) if found is None else found
 
 

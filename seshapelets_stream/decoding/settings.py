@@ -68,29 +68,29 @@ class CutSettings:
         None,
         "Take single readings, and cut each sensor's into windows of this many.",
         "N",
-        least=limits.MIN_POINTS,
-        most=limits.MAX_VALUES,
+        minimum=limits.MIN_POINTS,
+        maximum=limits.MAX_VALUES,
     )
     window_step: int | None = setting(
         None,
         "Readings from one window's start to the next. By default the size.",
         "N",
-        least=1,
-        most=limits.MAX_VALUES,
+        minimum=1,
+        maximum=limits.MAX_VALUES,
     )
     max_gap: float | None = setting(
         None,
         "No window spans a longer silence. By default ten of the sensor's usual intervals.",
         "SECONDS",
-        least=1e-6,
-        most=1e9,
+        minimum=1e-6,
+        maximum=1e9,
     )
     sensor_timeout: float = setting(
         86_400.0,
         "A sensor that is silent for this long is forgotten, with its half-filled window.",
         "SECONDS",
-        least=0.1,
-        most=1e9,
+        minimum=0.1,
+        maximum=1e9,
     )
 
     def __post_init__(self) -> None:
@@ -100,7 +100,7 @@ class CutSettings:
 
 
 @dataclass(frozen=True)
-class Input:
+class InputSettings:
     """All that decides which windows a topic's records make."""
 
     format: FormatSettings = field(default_factory=FormatSettings)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from seshapelets_stream.decoding.envelope import Schemas, unpack
-from seshapelets_stream.decoding.field_paths import Document, Paths, absent, find
+from seshapelets_stream.decoding.field_paths import Document, FieldPaths, find, missing_field_error
 from seshapelets_stream.decoding.settings import FieldSettings, Format
-from seshapelets_stream.decoding.windows_fast import UsualWindows
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.decoding.windows_fast import FastWindowDecoder
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_key, read_text, read_time
-from seshapelets_stream.messages.record import Record, Source
+from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window
 
@@ -19,7 +19,7 @@ from seshapelets_stream.messages.window import Window
 @dataclass
 class Decoded:
     windows: list[Window] = field(default_factory=list)
-    refused: list[tuple[Record, Refusal]] = field(default_factory=list)
+    refused: list[tuple[Record, InvalidMessage]] = field(default_factory=list)
     tombstones: int = 0
 
 
@@ -29,27 +29,27 @@ class WindowDecoder:
     def __init__(
         self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
     ) -> None:
-        self._paths, self._format, self._schemas = Paths(fields), format, schemas
-        self._usual = UsualWindows(self._paths) if format in ("auto", "json") else None
+        self._paths, self._format, self._schemas = FieldPaths(fields), format, schemas
+        self._fast = FastWindowDecoder(self._paths) if format in ("auto", "json") else None
 
     def __call__(self, records: Sequence[Record]) -> Decoded:
         """Sort a batch into windows and refusals, keeping its order."""
         decoded = Decoded()
-        usual = self._usual.read(records) if self._usual else [None] * len(records)
-        for record, window in zip(records, usual, strict=True):
+        fast = self._fast.read(records) if self._fast else [None] * len(records)
+        for record, window in zip(records, fast, strict=True):
             if window is not None:
                 decoded.windows.append(window)
             elif record.value is None:
                 decoded.tombstones += 1
             else:
                 try:
-                    decoded.windows.append(self.carefully(record))
-                except Refusal as refusal:
+                    decoded.windows.append(self.decode_general(record))
+                except InvalidMessage as invalid:
                     # Its traceback would keep the parsed message alive.
-                    decoded.refused.append((record, refusal.with_traceback(None)))
+                    decoded.refused.append((record, invalid.with_traceback(None)))
         return decoded
 
-    def carefully(self, record: Record) -> Window:
+    def decode_general(self, record: Record) -> Window:
         return read_window(
             unpack(record, self._format, self._schemas).document, record, self._paths
         )
@@ -58,15 +58,17 @@ class WindowDecoder:
 decode_windows = WindowDecoder(FieldSettings())
 
 
-def read_window(document: object, record: Record, paths: Paths) -> Window:
+def read_window(document: object, record: Record, paths: FieldPaths) -> Window:
     if is_reading(document):
         raise _single_readings()
     if isinstance(document, list) and not paths.channels:
         document = {"values": document}
     if not isinstance(document, dict):
-        raise Refusal(Fault.WRONG_TYPE, f"a window must be an object, not {shown(document)}")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, f"a window must be an object, not {short_repr(document)}"
+        )
     values, channels = read_values(_values(document, paths))
-    source = Source(record.partition, record.offset)
+    source = RecordPosition(record.partition, record.offset)
     given_id, sensor, ts = (paths.find_given(document, name) for name in ("id", "sensor", "ts"))
     if isinstance(ts, list) and ts:  # a time for each point
         ts = ts[0]
@@ -94,24 +96,24 @@ def is_series(values: object) -> bool:
     return isinstance(values, list | np.ndarray)
 
 
-def _values(document: Document, paths: Paths) -> object:
+def _values(document: Document, paths: FieldPaths) -> object:
     if len(paths.channels) > 1:
         values: object = {name: find(document, [name]) for name in paths.channels}
         for name in paths.channels:
             if find(document, [name]) is None:
-                raise absent(document, name, "--values-field")
+                raise missing_field_error(document, name, "--values-field")
     elif (values := find(document, paths.values)) is None:
         if "metrics" in document or "fields" in document:
             raise _single_readings()
-        raise absent(document, paths.values[0], "--values-field")
+        raise missing_field_error(document, paths.values[0], "--values-field")
     if is_reading(values) and not isinstance(values, list):
         raise _single_readings()
     return values
 
 
-def _single_readings() -> Refusal:
-    return Refusal(
-        Fault.WRONG_TYPE,
+def _single_readings() -> InvalidMessage:
+    return InvalidMessage(
+        MessageFault.WRONG_TYPE,
         "the message has single readings, not an array of 'values'; "
         "pass --window-size to cut readings into windows",
     )

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import simdjson
 
-from seshapelets_stream.decoding.field_paths import Paths, find
+from seshapelets_stream.decoding.field_paths import FieldPaths, find
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.fields import read_key, read_text, read_time
-from seshapelets_stream.messages.record import Record, Source
+from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.window import UNNAMED, Channels, Window
 from seshapelets_stream.method.arrays import Floats
 
 _CHECKED_AT_ONCE = 64  # windows; few enough to stay in the cache
-_MOST_KEYS = 32
+_MAX_KEYS = 32
 _FLOAT = np.dtype(np.float64)
 _NO_PATHS = FieldSettings()
 _DOUBTS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
@@ -27,10 +27,10 @@ _DOUBTS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
 _Plan = tuple[Any, Any, Any, Any]  # the keys of values, id, sensor and ts; None where absent
 
 
-class UsualWindows:
+class FastWindowDecoder:
     """Thread-safe: each call has a parser of its own."""
 
-    def __init__(self, paths: Paths) -> None:
+    def __init__(self, paths: FieldPaths) -> None:
         self._paths = paths
         self._plan = lru_cache(maxsize=64)(self._new_plan)
 
@@ -79,7 +79,7 @@ class UsualWindows:
                 or (data.find(b"{", 1) > 0 and data.count(b"{") >= limits.MAX_NESTING - 1)
             ):
                 return None
-            source = Source(record.partition, record.offset)
+            source = RecordPosition(record.partition, record.offset)
             return Window(
                 str(source) if given_id is None else read_text(given_id, "id"),
                 read_key(record.key) if sensor is None else read_text(sensor, "sensor"),
@@ -95,7 +95,7 @@ class UsualWindows:
         paths, names = self._paths, {key: key for key in keys}
         if len(names) < len(keys) or len(paths.channels) > 1 or "payload" in names:
             return None
-        if len(keys) > _MOST_KEYS or any(len(key) > limits.MAX_TEXT for key in keys):
+        if len(keys) > _MAX_KEYS or any(len(key) > limits.MAX_TEXT for key in keys):
             raise ValueError("too much to keep in the cache")
         try:
             others = [paths.find_given(names, name) for name in ("id", "sensor", "ts")]

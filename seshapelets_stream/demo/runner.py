@@ -9,23 +9,31 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from seshapelets_stream.admin.send import CONFIRM_TIMEOUT, label_record, window_record
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.admin.send import CONFIRM_TIMEOUT_S, label_record, window_record
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.demo.broker import SESSION_TIMEOUT, embedded_broker
-from seshapelets_stream.demo.scenarios import Cue
+from seshapelets_stream.demo.scenarios import ScheduledWindow
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.assignment import decode_assignment
-from seshapelets_stream.messages.events import Applied, Event, NewCluster, decode_event, narrate
+from seshapelets_stream.messages.events import (
+    Applied,
+    Event,
+    NewCluster,
+    decode_event,
+    describe_event,
+)
 from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.web.settings import HttpSettings
 
 _STEP = 0.1
 _PRELUDE = 5.0  # seconds of stream that are played without a model
-_PATIENCE = 240.0  # seconds past the set end, after which a worker that lags is given up on
+_CATCH_UP_TIMEOUT_S = (
+    240.0  # seconds past the set end, after which a worker that lags is given up on
+)
 
 
 @dataclass
@@ -36,22 +44,26 @@ class Score:
     agreement: Agreement = field(default_factory=Agreement)
 
 
-class Show:
+class DemoRunner:
     def __init__(self, worker: Worker, connection: Connection, parts: ExitStack) -> None:
         self.worker, self.connection, self.score = worker, connection, Score()
-        self._writer = parts.enter_context(PythonWriter(connection))
-        self._assignments = parts.enter_context(Reader(connection, connection.topics.assignments))
-        self._events = parts.enter_context(Reader(connection, connection.topics.events))
+        self._producer = parts.enter_context(KafkaPythonProducer(connection))
+        self._assignments = parts.enter_context(
+            TopicReader(connection, connection.topics.assignments)
+        )
+        self._events = parts.enter_context(TopicReader(connection, connection.topics.events))
         for reader in (self._assignments, self._events):
             reader.seek(dict.fromkeys(reader.partitions(), 0))
         self._held_back: dict[str, str] = {}
         self.ended = False
 
-    def play(self, cues: Iterable[Cue], seconds: float | None) -> Iterator[list[str]]:
+    def play(
+        self, schedule: Iterable[ScheduledWindow], seconds: float | None
+    ) -> Iterator[list[str]]:
         """Yields what there is to tell, several times a second, until the time is up."""
-        remaining, started = iter(cues), time.monotonic()
-        cue, stood = next(remaining, None), 0.0
-        while not self.worker.vitals.stopping.wait(_STEP):
+        remaining, started = iter(schedule), time.monotonic()
+        scheduled, stood = next(remaining, None), 0.0
+        while not self.worker.supervisor.stopping.wait(_STEP):
             passed, due, told = time.monotonic() - started, [], []
             # A new machine compiles the kernels first, and the story must not run on meanwhile.
             if self.worker.state.serving is None and passed > _PRELUDE:
@@ -60,38 +72,38 @@ class Show:
                 )
                 stood = passed - _PRELUDE
             elapsed = passed - stood
-            if seconds is not None and passed > seconds + _PATIENCE:
+            if seconds is not None and passed > seconds + _CATCH_UP_TIMEOUT_S:
                 return
             if seconds is not None and elapsed >= seconds:
-                cue = None
+                scheduled = None
                 if self.caught_up:
                     return
-            while cue and cue.at <= elapsed:
-                due.append(cue)
-                cue = next(remaining, None)
+            while scheduled and scheduled.at <= elapsed:
+                due.append(scheduled)
+                scheduled = next(remaining, None)
             self._send(due)
-            self.ended = cue is None
+            self.ended = scheduled is None
             yield told + [each.remark for each in due if each.remark] + self._listen()
 
     @property
     def caught_up(self) -> bool:
         return self.score.assigned >= self.score.sent
 
-    def _send(self, cues: list[Cue]) -> None:
+    def _send(self, schedule: list[ScheduledWindow]) -> None:
         topics, now = self.connection.topics, round(time.time() * 1000)
-        windows = [replace(cue.example.window, ts=now) for cue in cues]
+        windows = [replace(scheduled.example.window, ts=now) for scheduled in schedule]
         labels = []
-        for cue, window in zip(cues, windows, strict=True):
-            if cue.example.label is not None and cue.revealed:
-                labels.append(label_record(window, cue.example.label, "demo"))
-            elif cue.example.label is not None:
-                self._held_back[window.id] = cue.example.label
+        for scheduled, window in zip(schedule, windows, strict=True):
+            if scheduled.example.label is not None and scheduled.revealed:
+                labels.append(label_record(window, scheduled.example.label, "demo"))
+            elif scheduled.example.label is not None:
+                self._held_back[window.id] = scheduled.example.label
         for topic, records in (
             (topics.control, labels),
             (topics.windows, map(window_record, windows)),
         ):
             if batch := list(records):
-                self._writer.send(topic, batch).wait(CONFIRM_TIMEOUT)
+                self._producer.send(topic, batch).wait(CONFIRM_TIMEOUT_S)
         self.score.sent += len(windows)
         self.score.labels += len(labels)
 
@@ -102,7 +114,7 @@ class Show:
             self.score.agreement.add(self._held_back.pop(assignment.id, None), assignment.cluster)
         events = (decode_event(record.value) for record in self._events.poll(0.01))
         return [
-            narrate(event) + self._invitation(event)
+            describe_event(event) + self._invitation(event)
             for event in events
             if event and not (isinstance(event, Applied) and event.by == "demo")
         ]
@@ -113,7 +125,7 @@ class Show:
 
 
 @contextmanager
-def staged(engine: EngineSettings, http: HttpSettings) -> Iterator[Show]:
+def running_demo(engine: EngineSettings, http: HttpSettings) -> Iterator[DemoRunner]:
     """A show whose worker is ready. On leaving, every process that it started has ended."""
     logging.getLogger("seshapelets_stream").setLevel(logging.CRITICAL)
     with ExitStack() as parts:
@@ -123,18 +135,18 @@ def staged(engine: EngineSettings, http: HttpSettings) -> Iterator[Show]:
         thread = threading.Thread(target=_run, args=(worker,), name="worker", daemon=True)
         thread.start()
         parts.callback(thread.join, 15)
-        parts.callback(worker.vitals.stop)
-        while worker.why_unready() and not worker.vitals.stopping.wait(0.05):
+        parts.callback(worker.supervisor.stop)
+        while worker.why_unready() and not worker.supervisor.stopping.wait(0.05):
             pass
-        if not worker.vitals.failure:
-            yield Show(worker, connection, parts)
-        if worker.vitals.failure:
-            raise worker.vitals.failure
+        if not worker.supervisor.failure:
+            yield DemoRunner(worker, connection, parts)
+        if worker.supervisor.failure:
+            raise worker.supervisor.failure
 
 
 def _run(worker: Worker) -> None:
     try:
         worker.run()
     except BaseException as error:
-        worker.vitals.failure = error
-        worker.vitals.stop()
+        worker.supervisor.failure = error
+        worker.supervisor.stop()

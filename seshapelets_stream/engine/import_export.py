@@ -3,19 +3,19 @@
 from msgspec.structs import replace
 
 from seshapelets_stream.engine.commands.label_buffer import add_label
-from seshapelets_stream.engine.refresh.promotion import adopt, give_ids, record
+from seshapelets_stream.engine.refresh.promotion import allocate_ids, promote, record_refresh
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.events import NewModel
-from seshapelets_stream.state.entries import Changes, Version
+from seshapelets_stream.state.entries import Changes, ModelVersion
 from seshapelets_stream.state.export_format import Backup
 from seshapelets_stream.state.state import State
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.state.transaction import StateTransaction
 
 # The daemon's own bounds apply again at its next label and its next model.
 _ROOMY = EngineSettings(label_buffer=10_000, kept_models=100)
 
 
-def back_up(state: State, name: str) -> Backup:
+def export_state(state: State, name: str) -> Backup:
     return Backup(
         name=name,
         registry=state.registry,
@@ -25,15 +25,15 @@ def back_up(state: State, name: str) -> Backup:
     )
 
 
-def take_in(draft: Draft, backup: Backup) -> None:
+def import_backup(transaction: StateTransaction, backup: Backup) -> None:
     """Into an empty state, an exact copy. Otherwise its labels and its serving model are added."""
     theirs = _entries(backup)
-    if not (draft.state.labels or draft.state.models):
-        draft.put_all(theirs)
+    if not (transaction.state.labels or transaction.state.models):
+        transaction.put_all(theirs)
         return
     serials = {
         each.serial: add_label(
-            draft, each.window, each.label, each.by, _ROOMY.label_buffer, each.at
+            transaction, each.window, each.label, each.by, _ROOMY.label_buffer, each.at
         ).serial
         for each in backup.labels
     }
@@ -45,27 +45,33 @@ def take_in(draft: Draft, backup: Backup) -> None:
             doubts=(),
         )
         pin = backup.registry.pinned is not None
-        add_model(draft, version, clusters, [serving.names.get(each) for each in clusters], pin)
+        add_model(
+            transaction, version, clusters, [serving.names.get(each) for each in clusters], pin
+        )
 
 
 def add_model(
-    draft: Draft, version: Version, clusters: list[int], labels: list[str | None], pin: bool
+    transaction: StateTransaction,
+    version: ModelVersion,
+    clusters: list[int],
+    labels: list[str | None],
+    pin: bool,
 ) -> None:
     """Serve a model from elsewhere. Its ids mean nothing here, so only its labels carry over."""
     names = dict(zip(clusters, labels, strict=True))
-    known = draft.state.registry.clusters
-    given = give_ids(draft, [known.get(label or "") for label in names.values()])
+    known = transaction.state.registry.clusters
+    given = allocate_ids(transaction, [known.get(label or "") for label in names.values()])
     ids = dict(zip(names, given, strict=True))
     version = replace(
         version, clusters=tuple(ids[each] for each in clusters), classes=(), trigger="import"
     )
-    version = adopt(draft, replace(version, at=draft.now), _ROOMY.kept_models)
+    version = promote(transaction, replace(version, at=transaction.now), _ROOMY.kept_models)
     named = {label: ids[cluster] for cluster, label in names.items() if label is not None}
-    draft.register(
-        clusters=draft.state.registry.clusters | named, pinned=version.number if pin else None
+    transaction.update_registry(
+        clusters=transaction.state.registry.clusters | named, pinned=version.number if pin else None
     )
     event = NewModel(
-        ts=draft.ts,
+        ts=transaction.ts,
         trigger="import",
         seconds=0.0,
         model=version.number,
@@ -73,7 +79,7 @@ def add_model(
         sample=version.sample_size,
         clusters=len(ids),
     )
-    record(draft, event)
+    record_refresh(transaction, event)
 
 
 def _entries(backup: Backup) -> Changes:

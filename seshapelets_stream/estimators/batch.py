@@ -17,7 +17,7 @@ from sklearn.base import (
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from seshapelets_stream.method.arrays import LARGEST_VALUE, UNLABELLED, Floats, Ints
+from seshapelets_stream.method.arrays import MAX_VALUE, UNLABELLED, Floats, Ints
 from seshapelets_stream.method.fitting import fit_model
 from seshapelets_stream.method.model.model import Assessment
 from seshapelets_stream.method.model.serialisation import dump_model_file, load_model_file
@@ -145,8 +145,8 @@ def _as_windows(array: Floats) -> Floats:
         raise ValueError(
             f"X must be (n_windows, [n_channels,] n_points), not {array.shape}. Reshape your data."
         )
-    if not np.vdot(array, array) < LARGEST_VALUE**2:
-        raise ValueError(f"X must stay well within ±{LARGEST_VALUE:g}")
+    if not np.vdot(array, array) < MAX_VALUE**2:
+        raise ValueError(f"X must stay well within ±{MAX_VALUE:g}")
     return array if array.ndim == 3 else array[:, None, :]
 
 

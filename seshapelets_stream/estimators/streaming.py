@@ -14,7 +14,7 @@ from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Label, read_label
 from seshapelets_stream.messages.events import Event, Rejected
 from seshapelets_stream.messages.values import read_values
-from seshapelets_stream.messages.window import Window, describe
+from seshapelets_stream.messages.window import Window, describe_channels
 from seshapelets_stream.method.options import Method, Scaling
 
 # The engine's policy is set in seconds; here, this many windows stand for one.
@@ -114,9 +114,9 @@ class StreamingSEShapelets(Clusterer):
         values, channels = read_values(_plain(x))
         window = Window(str(self._seen), None, 0, values, channels)
         serving = self._engine.state.serving
-        if serving and not serving.reads(window):
-            expected = describe(serving.version.channels)
-            raise ValueError(f"x has {describe(channels)}, but the model reads {expected}")
+        if serving and not serving.accepts(window):
+            expected = describe_channels(serving.version.channels)
+            raise ValueError(f"x has {describe_channels(channels)}, but the model reads {expected}")
         return window
 
 

@@ -19,7 +19,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
-class Misread(Exception):
+class FileParseError(Exception):
     """A line cannot be read. The text says why, and which flag settles it."""
 
     def __init__(self, line: int, reason: object) -> None:
@@ -39,16 +39,20 @@ def read_lines(
         while line := text.readline(MAX_MESSAGE_BYTES + 1):
             number += 1
             if len(line) > MAX_MESSAGE_BYTES:
-                raise Misread(number, f"the line is longer than {MAX_MESSAGE_BYTES} characters")
+                raise FileParseError(
+                    number, f"the line is longer than {MAX_MESSAGE_BYTES} characters"
+                )
             if "\0" in line:
-                raise Misread(number, "this is not text; if it is UTF-16, pass --encoding")
+                raise FileParseError(number, "this is not text; if it is UTF-16, pass --encoding")
             if not line.isascii():
                 line = line.removeprefix("\ufeff")  # not only on the first: files get joined
                 if _UNDECODED.search(line):
                     line = _western(line, number, encoding is None and chosen == "utf-8", note)
             yield line.removesuffix("\x1a")  # DOS ends a file so
     except UnicodeError:
-        raise Misread(number + 1, f"from about here it is not {chosen}; see --encoding") from None
+        raise FileParseError(
+            number + 1, f"from about here it is not {chosen}; see --encoding"
+        ) from None
 
 
 def _encoding(start: bytes) -> str:
@@ -66,10 +70,10 @@ def _western(line: str, number: int, allowed: bool, note: Callable[[str], None])
     if line.startswith(("%", "#")):  # a comment is not worth stopping for
         return data.decode("cp1252", errors="replace")
     if not allowed:
-        raise Misread(number, "the line is not in the file's encoding; see --encoding")
+        raise FileParseError(number, "the line is not in the file's encoding; see --encoding")
     stray = len(_UNDECODED.findall(line))
     if stray > 1 and _NOT_WESTERN.search(data):
-        raise Misread(number, "the line is neither UTF-8 nor Windows-1252; pass --encoding")
+        raise FileParseError(number, "the line is neither UTF-8 nor Windows-1252; pass --encoding")
     note("is not UTF-8, so it is read as Windows-1252; if names look wrong, pass --encoding")
     # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
     return _UNDECODED.sub(lambda it: bytes([ord(it[0]) & 0xFF]).decode("cp1252", "replace"), line)

@@ -16,7 +16,7 @@ class Example:
     label: str | None
 
 
-def revealing(examples: Iterable[Example], share: float) -> Iterator[tuple[Example, bool]]:
+def reveal_labels(examples: Iterable[Example], share: float) -> Iterator[tuple[Example, bool]]:
     """Marks that share of each class's labels, evenly spread and starting with its first."""
     seen: Counter[str] = Counter()
     for example in examples:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.method.arrays import Floats
 
 _MISSING = frozenset(("", "?", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>"))
@@ -34,7 +34,7 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def readings_of(cell: str) -> dict[str, float]:
+def values_by_mark(cell: str) -> dict[str, float]:
     """What the cell is worth under each decimal mark that it fits."""
     cell = cell.replace("\u2212", "-")
     return {
@@ -50,10 +50,10 @@ def is_number(cell: str) -> bool:
 
 
 def is_whole(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[0-9]+", whole(cell)))
+    return bool(re.fullmatch(r"[-+]?[0-9]+", as_integer_text(cell)))
 
 
-def whole(cell: str) -> str:
+def as_integer_text(cell: str) -> str:
     """1.0 and 1.0000000e+00 as 1. Anything else as it is."""
     if is_number(cell):
         cell = cell.replace("\u2212", "-")
@@ -67,14 +67,14 @@ def whole(cell: str) -> str:
 def label_of(cell: str) -> str | None:
     """'None' and 'NA' may well be classes, so only what means nothing else is unlabelled."""
     cell = cell.strip().replace("\xa0", " ")
-    return None if cell.lower() in ("", "?", "nan", "#n/a") else read_label(whole(cell))
+    return None if cell.lower() in ("", "?", "nan", "#n/a") else read_label(as_integer_text(cell))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """What the first cells show. None if they could be read both ways."""
     undecided, bare = set(), False
     for cell in cells:
-        if len(ways := readings_of(cell)) == 1:
+        if len(ways := values_by_mark(cell)) == 1:
             return next(iter(ways))
         undecided |= {mark for mark in _OTHER if ways and mark in cell}
         bare = bare or (bool(ways) and cell.lstrip("-").isdigit())
@@ -84,14 +84,14 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     return undecided.pop() if len(undecided) == 1 and not bare and delimiter != "," else None
 
 
-class Numbers:
+class NumberParser:
     """With no `mark`, the first cell that shows one settles it."""
 
     def __init__(self, mark: str | None = ".") -> None:
         self._mark = mark
 
     def one(self, cell: str) -> float:
-        """NaN for a gap. Raises Refusal."""
+        """NaN for a gap. Raises InvalidMessage."""
         if self._mark == "." and "_" not in cell:
             try:
                 return float(cell)
@@ -114,21 +114,21 @@ class Numbers:
             return math.nan
         if cell.lower() in _INFINITE:
             return math.inf
-        if not (ways := readings_of(cell)):
-            raise Refusal(Fault.WRONG_TYPE, f"{shown(cell)} is not a number")
+        if not (ways := values_by_mark(cell)):
+            raise InvalidMessage(MessageFault.WRONG_TYPE, f"{short_repr(cell)} is not a number")
         if self._mark is None:
             if len(set(ways.values())) > 1:
-                raise Refusal(
-                    Fault.WRONG_TYPE,
-                    f"{shown(cell)} may be {ways['.']:.15g} or {ways[',']:.15g}; "
+                raise InvalidMessage(
+                    MessageFault.WRONG_TYPE,
+                    f"{short_repr(cell)} may be {ways['.']:.15g} or {ways[',']:.15g}; "
                     "pass --decimal point or --decimal comma",
                 )
             self._mark = next(iter(ways)) if len(ways) == 1 else None
             return next(iter(ways.values()))
         if self._mark not in ways:
-            raise Refusal(
-                Fault.WRONG_TYPE,
-                f"{shown(cell)} is not a number with a decimal {_NAMES[self._mark]}, "
+            raise InvalidMessage(
+                MessageFault.WRONG_TYPE,
+                f"{short_repr(cell)} is not a number with a decimal {_NAMES[self._mark]}, "
                 "as the others are; see --decimal",
             )
         return ways[self._mark]

@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.encoding import Misread
-from seshapelets_stream.files.example import Example, revealing
+from seshapelets_stream.files.encoding import FileParseError
+from seshapelets_stream.files.example import Example, reveal_labels
 from seshapelets_stream.files.formats import arff, jsonl, npy, ts
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.source import FileSource
@@ -18,8 +18,8 @@ from seshapelets_stream.files.streams import Progress, rereadable
 from seshapelets_stream.files.tables.long import read_long
 from seshapelets_stream.files.tables.table import Table
 from seshapelets_stream.files.tables.wide import read_wide
-from seshapelets_stream.files.windowing import cut_entries
-from seshapelets_stream.messages.errors import shown
+from seshapelets_stream.files.windowing import cut_readings
+from seshapelets_stream.messages.errors import short_repr
 from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.terminal import printable
 
@@ -53,7 +53,7 @@ class DataFile:
         try:
             kind = _kind(source)
             unit = "row" if kind == "npy" else "line"
-            for example, revealed in revealing(_read(source, kind), self._share):
+            for example, revealed in reveal_labels(_read(source, kind), self._share):
                 if revealed:
                     if (id := example.window.id) in labelled:
                         raise _labelled_twice(source, id, f"{unit} {labelled[id]}")
@@ -61,7 +61,7 @@ class DataFile:
                 if (label := example.label) and len(spellings) <= MAX_CLASSES:
                     self._compare(label, spellings.setdefault(label.casefold(), label))
                 yield example
-        except Misread as error:
+        except FileParseError as error:
             raise UserError(f"{self.name}, {unit} {error.line}: {error}") from None
         if first := source.first_skipped:
             self._note(
@@ -70,7 +70,9 @@ class DataFile:
 
     def _compare(self, label: str, earlier: str) -> None:
         if label != earlier:
-            self._note(f"has both {shown(earlier)} and {shown(label)}, which count as two labels")
+            self._note(
+                f"has both {short_repr(earlier)} and {short_repr(label)}, which count as two labels"
+            )
 
     def _note(self, remark: str) -> None:
         if remark not in self._told:
@@ -78,7 +80,7 @@ class DataFile:
             self._tell(f"{self.name} {remark}")
 
 
-def called(path: Path) -> Path:
+def display_name(path: Path) -> Path:
     """What messages, ids and the report call a file."""
     return Path("stdin") if str(path) == "-" else path
 
@@ -88,7 +90,7 @@ def data_file(
     path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr, share: float = 0.0
 ) -> Iterator[DataFile]:
     with rereadable(path) as readable:
-        yield DataFile(readable, called(path), settings, tell, share)
+        yield DataFile(readable, display_name(path), settings, tell, share)
 
 
 def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:
@@ -96,13 +98,15 @@ def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Exa
         yield from file.examples()
 
 
-def _labelled_twice(source: FileSource, id: str, earlier: str) -> Misread:
+def _labelled_twice(source: FileSource, id: str, earlier: str) -> FileParseError:
     """Labels are kept by id, so the later would take the place of the earlier."""
     advice = "give each window an id of its own"
     if column := source.id_column:
         instead = " in place of --id-field" if source.settings.fields.id_field else ""
         advice += f", or if that is a sensor, pass --sensor-field {shlex.quote(column)}{instead}"
-    return Misread(source.line, f"the id {shown(id)} has a label already, in {earlier}; {advice}")
+    return FileParseError(
+        source.line, f"the id {short_repr(id)} has a label already, in {earlier}; {advice}"
+    )
 
 
 def _kind(source: FileSource) -> str:
@@ -136,13 +140,13 @@ def _read(source: FileSource, kind: str) -> Iterator[Example]:
         case "arff":
             return arff.read_arff(source)
         case "npy" if cut:
-            return cut_entries(source, npy.read_reading_array(source))
+            return cut_readings(source, npy.read_reading_array(source))
         case "npy":
             return npy.read_window_array(source)
         case "jsonl" if cut:
-            return cut_entries(source, jsonl.read_reading_lines(source))
+            return cut_readings(source, jsonl.read_reading_lines(source))
         case "jsonl":
             return jsonl.read_window_lines(source)
     if not (table := Table(source)).sample:
         return iter(())
-    return cut_entries(source, read_long(table)) if cut else read_wide(table)
+    return cut_readings(source, read_long(table)) if cut else read_wide(table)

@@ -29,7 +29,7 @@ class FileSettings:
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = setting("auto", "For dates like 01/02/03.")
     time_unit: TimeUnit = setting("auto", "Of times that are numbers; days are a spreadsheet's.")
     header_line: int | None = setting(
-        None, "The line with the columns' names; 0 if there is none.", "N", least=0
+        None, "The line with the columns' names; 0 if there is none.", "N", minimum=0
     )
     sort: bool = setting(False, "Put a log's rows in the order of their times first.")
     skip_bad_rows: bool = setting(False, "Pass over unusable rows, and say how many there were.")

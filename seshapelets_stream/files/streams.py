@@ -60,7 +60,7 @@ def rereadable(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def opened(path: Path, name: str, progress: Progress | None = None) -> Iterator[IO[bytes]]:
+def open_bytes(path: Path, name: str, progress: Progress | None = None) -> Iterator[IO[bytes]]:
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(_Watched(path))
@@ -79,7 +79,7 @@ def opened(path: Path, name: str, progress: Progress | None = None) -> Iterator[
 
 
 @contextmanager
-def saving(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """`-` is standard output."""
     if str(path) == "-":
         yield sys.stdout.buffer

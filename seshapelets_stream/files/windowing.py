@@ -8,16 +8,16 @@ from contextlib import closing
 import msgspec
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.encoding import Misread
+from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.windowing.windower import Cut, Cutter, Tally
+from seshapelets_stream.windowing.windower import RawWindow, ReadingCounts, Windower
 
-Entry = tuple[int, Reading, str | None]  # with its line and its label
+FileReading = tuple[int, Reading, str | None]  # with its line and its label
 
-_MOST_LATE = 0.1  # of the readings; more than that is a file in another order
+_MAX_LATE = 0.1  # of the readings; more than that is a file in another order
 
 
 class _Labels:
@@ -31,65 +31,65 @@ class _Labels:
         if not changes or (label != changes[-1][1] and reading.time >= changes[-1][0]):
             changes.append((reading.time, label))
 
-    def of(self, cut: Cut) -> str | None:
-        changes = self._changes[cut.sensor]
-        while len(changes) > 1 and changes[1][0] <= cut.first:
+    def of(self, raw: RawWindow) -> str | None:
+        changes = self._changes[raw.sensor]
+        while len(changes) > 1 and changes[1][0] <= raw.first:
             changes.popleft()
-        return changes[0][1] if len(changes) == 1 or changes[1][0] > cut.last else None
+        return changes[0][1] if len(changes) == 1 or changes[1][0] > raw.last else None
 
 
-def cut_entries(source: FileSource, entries: Iterable[Entry]) -> Iterator[Example]:
-    cutter, labels = Cutter(source.settings.cut), _Labels()
-    tally, first_late = cutter.tally, None
-    spoiled: list[Refusal] = []
+def cut_readings(source: FileSource, entries: Iterable[FileReading]) -> Iterator[Example]:
+    windower, labels = Windower(source.settings.cut), _Labels()
+    counts, first_late = windower.counts, None
+    spoiled: list[InvalidMessage] = []
 
     def examples() -> Iterator[Example]:
-        for cut in cutter.cuts:
+        for raw in windower.completed:
             try:
-                yield Example(cut.window(source.place()), labels.of(cut))
-            except Refusal as refusal:
-                spoiled.append(refusal if not spoiled else spoiled[0])
-        cutter.cuts.clear()
+                yield Example(raw.window(source.place()), labels.of(raw))
+            except InvalidMessage as invalid:
+                spoiled.append(invalid if not spoiled else spoiled[0])
+        windower.completed.clear()
 
     for line, reading, label in _by_time(entries) if source.settings.file.sort else entries:
         source.line = line
-        tally.taken += 1
+        counts.taken += 1
         labels.add(reading, label)
         try:
-            cutter.add(reading)
-        except Refusal as refusal:
-            source.refuse(line, refusal)
-        if tally.late and first_late is None:
+            windower.add(reading)
+        except InvalidMessage as invalid:
+            source.refuse(line, invalid)
+        if counts.late and first_late is None:
             first_late = line
-        if cutter.cuts:
+        if windower.completed:
             yield from examples()
-    cutter.finish()
+    windower.finish()
     yield from examples()
-    if first_late and tally.late > _MOST_LATE * tally.taken:
-        raise Misread(
+    if first_late and counts.late > _MAX_LATE * counts.taken:
+        raise FileParseError(
             first_late,
-            f"the time goes back, as it does in {tally.late:,} of {tally.taken:,} rows; "
+            f"the time goes back, as it does in {counts.late:,} of {counts.taken:,} rows; "
             "pass --sort, or --sensor-field if they are different sensors' readings",
         )
-    _note(source, tally, first_late)
+    _note(source, counts, first_late)
     if spoiled:
         source.note(f"has {len(spoiled):,} unusable window(s), such as {spoiled[0]}")
 
 
-def _note(source: FileSource, tally: Tally, first_late: int | None) -> None:
-    counts = {
-        f"late (first in line {first_late}; see --sort)": tally.late,
-        "repeated": tally.repeated,
-        "missing": tally.missing,
-        "in no window, before a long gap or the end (see --max-gap)": tally.abandoned,
+def _note(source: FileSource, counts: ReadingCounts, first_late: int | None) -> None:
+    irregular = {
+        f"late (first in line {first_late}; see --sort)": counts.late,
+        "repeated": counts.repeated,
+        "missing": counts.missing,
+        "in no window, before a long gap or the end (see --max-gap)": counts.abandoned,
     }
-    if told := [f"{count:,} {what}" for what, count in counts.items() if count]:
-        source.note(f"has {tally.taken:,} readings: {', '.join(told)}")
+    if told := [f"{count:,} {what}" for what, count in irregular.items() if count]:
+        source.note(f"has {counts.taken:,} readings: {', '.join(told)}")
 
 
-def _by_time(entries: Iterable[Entry]) -> Iterator[Entry]:
+def _by_time(entries: Iterable[FileReading]) -> Iterator[FileReading]:
     """Sorted on disk, so that a file of any size fits."""
-    encode, decode = msgspec.msgpack.encode, msgspec.msgpack.Decoder(Entry).decode
+    encode, decode = msgspec.msgpack.encode, msgspec.msgpack.Decoder(FileReading).decode
     try:
         with closing(sqlite3.connect("")) as store:
             store.execute("create table entries (time integer, entry blob)")

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 
 
 class Match(msgspec.Struct, frozen=True, gc=False):
@@ -23,7 +23,7 @@ class Assignment(msgspec.Struct, frozen=True, gc=False):
     model: int
     distances: list[float]
     match: Match
-    source: Source | None
+    source: RecordPosition | None
 
 
 encode_assignment = msgspec.json.Encoder().encode

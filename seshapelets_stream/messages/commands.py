@@ -8,10 +8,10 @@ from typing import Any
 from msgspec import Struct
 
 from seshapelets_stream.messages.documents import read_json
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_text, read_time
 from seshapelets_stream.messages.limits import MAX_LABEL
-from seshapelets_stream.messages.record import Record, Source
+from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window
 
@@ -22,14 +22,14 @@ class Origin(Struct, frozen=True):
     op: str
     id: str | None = None
     by: str | None = None
-    position: Source | None = None  # in the control topic
+    position: RecordPosition | None = None  # in the control topic
 
 
 @dataclass(frozen=True)
 class Label:
     label: str
     id: str | None
-    source: Source | None = None
+    source: RecordPosition | None = None
     window: Window | None = None
 
 
@@ -71,25 +71,27 @@ Action = Label | Unlabel | Name | Rename | Refresh | Pin | Unpin
 @dataclass(frozen=True)
 class Command:
     origin: Origin
-    action: Action | Refusal  # a command that cannot be read is still answered
+    action: Action | InvalidMessage  # a command that cannot be read is still answered
 
 
 Document = dict[str, Any]
 
 
 def decode_command(record: Record) -> Command:
-    position = Source(record.partition, record.offset)
+    position = RecordPosition(record.partition, record.offset)
     try:
         document = read_json(record.value or b"")
-    except Refusal as refusal:
-        return Command(Origin("label", position=position), refusal)
+    except InvalidMessage as invalid:
+        return Command(Origin("label", position=position), invalid)
     return read_command(document, position, record.timestamp)
 
 
-def read_command(document: object, position: Source | None = None, ts: int = 0) -> Command:
+def read_command(document: object, position: RecordPosition | None = None, ts: int = 0) -> Command:
     if not isinstance(document, dict):
-        refusal = Refusal(Fault.WRONG_TYPE, f"a command must be an object, not {shown(document)}")
-        return Command(Origin("label", position=position), refusal)
+        invalid = InvalidMessage(
+            MessageFault.WRONG_TYPE, f"a command must be an object, not {short_repr(document)}"
+        )
+        return Command(Origin("label", position=position), invalid)
     op = "label" if document.get("op") is None else _echo(document, "op") or "unknown"
     origin = Origin(op, _echo(document, "id"), _echo(document, "by"), position)
     try:
@@ -98,10 +100,10 @@ def read_command(document: object, position: Source | None = None, ts: int = 0) 
             return Command(origin, _label(document, position, ts))
         if op not in _READERS:
             known = ", ".join(OPS)
-            raise _wrong(f"'op' must be one of {known}, not {shown(document['op'])}")
+            raise _wrong(f"'op' must be one of {known}, not {short_repr(document['op'])}")
         return Command(origin, _READERS[op](document))
-    except Refusal as refusal:
-        return Command(origin, refusal)
+    except InvalidMessage as invalid:
+        return Command(origin, invalid)
 
 
 def read_label(value: object, field: str = "label") -> str:
@@ -113,7 +115,7 @@ def read_label(value: object, field: str = "label") -> str:
     return text
 
 
-def _label(document: Document, position: Source | None, ts: int) -> Label:
+def _label(document: Document, position: RecordPosition | None, ts: int) -> Label:
     label, window_id = read_label(document.get("label")), _optional_text(document, "id")
     source = None if document.get("source") is None else _source(document["source"])
     if document.get("values") is None:
@@ -132,16 +134,16 @@ def _label(document: Document, position: Source | None, ts: int) -> Label:
     return Label(label, window.id, source, window)
 
 
-def _source(value: object) -> Source:
+def _source(value: object) -> RecordPosition:
     if not isinstance(value, dict):
-        raise _wrong(f"'source' must have a partition and an offset, but is {shown(value)}")
-    return Source(_count(value, "partition", 2**31), _count(value, "offset"))
+        raise _wrong(f"'source' must have a partition and an offset, but is {short_repr(value)}")
+    return RecordPosition(_count(value, "partition", 2**31), _count(value, "offset"))
 
 
 def _count(document: Document, field: str, bound: int = 2**62) -> int:
     value = document.get(field)
     if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value < bound:
-        raise _wrong(f"'{field}' must be a whole number from 0, not {shown(value)}")
+        raise _wrong(f"'{field}' must be a whole number from 0, not {short_repr(value)}")
     return value
 
 
@@ -150,13 +152,13 @@ def _optional_text(document: Document, field: str) -> str | None:
 
 
 def _echo(document: Document, field: str) -> str | None:
-    with suppress(Refusal):
+    with suppress(InvalidMessage):
         return _optional_text(document, field)
     return None
 
 
-def _wrong(reason: str) -> Refusal:
-    return Refusal(Fault.WRONG_TYPE, reason)
+def _wrong(reason: str) -> InvalidMessage:
+    return InvalidMessage(MessageFault.WRONG_TYPE, reason)
 
 
 _READERS: dict[str, Callable[[Document], Action]] = {

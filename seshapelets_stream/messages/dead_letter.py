@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from seshapelets_stream.messages.errors import Refusal
-from seshapelets_stream.messages.record import Outgoing, Record, Source
+from seshapelets_stream.messages.errors import InvalidMessage
+from seshapelets_stream.messages.record import ProducerRecord, Record, RecordPosition
 
 
 @dataclass(frozen=True)
@@ -12,36 +12,38 @@ class DeadLetter:
 
     reason: str
     fault: str
-    source: Source | None
+    source: RecordPosition | None
     ts: int
     key: str | None
     size: int
     start: str
 
 
-def dead_letter(record: Record, refusal: Refusal, topic: str, room: int) -> Outgoing:
-    """`room` is how many bytes of key and value the dead letters' topic takes."""
+def dead_letter_record(
+    record: Record, invalid: InvalidMessage, topic: str, max_payload: int
+) -> ProducerRecord:
+    """`max_payload` is how many bytes of key and value the dead letters' topic takes."""
     headers = {
-        "reason": str(refusal),
-        "fault": refusal.fault.value,
+        "reason": str(invalid),
+        "fault": invalid.fault.value,
         "topic": topic,
         "partition": str(record.partition),
         "offset": str(record.offset),
     }
     key, value = record.key, record.value or b""
-    if len(key or b"") + len(value) > room:
+    if len(key or b"") + len(value) > max_payload:
         # Refused whole, it would stop the stream. The headers lead to the original.
         headers["truncated_from"] = str(len(value))
-        key = key and key[: room // 2]
-        value = value[: room - len(key or b"")]
+        key = key and key[: max_payload // 2]
+        value = value[: max_payload - len(key or b"")]
     encoded = [(name, text.encode(errors="backslashreplace")) for name, text in headers.items()]
-    return Outgoing(key, value, encoded)
+    return ProducerRecord(key, value, encoded)
 
 
 def read_dead_letter(record: Record) -> DeadLetter:
     headers = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
     try:
-        source = Source(int(headers["partition"]), int(headers["offset"]))
+        source = RecordPosition(int(headers["partition"]), int(headers["offset"]))
     except (KeyError, ValueError):
         source = None
     return DeadLetter(

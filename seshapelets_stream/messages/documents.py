@@ -4,17 +4,18 @@ import json
 
 import msgspec
 
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES, MAX_NESTING
 
 
 def check_size(data: bytes) -> None:
     if len(data) > MAX_MESSAGE_BYTES:
-        raise Refusal(
-            Fault.TOO_LARGE, f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}"
+        raise InvalidMessage(
+            MessageFault.TOO_LARGE,
+            f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}",
         )
     if not data or data.isspace():
-        raise Refusal(Fault.NO_VALUES, "the message is empty")
+        raise InvalidMessage(MessageFault.NO_VALUES, "the message is empty")
 
 
 def read_json(data: bytes) -> object:
@@ -26,9 +27,11 @@ def read_json(data: bytes) -> object:
             # Slower, but it reads a byte-order mark, and the NaN that Python senders write.
             document = json.loads(data)
     except RecursionError:
-        raise too_deep() from None
+        raise nesting_error() from None
     except ValueError as error:
-        raise Refusal(Fault.UNREADABLE, f"the message is not JSON: {error}"[:200]) from None
+        raise InvalidMessage(
+            MessageFault.UNREADABLE, f"the message is not JSON: {error}"[:200]
+        ) from None
     if data.count(b"[") + data.count(b"{") > MAX_NESTING:
         check_nesting(document)
     return document
@@ -41,9 +44,11 @@ def read_msgpack(data: bytes) -> object:
         msgspec.msgpack.decode(data, type=msgspec.Raw)
         document = msgspec.msgpack.decode(data)
     except RecursionError:
-        raise too_deep() from None
+        raise nesting_error() from None
     except (ValueError, TypeError, OverflowError) as error:
-        raise Refusal(Fault.UNREADABLE, f"the message is not MessagePack: {error}"[:200]) from None
+        raise InvalidMessage(
+            MessageFault.UNREADABLE, f"the message is not MessagePack: {error}"[:200]
+        ) from None
     check_nesting(document)
     return document
 
@@ -60,8 +65,10 @@ def check_nesting(document: object) -> None:
         ]
         if not level:
             return
-    raise too_deep()
+    raise nesting_error()
 
 
-def too_deep() -> Refusal:
-    return Refusal(Fault.TOO_DEEP, f"the message is nested more than {MAX_NESTING} levels deep")
+def nesting_error() -> InvalidMessage:
+    return InvalidMessage(
+        MessageFault.TOO_DEEP, f"the message is nested more than {MAX_NESTING} levels deep"
+    )

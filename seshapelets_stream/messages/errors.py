@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 
-class Fault(StrEnum):
+class MessageFault(StrEnum):
     """A closed set, so that it can label a metric."""
 
     UNREADABLE = "unreadable"
@@ -16,15 +16,15 @@ class Fault(StrEnum):
     CHANNELS = "channels"
 
 
-class Refusal(ValueError):
+class InvalidMessage(ValueError):
     """The text says what the sender should change."""
 
-    def __init__(self, fault: Fault, reason: str) -> None:
+    def __init__(self, fault: MessageFault, reason: str) -> None:
         super().__init__(reason)
         self.fault = fault
 
 
-def shown(value: object) -> str:
+def short_repr(value: object) -> str:
     """A short form of anything that a sender wrote, safe to put in a reason."""
     match value:
         case None:

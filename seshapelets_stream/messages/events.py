@@ -2,7 +2,7 @@
 
 import msgspec
 
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 
 
 class _Event(msgspec.Struct, frozen=True, tag_field="event", omit_defaults=True, kw_only=True):
@@ -13,7 +13,7 @@ class _Answer(_Event, frozen=True, kw_only=True):
     op: str
     id: str | None
     by: str | None = None
-    command: Source | None = None  # where the command stands in the control topic
+    command: RecordPosition | None = None  # where the command stands in the control topic
 
 
 class Applied(_Answer, frozen=True, tag="applied", kw_only=True):
@@ -90,7 +90,7 @@ _TRIGGERS = {
 }
 
 
-def narrate(event: Event) -> str:
+def describe_event(event: Event) -> str:
     match event:
         case Applied():
             return _applied(event) + (f", by {event.by}" if event.by else "")

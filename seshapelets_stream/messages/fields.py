@@ -8,7 +8,7 @@ from uuid import UUID
 
 import numpy as np
 
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.limits import MAX_TEXT
 from seshapelets_stream.method.arrays import Ints
 
@@ -25,16 +25,20 @@ def read_text(value: object, field: str, limit: int = MAX_TEXT) -> str:
     if isinstance(value, UUID) or (type(value) is int and abs(value) < 10**40):
         return str(value)
     if not isinstance(value, str):
-        raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be text, not {shown(value)}")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, f"'{field}' must be text, not {short_repr(value)}"
+        )
     if len(value) > limit:
-        raise Refusal(
-            Fault.TOO_LARGE, f"'{field}' has {len(value)} characters; the limit is {limit}"
+        raise InvalidMessage(
+            MessageFault.TOO_LARGE, f"'{field}' has {len(value)} characters; the limit is {limit}"
         )
     if not value.isascii():
         try:
             value.encode()
         except UnicodeEncodeError:
-            raise Refusal(Fault.UNREADABLE, f"'{field}' is not valid Unicode") from None
+            raise InvalidMessage(
+                MessageFault.UNREADABLE, f"'{field}' is not valid Unicode"
+            ) from None
     return value
 
 
@@ -64,7 +68,7 @@ def read_microseconds(value: object, field: str = "ts") -> int:
     return math.floor(value) // 1000
 
 
-def read_counts(values: list[Any]) -> Ints | None:
+def read_integer_times(values: list[Any]) -> Ints | None:
     """`read_microseconds` of each, if they are whole numbers of one unit."""
     try:
         counts = np.frombuffer(array("q", values), np.int64)
@@ -88,7 +92,8 @@ def _parse_time(text: str, field: str) -> datetime | int | float:
     raise _not_a_time(text, field)
 
 
-def _not_a_time(value: object, field: str) -> Refusal:
-    return Refusal(
-        Fault.WRONG_TYPE, f"'{field}' must be a time since 1970 or in ISO 8601, not {shown(value)}"
+def _not_a_time(value: object, field: str) -> InvalidMessage:
+    return InvalidMessage(
+        MessageFault.WRONG_TYPE,
+        f"'{field}' must be a time since 1970 or in ISO 8601, not {short_repr(value)}",
     )

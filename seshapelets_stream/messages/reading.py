@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.fields import read_text
-from seshapelets_stream.messages.values import check_channels, read_number, too_great
+from seshapelets_stream.messages.values import check_channels, magnitude_error, read_number
 from seshapelets_stream.messages.window import Channels
 from seshapelets_stream.method.arrays import Floats, Ints
 
@@ -34,11 +34,11 @@ def _finite_or_gap(value: object, field: str) -> float:
     if abs(number) <= limits.MAX_MAGNITUDE:
         return number
     if math.isfinite(number):
-        raise too_great()
+        raise magnitude_error()
     return math.nan
 
 
-class Run(Sequence[Reading]):
+class ReadingBatch(Sequence[Reading]):
     """As long as its shortest column. `values` has one for each channel."""
 
     def __init__(
@@ -65,10 +65,12 @@ class Run(Sequence[Reading]):
     @overload
     def __getitem__(self, at: int) -> Reading: ...
     @overload
-    def __getitem__(self, at: slice) -> "Run": ...
-    def __getitem__(self, at: int | slice) -> "Reading | Run":
+    def __getitem__(self, at: slice) -> "ReadingBatch": ...
+    def __getitem__(self, at: int | slice) -> "Reading | ReadingBatch":
         if isinstance(at, slice):
             values = [column[at] for column in self.values]
-            return Run(self.sensors[at], self.times[at], self.stamped, self.channels, values)
+            return ReadingBatch(
+                self.sensors[at], self.times[at], self.stamped, self.channels, values
+            )
         row = tuple([column.item(at) for column in self.values])
         return Reading(self.sensors[at], self.times.item(at), self.stamped, self.channels, row)

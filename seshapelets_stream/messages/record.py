@@ -34,13 +34,13 @@ class PlainRecord(Struct, frozen=True, gc=False):
     headers: Headers = ()
 
 
-class Outgoing(Struct, frozen=True, gc=False):
+class ProducerRecord(Struct, frozen=True, gc=False):
     key: bytes | None
     value: bytes | None
     headers: list[tuple[str, bytes]] | None = None
 
 
-class Source(Struct, frozen=True, gc=False):
+class RecordPosition(Struct, frozen=True, gc=False):
     """Where a record stands in its topic."""
 
     partition: int

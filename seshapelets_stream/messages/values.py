@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.window import UNNAMED, Channels
 from seshapelets_stream.method.arrays import Floats
@@ -18,42 +18,42 @@ def read_values(values: object) -> tuple[Floats, Channels]:
     if isinstance(values, list) and values and isinstance(values[0], list):
         values = {str(index): row for index, row in enumerate(values)}
     if isinstance(values, list | np.ndarray):
-        return checked(_numbers(values, "values")[None, :]), UNNAMED
+        return validate_values(_numbers(values, "values")[None, :]), UNNAMED
     if not isinstance(values, Mapping):
-        raise Refusal(
-            Fault.WRONG_TYPE,
-            f"'values' must be an array of numbers, or an object of them, not {shown(values)}",
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE,
+            f"'values' must be an array of numbers, or an object of them, not {short_repr(values)}",
         )
     if not values:
-        raise Refusal(Fault.NO_VALUES, "'values' has no channels")
+        raise InvalidMessage(MessageFault.NO_VALUES, "'values' has no channels")
     check_channels(len(values))
     rows = {read_text(name, "channel name"): row for name, row in values.items()}
     names = tuple(sorted(rows))
     arrays = [_numbers(rows[name], f"values.{name[:40]}") for name in names]
     if len(lengths := {len(array) for array in arrays}) > 1:
-        raise Refusal(
-            Fault.CHANNELS,
+        raise InvalidMessage(
+            MessageFault.CHANNELS,
             f"the channels must be equally long, but have {min(lengths)} to {max(lengths)} points",
         )
-    return checked(np.array(arrays)), names
+    return validate_values(np.array(arrays)), names
 
 
-def checked(values: Floats) -> Floats:
+def validate_values(values: Floats) -> Floats:
     """`values` (n_channels, n_points) within the limits, and with its gaps filled."""
     n_channels, n_points = values.shape
     check_channels(n_channels)
     _check_size(values.size)
     if values.size == 0:
-        raise Refusal(Fault.NO_VALUES, "'values' is empty")
+        raise InvalidMessage(MessageFault.NO_VALUES, "'values' is empty")
     if n_points < limits.MIN_POINTS:
-        raise Refusal(
-            Fault.TOO_SHORT,
+        raise InvalidMessage(
+            MessageFault.TOO_SHORT,
             f"the window has {n_points} point(s); at least {limits.MIN_POINTS} are needed",
         )
     if not np.isfinite(values).all():
         values = np.array([_fill_gaps(row) for row in values])
     if np.abs(values).max() > limits.MAX_MAGNITUDE:
-        raise too_great()
+        raise magnitude_error()
     return values
 
 
@@ -67,17 +67,21 @@ def read_number(value: object, field: str) -> float:
         try:
             return float(value)
         except OverflowError:
-            raise too_great() from None
+            raise magnitude_error() from None
         except ValueError:
             pass
-    raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be a number, not {shown(value)}")
+    raise InvalidMessage(
+        MessageFault.WRONG_TYPE, f"'{field}' must be a number, not {short_repr(value)}"
+    )
 
 
 def _numbers(row: object, field: str) -> Floats:
     if isinstance(row, np.ndarray):
         return row
     if not isinstance(row, list):
-        raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be an array, not {shown(row)}")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, f"'{field}' must be an array, not {short_repr(row)}"
+        )
     _check_size(len(row))
     if set(map(type, row)) != {float}:
         row = [
@@ -91,28 +95,32 @@ def _fill_gaps(row: Floats) -> Floats:
     """A straight line across each gap; at an edge, the nearest value."""
     known = np.flatnonzero(np.isfinite(row))
     if (missing := len(row) - len(known)) > limits.MAX_GAP_SHARE * len(row):
-        raise Refusal(
-            Fault.GAPS,
+        raise InvalidMessage(
+            MessageFault.GAPS,
             f"{missing} of {len(row)} points are missing; the limit is {limits.MAX_GAP_SHARE:.0%}",
         )
     if np.abs(row[known]).max() > limits.MAX_MAGNITUDE:
-        raise too_great()
+        raise magnitude_error()
     return np.interp(np.arange(len(row)), known, row[known])
 
 
 def check_channels(count: int) -> None:
     if count > limits.MAX_CHANNELS:
-        raise Refusal(
-            Fault.TOO_LARGE, f"the window has {count} channels; the limit is {limits.MAX_CHANNELS}"
+        raise InvalidMessage(
+            MessageFault.TOO_LARGE,
+            f"the window has {count} channels; the limit is {limits.MAX_CHANNELS}",
         )
 
 
 def _check_size(count: int) -> None:
     if count > limits.MAX_VALUES:
-        raise Refusal(
-            Fault.TOO_LARGE, f"the window has {count} values; the limit is {limits.MAX_VALUES}"
+        raise InvalidMessage(
+            MessageFault.TOO_LARGE,
+            f"the window has {count} values; the limit is {limits.MAX_VALUES}",
         )
 
 
-def too_great() -> Refusal:
-    return Refusal(Fault.TOO_LARGE, f"a value is beyond the limit of ±{limits.MAX_MAGNITUDE:g}")
+def magnitude_error() -> InvalidMessage:
+    return InvalidMessage(
+        MessageFault.TOO_LARGE, f"a value is beyond the limit of ±{limits.MAX_MAGNITUDE:g}"
+    )

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.method.arrays import Floats
 
 Channels = tuple[str, ...]
@@ -16,7 +16,7 @@ class Window(msgspec.Struct, frozen=True, gc=False, eq=False):
     ts: int  # milliseconds since 1970
     values: Floats  # finite float64, (n_channels, n_points)
     channels: Channels = UNNAMED  # in the order of their names
-    source: Source | None = None
+    source: RecordPosition | None = None
 
     def same_signal(self, other: "Window") -> bool:
         return self.channels == other.channels and np.array_equal(self.values, other.values)
@@ -32,12 +32,12 @@ def window_document(window: Window) -> dict[str, object]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def fits(channels: Channels, layout: Channels) -> bool:
+def channels_match(channels: Channels, layout: Channels) -> bool:
     """Whether a model of `layout` can read such a window. A lone channel's name is not compared."""
     return len(channels) == len(layout) == 1 or sorted(channels) == sorted(layout)
 
 
-def describe(channels: Channels) -> str:
+def describe_channels(channels: Channels) -> str:
     if len(channels) == 1:
         return "one channel"
     names = ", ".join(repr(name[:20]) for name in channels[:8])

@@ -10,7 +10,7 @@ Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 UNLABELLED = -1
-LARGEST_VALUE = 1e100  # in a window; squares of it, summed, still fit float64
+MAX_VALUE = 1e100  # in a window; squares of it, summed, still fit float64
 
 
 def array_of(values: ArrayLike, name: str, ndim: int) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seshapelets_stream.method.arrays import LARGEST_VALUE, UNLABELLED, Floats, Ints, rank_in_group
-from seshapelets_stream.method.clustering.label_noise import Doubts
-from seshapelets_stream.method.default.discovery import MOST_UNNAMED
+from seshapelets_stream.method.arrays import MAX_VALUE, UNLABELLED, Floats, Ints, rank_in_group
+from seshapelets_stream.method.clustering.label_noise import LabelNoise
+from seshapelets_stream.method.default.discovery import MAX_UNNAMED_GROUPS
 from seshapelets_stream.method.default.fit import fit_default
 from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.normalise import moments
@@ -14,10 +14,10 @@ from seshapelets_stream.method.options import MIN_POINTS, FitOptions
 from seshapelets_stream.method.paper.fit import fit_paper
 from seshapelets_stream.method.stopwatch import Stopwatch
 
-MOST_FITTED = 3000  # windows; the search for neighbours grows with the square of this
-MOST_LABELS = 2000  # where that leaves room for unlabelled windows
+MAX_FIT_WINDOWS = 3000  # windows; the search for neighbours grows with the square of this
+MAX_FIT_LABELS = 2000  # where that leaves room for unlabelled windows
 COMMON_REPEAT = 10  # times as many copies as is usual: a stuck sensor, not a replayed recording
-MOST_COPIES = 40
+MAX_COPIES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +43,9 @@ def fit_model(windows: Floats, labels: Ints, options: FitOptions) -> Fit:
     rows = _fitting_order(labels, options.seed)
     if options.method == "default":
         rows = _without_repeats(windows, labels, rows)
-    rows, stopwatch = rows[: max(MOST_FITTED, labels.max() + 1)], Stopwatch()
+    rows, stopwatch = rows[: max(MAX_FIT_WINDOWS, labels.max() + 1)], Stopwatch()
     method = fit_default if options.method == "default" else fit_paper
-    groups, doubts = labels.astype(np.int64), Doubts.none(len(labels))
+    groups, doubts = labels.astype(np.int64), LabelNoise.none(len(labels))
     model, groups[rows], judged = method(windows[rows], labels[rows], options, stopwatch)
     doubts.doubt[rows], doubts.rival[rows] = judged.doubt, judged.rival
     model = replace(model, loudest=moments(windows).deviation.max(axis=0))
@@ -59,8 +59,8 @@ def _check(windows: Floats, labels: Ints, options: FitOptions) -> None:
         raise ValueError(f"cannot fit windows of shape {windows.shape} to labels of {labels.shape}")
     if windows.shape[2] < MIN_POINTS:
         raise ValueError(f"windows need at least {MIN_POINTS} points, not {windows.shape[2]}")
-    if not -LARGEST_VALUE <= windows.min() <= windows.max() <= LARGEST_VALUE:
-        raise ValueError(f"windows must be finite, and within ±{LARGEST_VALUE:g}")
+    if not -MAX_VALUE <= windows.min() <= windows.max() <= MAX_VALUE:
+        raise ValueError(f"windows must be finite, and within ±{MAX_VALUE:g}")
     n_classes = int(labels.max()) + 1
     if labels.min() < UNLABELLED or len(np.unique(labels[labels != UNLABELLED])) != n_classes:
         raise ValueError("labels must be -1, or classes numbered from 0 without a gap")
@@ -75,7 +75,7 @@ def _fitting_order(labels: Ints, seed: int) -> Ints:
     priority[labels[order] == UNLABELLED] = 2
     order = order[np.argsort(priority, kind="stable")]
     n_labels = int((labels != UNLABELLED).sum())
-    first = min(n_labels, max(MOST_LABELS, labels.max() + 1))
+    first = min(n_labels, max(MAX_FIT_LABELS, labels.max() + 1))
     return np.concatenate([order[:first], order[n_labels:], order[first:n_labels]])
 
 
@@ -84,7 +84,7 @@ def _without_repeats(windows: Floats, labels: Ints, rows: Ints) -> Ints:
     names: dict[int, int] = {}
     kinds = np.array([names.setdefault(hash(windows[row].tobytes()), len(names)) for row in rows])
     copies = np.bincount(kinds)
-    common = (copies >= COMMON_REPEAT * np.median(copies)) | (len(copies) <= MOST_UNNAMED)
-    allowed = np.where(common, MOST_COPIES, 1)[kinds]
+    common = (copies >= COMMON_REPEAT * np.median(copies)) | (len(copies) <= MAX_UNNAMED_GROUPS)
+    allowed = np.where(common, MAX_COPIES, 1)[kinds]
     kept: Ints = rows[(rank_in_group(kinds) < allowed) | (labels[rows] != UNLABELLED)]
     return kept

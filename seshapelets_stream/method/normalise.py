@@ -9,7 +9,7 @@ from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.kernels.jit import kernel, summing_step
 
 # A deviation below this share of the level is rounding error, not shape.
-FLAT = 1e-12
+FLAT_TOLERANCE = 1e-12
 TINY = 1e-100  # and so is any deviation below this, whose inverse could overflow
 
 
@@ -42,7 +42,7 @@ class Scale:
         reach = np.hypot(seen.deviation, seen.level - level)
         unit = np.median(reach, axis=0)
         for fallback in (reach.max(axis=0), np.abs(level), 1.0):
-            unit = np.where(unit > FLAT * np.abs(level) + TINY, unit, fallback)
+            unit = np.where(unit > FLAT_TOLERANCE * np.abs(level) + TINY, unit, fallback)
         return cls(level, unit)
 
     def apply(self, windows: Floats, own: Moments) -> Scaled:
@@ -65,7 +65,9 @@ def _fill_moments(windows: Floats, levels: Floats, deviations: Floats) -> None:
         for channel in range(windows.shape[1]):
             level, deviation = _level_and_deviation(windows[row, channel])
             levels[row, channel] = level
-            deviations[row, channel] = deviation if deviation > FLAT * abs(level) + TINY else 0.0
+            deviations[row, channel] = (
+                deviation if deviation > FLAT_TOLERANCE * abs(level) + TINY else 0.0
+            )
 
 
 @summing_step
@@ -84,7 +86,7 @@ def z_normalise(windows: Floats) -> Floats:
     level = windows.mean(axis=-1, keepdims=True)
     centred = windows - level
     deviation = np.sqrt(np.square(centred).mean(axis=-1, keepdims=True))
-    shaped = deviation > FLAT * np.abs(level) + TINY
+    shaped = deviation > FLAT_TOLERANCE * np.abs(level) + TINY
     result: Floats = np.divide(centred, deviation, out=np.zeros_like(centred), where=shaped)
     return result
 

@@ -7,7 +7,7 @@ Method = Literal["default", "paper"]
 Scaling = Literal["auto", "raw", "normalised"]
 
 MIN_POINTS = 4
-MOST_POINTS = 2**24  # float32 counts positions exactly up to here
+MAX_POINTS = 2**24  # float32 counts positions exactly up to here
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 
 from seshapelets_stream.engine.local import LocalEngine
-from seshapelets_stream.engine.serving.sampler import BURST, TURNOVER
+from seshapelets_stream.engine.serving.sampler import BURST, TURNOVER_S
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.example import NO_WINDOWS, Example, revealing
+from seshapelets_stream.files.example import NO_WINDOWS, Example, reveal_labels
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Label
 from seshapelets_stream.messages.events import RefreshFailed, Rejected
-from seshapelets_stream.messages.window import Window, describe
+from seshapelets_stream.messages.window import Window, describe_channels
 
 _VALUES_AT_ONCE = 2**17
 _WINDOWS_AT_ONCE = 500
@@ -22,7 +22,7 @@ def learn_examples(
     # A file has no present to favour, so every window has the same chance to be sampled.
     engine = LocalEngine(settings, least_chance=0.0)
     for batch in _batches(examples, share):
-        engine.now += BURST * TURNOVER  # and no rate to be held to
+        engine.now += BURST * TURNOVER_S  # and no rate to be held to
         engine.learn([example.window for example, _ in batch])
         for example, revealed in batch:
             if revealed and example.label is not None:
@@ -45,10 +45,10 @@ def assign_examples(
     for batch in _batches(examples, share):
         windows = [example.window for example, _ in batch]
         for window in windows:
-            if serving and not serving.reads(window):
+            if serving and not serving.accepts(window):
                 raise UserError(
-                    f"window {window.id} has {describe(window.channels)}, but the others have "
-                    f"{describe(serving.version.channels)}"
+                    f"window {window.id} has {describe_channels(window.channels)}, but the others have "
+                    f"{describe_channels(serving.version.channels)}"
                 )
         held_back = (None if revealed else example.label for example, revealed in batch)
         yield from zip(engine.assign(windows), windows, held_back, strict=True)
@@ -56,7 +56,7 @@ def assign_examples(
 
 def _batches(examples: Iterable[Example], share: float) -> Iterator[list[tuple[Example, bool]]]:
     batch, values = [], 0
-    for example, revealed in revealing(examples, share):
+    for example, revealed in reveal_labels(examples, share):
         batch.append((example, revealed))
         values += example.window.values.size
         if values >= _VALUES_AT_ONCE or len(batch) >= _WINDOWS_AT_ONCE:

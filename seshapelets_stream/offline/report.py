@@ -12,7 +12,7 @@ from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.offline.rand_index import Agreement
-from seshapelets_stream.state.serving_model import Serving
+from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.terminal import printable
 
 _DRAWN = 6  # windows of each cluster
@@ -45,7 +45,7 @@ _Kept = list[tuple[float, int, Assignment, Window]]
 class HtmlReport:
     """Keeps only what it will show, so its size does not grow with the file."""
 
-    def __init__(self, name: str, serving: Serving, labelled: Set[str]) -> None:
+    def __init__(self, name: str, serving: ServingModel, labelled: Set[str]) -> None:
         self._name, self._serving, self._labelled = name, serving, labelled
         self._sizes: Counter[int] = Counter()
         self._confidence: dict[int, float] = defaultdict(float)
@@ -155,7 +155,7 @@ def _text(text: str) -> str:
 
 
 _WIDTH, _HEIGHT, _LEFT, _EDGE, _BOTTOM = 460, 170, 52, 8, 20
-_MOST_POINTS = 800
+_MAX_POINTS = 800
 
 
 @dataclass(frozen=True)
@@ -193,8 +193,8 @@ def chart(lines: Sequence[Line], title: str) -> str:
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Keeps the lowest and highest of each stretch, so that no spike is lost."""
-    if len(y) <= _MOST_POINTS:
+    if len(y) <= _MAX_POINTS:
         return x, y
-    stretches = np.array_split(np.arange(len(y)), _MOST_POINTS // 2)
+    stretches = np.array_split(np.arange(len(y)), _MAX_POINTS // 2)
     kept = np.unique([[each[y[each].argmin()], each[y[each].argmax()]] for each in stretches])
     return x[kept], y[kept]

@@ -9,36 +9,36 @@ is `garbage` for good, and so is safe for anyone to tombstone at any time, in th
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.messages.record import ProducerRecord, Record
 from seshapelets_stream.state.entries import (
     Changes,
-    Damaged,
+    DamagedData,
     Entry,
-    Version,
+    ModelVersion,
     decode_entry,
     encode_entry,
 )
-from seshapelets_stream.state.frames import UNFENCED, Frame, Stamp, frame, read_frame
+from seshapelets_stream.state.frames import UNFENCED, Frame, WriteStamp, frame, read_frame
 from seshapelets_stream.state.state import State, model_of
 
-MARK = "mark/"  # followed by its writer's token
+MARKER_PREFIX = "mark/"  # followed by its writer's token
 
 
-def entry_records(changes: Changes, stamp: Stamp, room: int) -> list[Outgoing]:
+def entry_records(changes: Changes, stamp: WriteStamp, max_payload: int) -> list[ProducerRecord]:
     """An empty payload deletes."""
     return [
         record
         for name, entry in changes.items()
-        for record in frame(name, stamp, b"" if entry is None else encode_entry(entry), room)
+        for record in frame(name, stamp, b"" if entry is None else encode_entry(entry), max_payload)
     ]
 
 
-def mark_record(token: str, stamp: Stamp) -> Outgoing:
-    return frame(MARK + token, stamp, b"", 1)[0]
+def marker_record(token: str, stamp: WriteStamp) -> ProducerRecord:
+    return frame(MARKER_PREFIX + token, stamp, b"", 1)[0]
 
 
 @dataclass(frozen=True)
-class Damage:
+class DamagedRecord:
     offset: int
     key: bytes | None
     reason: str
@@ -46,32 +46,32 @@ class Damage:
 
 @dataclass
 class _Parts:
-    stamp: Stamp
+    stamp: WriteStamp
     count: int
     offset: int
     keys: list[bytes] = field(default_factory=list)
     payloads: dict[int, bytes] = field(default_factory=dict)
 
 
-class Journal:
+class Changelog:
     """Not thread-safe. `state` is immutable, and may be read from any thread."""
 
     def __init__(self) -> None:
         self.state = State()
-        self.mark = Stamp(0, 0)
+        self.mark = WriteStamp(0, 0)
         self.holder = ""  # the token of the trainer that wrote `mark`
         self.garbage: dict[bytes, None] = {}
-        self.damage: list[Damage] = []  # for the caller to report and clear
+        self.damage: list[DamagedRecord] = []  # for the caller to report and clear
         self.overwritten: dict[str, Entry] = {}  # sound in memory, damaged in the topic
         self._mark_key: bytes | None = None
         self._live: dict[str, tuple[list[bytes], Entry]] = {}
         self._owners: dict[bytes, str] = {}
         self._open: dict[str, _Parts] = {}  # the write whose mark has not come
-        self._open_stamp = Stamp(0, 0)
+        self._open_stamp = WriteStamp(0, 0)
         self._unfenced: dict[str, _Parts] = {}
         self._changes: Changes = {}
         # No damage if a later write replaces them: a superseded entry is tombstoned part by part.
-        self._incomplete: dict[str, Damage] = {}
+        self._incomplete: dict[str, DamagedRecord] = {}
 
     @property
     def epoch(self) -> int:
@@ -118,8 +118,8 @@ class Journal:
     def _read(self, record: Record) -> Frame | None:
         try:
             return read_frame(record.key or b"", record.value or b"")
-        except Damaged as error:
-            self.damage.append(Damage(record.offset, record.key, str(error)))
+        except DamagedData as error:
+            self.damage.append(DamagedRecord(record.offset, record.key, str(error)))
             return None
 
     def _take(self, record: Record, read: Frame) -> None:
@@ -136,11 +136,15 @@ class Journal:
             same_trainer = read.stamp.epoch == self._open_stamp.epoch
             self._close_write(keep=same_trainer or not self._awaits_mark())
             self._open_stamp = read.stamp
-        if read.name.startswith(MARK):
+        if read.name.startswith(MARKER_PREFIX):
             self._close_write(keep=True)
             if self._mark_key is not None:
                 self.garbage[self._mark_key] = None
-            self.mark, self.holder, self._mark_key = read.stamp, read.name[len(MARK) :], key
+            self.mark, self.holder, self._mark_key = (
+                read.stamp,
+                read.name[len(MARKER_PREFIX) :],
+                key,
+            )
         else:
             parts = self._open.setdefault(read.name, _Parts(read.stamp, read.parts, record.offset))
             parts.keys.append(key)
@@ -173,15 +177,15 @@ class Journal:
     def _apply(self, name: str, parts: _Parts) -> None:
         if len(parts.payloads) != parts.count:
             reason = "a part of the entry is missing"
-            self._incomplete[name] = Damage(parts.offset, parts.keys[0], reason)
+            self._incomplete[name] = DamagedRecord(parts.offset, parts.keys[0], reason)
             return
         try:
             payload = b"".join(part for _, part in sorted(parts.payloads.items()))
             entry = decode_entry(name, payload) if payload else None
-            if isinstance(entry, Version):
+            if isinstance(entry, ModelVersion):
                 model_of(entry)
-        except Damaged as error:
-            self.damage.append(Damage(parts.offset, parts.keys[0], str(error)))
+        except DamagedData as error:
+            self.damage.append(DamagedRecord(parts.offset, parts.keys[0], str(error)))
         else:
             self._set(name, parts.keys, entry)
 

@@ -8,7 +8,7 @@ import numpy as np
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.commands import Origin
 from seshapelets_stream.messages.events import Drift, Event, RefreshEvent
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Channels, Window
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
@@ -18,7 +18,7 @@ class _Entry(msgspec.Struct, frozen=True, eq=False, tag_field="kind"):
     """Each subclass spells out its tag, since that is stored and the class's name is not."""
 
 
-class Labelled(_Entry, frozen=True, tag="labelled"):
+class LabelledWindow(_Entry, frozen=True, tag="labelled"):
     """One label in the buffer, under `label/ID`."""
 
     window: Window
@@ -28,36 +28,36 @@ class Labelled(_Entry, frozen=True, tag="labelled"):
     by: str | None = None
 
 
-class Waiting(_Entry, frozen=True, tag="waiting"):
+class WaitingLabel(_Entry, frozen=True, tag="waiting"):
     """A label whose window has not been found yet, under `waiting/POSITION`."""
 
     origin: Origin
     label: str
-    source: Source | None
+    source: RecordPosition | None
     at: float
 
 
-class Found(_Entry, frozen=True, tag="found"):
+class LookupResult(_Entry, frozen=True, tag="found"):
     """A worker's answer to a waiting label, under `found/POSITION`."""
 
     window: Window | None
     reason: str = ""  # why the window never will be found
 
 
-class Sampled(_Entry, frozen=True, tag="sampled"):
+class SampledWindow(_Entry, frozen=True, tag="sampled"):
     """One window of the sample, under `sample/SLOT`."""
 
     window: Window
     at: float
 
 
-class Doubt(msgspec.Struct, frozen=True):
+class LabelDoubt(msgspec.Struct, frozen=True):
     serial: Count
     instead: str | None  # the label that the other evidence points to
     strength: float
 
 
-class Version(_Entry, frozen=True, tag="version"):
+class ModelVersion(_Entry, frozen=True, tag="version"):
     """A model and what it was made from, under `model/NUMBER`."""
 
     number: Count
@@ -71,10 +71,10 @@ class Version(_Entry, frozen=True, tag="version"):
     serials: tuple[Count, ...] = ()
     sample_size: Count = 0
     sample_at: float = 0.0  # of the newest window in its sample
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[LabelDoubt, ...] = ()
 
 
-class Registry(_Entry, frozen=True, tag="registry"):
+class IdRegistry(_Entry, frozen=True, tag="registry"):
     """What outlives any one model, under `registry`."""
 
     clusters: dict[str, Count] = {}
@@ -85,7 +85,7 @@ class Registry(_Entry, frozen=True, tag="registry"):
     pinned: Count | None = None
 
 
-class Progress(_Entry, frozen=True, tag="progress"):
+class TrainerProgress(_Entry, frozen=True, tag="progress"):
     """How far the trainer has got with what it is asked, under `progress`."""
 
     offsets: dict[Count, Count] = {}  # the next command of each partition
@@ -94,13 +94,13 @@ class Progress(_Entry, frozen=True, tag="progress"):
     drift_reported: int = 0  # the `ts` of the last alarm passed on as an event
 
 
-class Alarm(_Entry, frozen=True, tag="alarm"):
+class DriftAlarm(_Entry, frozen=True, tag="alarm"):
     """The last drift that any worker saw, under `alarm`."""
 
     drift: Drift
 
 
-class History(_Entry, frozen=True, tag="history"):
+class RefreshHistory(_Entry, frozen=True, tag="history"):
     """The last refreshes, under `history`."""
 
     events: tuple[RefreshEvent, ...] = ()
@@ -113,25 +113,34 @@ class Outbox(_Entry, frozen=True, tag="outbox"):
 
 
 Entry = (
-    Labelled | Waiting | Found | Sampled | Version | Registry | Progress | Alarm | History | Outbox
+    LabelledWindow
+    | WaitingLabel
+    | LookupResult
+    | SampledWindow
+    | ModelVersion
+    | IdRegistry
+    | TrainerProgress
+    | DriftAlarm
+    | RefreshHistory
+    | Outbox
 )
 Changes = dict[str, Entry | None]  # None deletes
 
 KINDS: dict[str, type[Entry]] = {
-    "label": Labelled,
-    "waiting": Waiting,
-    "found": Found,
-    "sample": Sampled,
-    "model": Version,
-    "registry": Registry,
-    "progress": Progress,
-    "alarm": Alarm,
-    "history": History,
+    "label": LabelledWindow,
+    "waiting": WaitingLabel,
+    "found": LookupResult,
+    "sample": SampledWindow,
+    "model": ModelVersion,
+    "registry": IdRegistry,
+    "progress": TrainerProgress,
+    "alarm": DriftAlarm,
+    "history": RefreshHistory,
     "outbox": Outbox,
 }
 
 
-class Damaged(ValueError):
+class DamagedData(ValueError):
     """Stored bytes are not what was written."""
 
 
@@ -140,19 +149,19 @@ def encode_entry(entry: Entry) -> bytes:
 
 
 def decode_entry(key: str, data: bytes) -> Entry:
-    """Raises only Damaged, whatever the bytes."""
+    """Raises only DamagedData, whatever the bytes."""
     kind, _, name = key.partition("/")
     try:
         entry: Entry = _DECODER.decode(data)
     except (ValueError, RecursionError, OverflowError) as error:
-        raise Damaged(f"not an entry: {error}"[:200]) from None
+        raise DamagedData(f"not an entry: {error}"[:200]) from None
     if type(entry) is not KINDS.get(kind):
-        raise Damaged("the entry does not belong under its key")
-    if isinstance(entry, Sampled | Version) and not (name.isascii() and name.isdigit()):
-        raise Damaged("the key has no number")
+        raise DamagedData("the entry does not belong under its key")
+    if isinstance(entry, SampledWindow | ModelVersion) and not (name.isascii() and name.isdigit()):
+        raise DamagedData("the key has no number")
     window = getattr(entry, "window", None)
     if window is not None and len(window.channels) != len(window.values):
-        raise Damaged("the window's channels do not match its values")
+        raise DamagedData("the window's channels do not match its values")
     return entry
 
 

@@ -6,7 +6,13 @@ import msgspec
 
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.values import read_values
-from seshapelets_stream.state.entries import Damaged, Labelled, Registry, Sampled, Version
+from seshapelets_stream.state.entries import (
+    DamagedData,
+    IdRegistry,
+    LabelledWindow,
+    ModelVersion,
+    SampledWindow,
+)
 from seshapelets_stream.state.frames import NewerFormat
 
 KIND = "seshapelets-export"
@@ -24,10 +30,10 @@ class _Header(msgspec.Struct, frozen=True, kw_only=True):
 
 class Backup(_Header, frozen=True, kw_only=True):
     name: str
-    registry: Registry
-    labels: list[Labelled]
-    models: list[Version]
-    sample: list[Sampled]
+    registry: IdRegistry
+    labels: list[LabelledWindow]
+    models: list[ModelVersion]
+    sample: list[SampledWindow]
 
 
 def encode_backup(backup: Backup) -> bytes:
@@ -35,7 +41,7 @@ def encode_backup(backup: Backup) -> bytes:
 
 
 def decode_backup(data: bytes) -> Backup:
-    """Raises NotABackup, NewerFormat or Damaged, whatever the bytes."""
+    """Raises NotABackup, NewerFormat or DamagedData, whatever the bytes."""
     try:
         # An editor may have saved it again with a byte-order mark, or as UTF-16.
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -50,10 +56,10 @@ def decode_backup(data: bytes) -> Backup:
     except UnicodeDecodeError:
         raise NotABackup("it was not written by `seshapelets export` or SEShapelets.save") from None
     except (ValueError, RecursionError) as error:
-        raise Damaged(str(error)[:200]) from None
+        raise DamagedData(str(error)[:200]) from None
     windows = [each.window for each in backup.labels] + [each.window for each in backup.sample]
     if any(len(window.channels) != len(window.values) for window in windows):
-        raise Damaged("a window's channels do not match its values")
+        raise DamagedData("a window's channels do not match its values")
     return backup
 
 

@@ -12,13 +12,13 @@ from msgspec import Raw
 
 from seshapelets_stream.messages.assignment import Assignment, Match, encode_assignment
 from seshapelets_stream.messages.float_json import json_rows, rounded
-from seshapelets_stream.messages.record import Outgoing
-from seshapelets_stream.messages.window import Channels, Window, fits
+from seshapelets_stream.messages.record import ProducerRecord
+from seshapelets_stream.messages.window import Channels, Window, channels_match
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.model.model import Assessment, Model
 from seshapelets_stream.method.model.serialisation import load_model
 from seshapelets_stream.method.normalise import resample
-from seshapelets_stream.state.entries import Version
+from seshapelets_stream.state.entries import ModelVersion
 
 _VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model
 
@@ -26,7 +26,7 @@ cached_model = lru_cache(maxsize=16)(load_model)
 
 
 @dataclass(frozen=True, eq=False)
-class Verdicts:
+class Predictions:
     """One row a window."""
 
     cluster: Ints
@@ -39,13 +39,13 @@ class Verdicts:
     def novel(self) -> Bools:
         return self.novelty > 1
 
-    def take(self, rows: Ints) -> "Verdicts":
-        return Verdicts(**{name: column[rows] for name, column in vars(self).items()})
+    def take(self, rows: Ints) -> "Predictions":
+        return Predictions(**{name: column[rows] for name, column in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
-class Serving:
-    version: Version
+class ServingModel:
+    version: ModelVersion
     model: Model
     cluster_of_group: Ints
     names: Mapping[int, str]
@@ -58,21 +58,21 @@ class Serving:
     def clusters(self) -> list[int]:
         return sorted(set(self.cluster_of_group.tolist()))
 
-    def reads(self, window: Window) -> bool:
+    def accepts(self, window: Window) -> bool:
         layout = self.version.channels
-        return window.channels == layout or fits(window.channels, layout)
+        return window.channels == layout or channels_match(window.channels, layout)
 
     def stack(self, windows: Sequence[Window]) -> Floats:
         return stack(windows, self.version.channels, self.model.n_points)
 
-    def judge(self, windows: Sequence[Window]) -> Verdicts:
-        """For at least one window, all of which this model `reads`."""
+    def predict(self, windows: Sequence[Window]) -> Predictions:
+        """For at least one window, all of which this model `accepts`."""
         step = max(1, _VALUES_AT_ONCE // (self.model.n_channels * self.model.n_points))
         parts = [
             self.model.assess(self.stack(windows[start : start + step]))
             for start in range(0, len(windows), step)
         ]
-        return Verdicts(
+        return Predictions(
             cluster=self.cluster_of_group[np.concatenate([part.group for part in parts])],
             confidence=np.concatenate([part.confidence for part in parts]),
             novelty=np.concatenate([part.novelty for part in parts]),
@@ -80,33 +80,37 @@ class Serving:
             match=self._matches(parts, np.array([window.values.shape[1] for window in windows])),
         )
 
-    def assignments(self, windows: Sequence[Window], verdicts: Verdicts) -> list[Assignment]:
-        return list(self._assignments(windows, verdicts, rounded(verdicts.distances).tolist()))
+    def assignments(self, windows: Sequence[Window], predictions: Predictions) -> list[Assignment]:
+        return list(
+            self._assignments(windows, predictions, rounded(predictions.distances).tolist())
+        )
 
-    def records(self, windows: Sequence[Window], verdicts: Verdicts) -> list[Outgoing]:
+    def records(self, windows: Sequence[Window], predictions: Predictions) -> list[ProducerRecord]:
         """The assignments, encoded and keyed by sensor."""
-        distances = map(Raw, json_rows(verdicts.distances))
+        distances = map(Raw, json_rows(predictions.distances))
         return [
-            Outgoing(None if each.sensor is None else each.sensor.encode(), encode_assignment(each))
-            for each in self._assignments(windows, verdicts, distances)
+            ProducerRecord(
+                None if each.sensor is None else each.sensor.encode(), encode_assignment(each)
+            )
+            for each in self._assignments(windows, predictions, distances)
         ]
 
     def _assignments(
-        self, windows: Sequence[Window], verdicts: Verdicts, distances: Iterable[Any]
+        self, windows: Sequence[Window], predictions: Predictions, distances: Iterable[Any]
     ) -> Iterator[Assignment]:
-        clusters = verdicts.cluster.tolist()
+        clusters = predictions.cluster.tolist()
         assert len(clusters) == len(windows), "map would drop the rest in silence"
         return map(
             Assignment,
             *(map(attrgetter(name), windows) for name in ("id", "sensor", "ts")),
             clusters,
             map(self.names.get, clusters),
-            rounded(verdicts.confidence).tolist(),
-            rounded(verdicts.novelty).tolist(),
-            verdicts.novel.tolist(),
+            rounded(predictions.confidence).tolist(),
+            rounded(predictions.novelty).tolist(),
+            predictions.novel.tolist(),
             repeat(self.version.number),
             distances,
-            map(Match, *verdicts.match.T.tolist()),
+            map(Match, *predictions.match.T.tolist()),
             map(attrgetter("source"), windows),
         )
 
@@ -120,8 +124,10 @@ class Serving:
         return match
 
 
-def _unpickled(version: Version, cluster_of_group: Ints, names: Mapping[int, str]) -> Serving:
-    return Serving(version, cached_model(version.model), cluster_of_group, names)
+def _unpickled(
+    version: ModelVersion, cluster_of_group: Ints, names: Mapping[int, str]
+) -> ServingModel:
+    return ServingModel(version, cached_model(version.model), cluster_of_group, names)
 
 
 def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:

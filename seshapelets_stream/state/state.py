@@ -10,26 +10,30 @@ import numpy as np
 from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.model.serialisation import ModelFormatError, NewerModelError
 from seshapelets_stream.state.entries import (
-    Alarm,
     Changes,
-    Damaged,
-    Found,
-    History,
-    Labelled,
+    DamagedData,
+    DriftAlarm,
+    IdRegistry,
+    LabelledWindow,
+    LookupResult,
+    ModelVersion,
     Outbox,
-    Progress,
-    Registry,
-    Sampled,
-    Version,
-    Waiting,
+    RefreshHistory,
+    SampledWindow,
+    TrainerProgress,
+    WaitingLabel,
 )
 from seshapelets_stream.state.frames import NewerFormat
-from seshapelets_stream.state.serving_model import Serving, cached_model
+from seshapelets_stream.state.serving_model import ServingModel, cached_model
 
 _COLLECTIONS = {"label": "labels", "model": "models"} | {
     kind: kind for kind in ("waiting", "found", "sample")
 }
-_SINGLES = {"registry": Registry(), "progress": Progress(), "history": History()} | {
+_SINGLES = {
+    "registry": IdRegistry(),
+    "progress": TrainerProgress(),
+    "history": RefreshHistory(),
+} | {
     "outbox": Outbox(),
     "alarm": None,
 }
@@ -37,17 +41,17 @@ _SINGLES = {"registry": Registry(), "progress": Progress(), "history": History()
 
 @dataclass(frozen=True, eq=False)
 class State:
-    labels: Mapping[str, Labelled] = field(default_factory=dict)
-    waiting: Mapping[str, Waiting] = field(default_factory=dict)
-    found: Mapping[str, Found] = field(default_factory=dict)
-    sample: Mapping[int, Sampled] = field(default_factory=dict)
-    models: Mapping[int, Version] = field(default_factory=dict)
-    registry: Registry = field(default_factory=Registry)
-    progress: Progress = field(default_factory=Progress)
-    history: History = field(default_factory=History)
+    labels: Mapping[str, LabelledWindow] = field(default_factory=dict)
+    waiting: Mapping[str, WaitingLabel] = field(default_factory=dict)
+    found: Mapping[str, LookupResult] = field(default_factory=dict)
+    sample: Mapping[int, SampledWindow] = field(default_factory=dict)
+    models: Mapping[int, ModelVersion] = field(default_factory=dict)
+    registry: IdRegistry = field(default_factory=IdRegistry)
+    progress: TrainerProgress = field(default_factory=TrainerProgress)
+    history: RefreshHistory = field(default_factory=RefreshHistory)
     outbox: Outbox = field(default_factory=Outbox)
-    alarm: Alarm | None = None
-    serving: Serving | None = None
+    alarm: DriftAlarm | None = None
+    serving: ServingModel | None = None
 
     def after(self, changes: Changes) -> "State":
         """A new state that shares whatever did not change, so `is` tells what did."""
@@ -67,10 +71,10 @@ class State:
         state = replace(self, **fields)
         return state._with_serving() if {"models", "registry"} & fields.keys() else state
 
-    def served(self, version: Version) -> Serving:
+    def served(self, version: ModelVersion) -> ServingModel:
         """Any kept model, with today's ids and names."""
         merged = self.registry.merged
-        return Serving(
+        return ServingModel(
             version,
             model_of(version),
             np.array([merged.get(cluster, cluster) for cluster in version.clusters]),
@@ -98,9 +102,9 @@ class State:
             new = old if np.array_equal(old.cluster_of_group, new.cluster_of_group) else new
         return replace(state, serving=new)
 
-    def _rebuilt_registry(self, newest: Version) -> Registry:
+    def _rebuilt_registry(self, newest: ModelVersion) -> IdRegistry:
         """For when the stored one was damaged: the models know most of what it knew."""
-        return Registry(
+        return IdRegistry(
             clusters=dict(zip(newest.classes, newest.clusters, strict=False)),
             next_cluster=1 + max(max(version.clusters) for version in self.models.values()),
             next_model=newest.number + 1,
@@ -108,15 +112,15 @@ class State:
         )
 
 
-def model_of(version: Version) -> Model:
-    """Raises Damaged or NewerFormat if the entry cannot be served."""
+def model_of(version: ModelVersion) -> Model:
+    """Raises DamagedData or NewerFormat if the entry cannot be served."""
     try:
         model = cached_model(version.model)
     except NewerModelError as error:
         raise NewerFormat(f"{error}: upgrade seshapelets-stream. Nothing was changed") from None
     except ModelFormatError as error:
-        raise Damaged(str(error)) from None
+        raise DamagedData(str(error)) from None
     shape = (len(version.clusters), len(set(version.channels)), len(version.channels))
     if shape != (model.n_groups, model.n_channels, model.n_channels):
-        raise Damaged("the model does not match its clusters and channels")
+        raise DamagedData("the model does not match its clusters and channels")
     return model

@@ -10,11 +10,11 @@ from seshapelets_stream.state.entries import Changes, Entry
 from seshapelets_stream.state.state import State
 
 
-class Objection(Exception):
+class CommandRejected(Exception):
     """A command that can be read but not carried out. Raised before anything is changed."""
 
 
-class Draft:
+class StateTransaction:
     def __init__(self, state: State, now: float) -> None:
         self.state, self.now = state, now
         self.changes: Changes = {}
@@ -32,10 +32,10 @@ class Draft:
         self.changes.update(changes)
         self.state = self.state.after(changes)
 
-    def register(self, **fields: Any) -> None:
+    def update_registry(self, **fields: Any) -> None:
         self.put("registry", replace(self.state.registry, **fields))
 
-    def advance(self, **fields: Any) -> None:
+    def update_progress(self, **fields: Any) -> None:
         self.put("progress", replace(self.state.progress, **fields))
 
     def applied(self, origin: Origin, **details: Any) -> None:

@@ -8,18 +8,18 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.web.auth import Guard
-from seshapelets_stream.web.backend import Backend
-from seshapelets_stream.web.middleware import Gate
+from seshapelets_stream.web.auth import Auth
+from seshapelets_stream.web.backend import ConsoleBackend
+from seshapelets_stream.web.middleware import SecurityMiddleware
 from seshapelets_stream.web.routes import static
-from seshapelets_stream.web.routes.commands import Commanding
-from seshapelets_stream.web.routes.queries import Reading
-from seshapelets_stream.web.routes.responses import reply
+from seshapelets_stream.web.routes.commands import CommandRoutes
+from seshapelets_stream.web.routes.queries import QueryRoutes
+from seshapelets_stream.web.routes.responses import json_response
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def application(backend: Backend, guard: Guard, prefix: str | None = None) -> ASGIApp:
+def create_app(backend: ConsoleBackend, auth: Auth, prefix: str | None = None) -> ASGIApp:
     worker = backend.worker
 
     # On the event loop, so that they never queue behind the console's work.
@@ -33,11 +33,15 @@ def application(backend: Backend, guard: Guard, prefix: str | None = None) -> AS
         return Response(worker.metrics_text(), media_type=_METRICS_TYPE)
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
-    routes += [*Reading(backend).routes(), *Commanding(backend.control).routes(), *static.routes()]
+    routes += [
+        *QueryRoutes(backend).routes(),
+        *CommandRoutes(backend.control).routes(),
+        *static.routes(),
+    ]
     expected = (HTTPException, UserError, ClientDisconnect)
     app = Starlette(routes=routes, exception_handlers=dict.fromkeys(expected, _error))
     app.router.redirect_slashes = False  # a redirect would lose a proxy's prefix
-    return Gate(app, guard, prefix)
+    return SecurityMiddleware(app, auth, prefix)
 
 
 def _probe(trouble: str | None) -> Response:
@@ -46,5 +50,5 @@ def _probe(trouble: str | None) -> Response:
 
 async def _error(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        return reply({"error": error.detail}, error.status_code, error.headers)
-    return reply({"error": str(error)}, 503)
+        return json_response({"error": error.detail}, error.status_code, error.headers)
+    return json_response({"error": str(error)}, 503)

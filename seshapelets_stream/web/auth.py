@@ -18,7 +18,7 @@ NEEDS_TOKEN = (
 )
 
 
-class Guard:
+class Auth:
     """Each check raises HTTPException, with what to do about it."""
 
     def __init__(self, settings: HttpSettings, bound_host: str) -> None:

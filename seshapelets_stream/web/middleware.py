@@ -5,8 +5,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import PlainTextResponse, RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from seshapelets_stream.web.auth import Guard
-from seshapelets_stream.web.routes.responses import reply
+from seshapelets_stream.web.auth import Auth
+from seshapelets_stream.web.routes.responses import json_response
 
 OPEN = ("/metrics", "/healthz", "/readyz")
 
@@ -23,9 +23,9 @@ _HEADERS = {
 }
 
 
-class Gate:
-    def __init__(self, app: ASGIApp, guard: Guard, prefix: str | None) -> None:
-        self._app, self._guard, self._prefix = app, guard, (prefix or "").rstrip("/")
+class SecurityMiddleware:
+    def __init__(self, app: ASGIApp, auth: Auth, prefix: str | None) -> None:
+        self._app, self._auth, self._prefix = app, auth, (prefix or "").rstrip("/")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def protected(message: Message) -> None:
@@ -46,9 +46,9 @@ class Gate:
             return RedirectResponse(f"{self._prefix}/")
         is_page = path == "/" or path.startswith("/static/")
         try:
-            (self._guard.check_page if is_page else self._guard.check_api)(headers)
+            (self._auth.check_page if is_page else self._auth.check_api)(headers)
         except HTTPException as refusal:
             if is_page:
                 return PlainTextResponse(f"Refused: {refusal.detail}.\n", refusal.status_code)
-            return reply({"error": refusal.detail}, refusal.status_code, refusal.headers)
+            return json_response({"error": refusal.detail}, refusal.status_code, refusal.headers)
         return self._app

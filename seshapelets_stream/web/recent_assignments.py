@@ -9,17 +9,17 @@ import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
-from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.state.serving_model import Predictions
 
-MOST_WINDOWS = 10_000
-MOST_BATCHES = 2000  # a slow stream's batches are single windows, and each has its overhead
-MOST_VALUES = 4 * 2**20  # 32 MB, which the recent windows mostly hold anyway
-MOST_NOVEL = 500
+MAX_WINDOWS = 10_000
+MAX_BATCHES = 2000  # a slow stream's batches are single windows, and each has its overhead
+MAX_KEPT_VALUES = 4 * 2**20  # 32 MB, which the recent windows mostly hold anyway
+MAX_NOVEL = 500
 NOVEL_EACH_BATCH = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class RecentAssignment:
     window: Window
     cluster: int
     confidence: float
@@ -34,9 +34,9 @@ class _Batch:
     novelty: Floats
     values: int
 
-    def sighting(self, row: int) -> Sighting:
+    def assignment(self, row: int) -> RecentAssignment:
         numbers = float(self.confidence[row]), float(self.novelty[row])
-        return Sighting(self.windows[row], int(self.cluster[row]), *numbers)
+        return RecentAssignment(self.windows[row], int(self.cluster[row]), *numbers)
 
 
 class _Shelf:
@@ -47,36 +47,36 @@ class _Shelf:
         self.batches: deque[_Batch] = deque()
         self._windows = self._values = 0
 
-    def add(self, windows: Sequence[Window], verdicts: Verdicts) -> None:
+    def add(self, windows: Sequence[Window], predictions: Predictions) -> None:
         values = sum([window.values.size for window in windows])
-        columns = verdicts.cluster, verdicts.confidence, verdicts.novelty
+        columns = predictions.cluster, predictions.confidence, predictions.novelty
         self.batches.append(_Batch(windows, *columns, values))
         self._windows += len(windows)
         self._values += values
         while len(self.batches) > 1 and (
             self._windows > self._most_windows
             or self._values > self._most_values
-            or len(self.batches) > MOST_BATCHES
+            or len(self.batches) > MAX_BATCHES
         ):
             oldest = self.batches.popleft()
             self._windows -= len(oldest.windows)
             self._values -= oldest.values
 
 
-class Trail:
+class RecentAssignments:
     """Thread-safe. Novel windows have a shelf of their own, so a fast stream cannot bury them."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all = _Shelf(MOST_WINDOWS, MOST_VALUES)
-        self._novel = _Shelf(MOST_NOVEL, MOST_VALUES // 4)
+        self._all = _Shelf(MAX_WINDOWS, MAX_KEPT_VALUES)
+        self._novel = _Shelf(MAX_NOVEL, MAX_KEPT_VALUES // 4)
 
-    def add(self, windows: Sequence[Window], verdicts: Verdicts) -> None:
-        novel = np.flatnonzero(verdicts.novel)[-NOVEL_EACH_BATCH:]
+    def add(self, windows: Sequence[Window], predictions: Predictions) -> None:
+        novel = np.flatnonzero(predictions.novel)[-NOVEL_EACH_BATCH:]
         with self._lock:
-            self._all.add(windows, verdicts)
+            self._all.add(windows, predictions)
             if len(novel):
-                self._novel.add([windows[row] for row in novel], verdicts.take(novel))
+                self._novel.add([windows[row] for row in novel], predictions.take(novel))
 
     def search(
         self,
@@ -85,7 +85,7 @@ class Trail:
         sensor: str | None = None,
         clusters: Collection[int] | None = None,
         novel: bool = False,
-    ) -> Iterator[Sighting]:
+    ) -> Iterator[RecentAssignment]:
         """Newest first, then the novel shelf, which may repeat some."""
         with self._lock:
             batches = [*self._novel.batches, *self._all.batches]
@@ -99,4 +99,4 @@ class Trail:
                 and (clusters is None or cluster in clusters)
                 and (novelty > 1 or not novel)
             ]
-            yield from map(batch.sighting, reversed(rows))
+            yield from map(batch.assignment, reversed(rows))

@@ -10,26 +10,26 @@ import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Bools, Ints
-from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.state.serving_model import Predictions
 
 SPANS = (300, 3600, 86_400)  # seconds
 SLOTS = 60  # in each span
-MOST_SENSORS = 10_000  # 9 MB
-SILENCE = 600.0  # seconds, after which a sensor gives up its place if others want one
-NOTHING = -1  # in place of a cluster
+MAX_TIMELINE_SENSORS = 10_000  # 9 MB
+SILENCE_S = 600.0  # seconds, after which a sensor gives up its place if others want one
+NO_CLUSTER = -1  # in place of a cluster
 
 _SWEEP_EVERY = 60.0
 
 
 @dataclass(frozen=True, eq=False)
-class Tallies:
+class ClusterCounts:
     start: int  # of the first slot, in seconds since 1970
     step: int
     counts: list[Counter[int]]  # for each slot, windows by cluster
 
 
 @dataclass(frozen=True, eq=False)
-class Lanes:
+class SensorHistory:
     start: int
     step: int
     sensors: list[str | None]
@@ -68,7 +68,9 @@ class _Ring:
 class Timeline:
     """Thread-safe, and of a fixed size however many windows and sensors there are."""
 
-    def __init__(self, clock: Callable[[], float], most_sensors: int = MOST_SENSORS) -> None:
+    def __init__(
+        self, clock: Callable[[], float], most_sensors: int = MAX_TIMELINE_SENSORS
+    ) -> None:
         self._clock, self._lock = clock, threading.Lock()
         self._rings = {span: _Ring(span, most_sensors) for span in SPANS}
         self._rows: dict[str | None, int] = {}
@@ -77,9 +79,9 @@ class Timeline:
         self._n_used = 0
         self._swept_at = self._refused_at = -np.inf
 
-    def add(self, windows: Sequence[Window], verdicts: Verdicts) -> None:
+    def add(self, windows: Sequence[Window], predictions: Predictions) -> None:
         now, sensors = self._clock(), [window.sensor for window in windows]
-        counts = Counter(verdicts.cluster.tolist())
+        counts = Counter(predictions.cluster.tolist())
         with self._lock:
             rows = self._rows_of(sensors)
             if rows.min() < 0 and self._admit(sensors, now):
@@ -87,8 +89,8 @@ class Timeline:
             placed = rows >= 0
             if not placed.all():
                 self._refused_at = now
-            rows, clusters = rows[placed], verdicts.cluster[placed] + 1
-            novel = rows[verdicts.novel[placed]]
+            rows, clusters = rows[placed], predictions.cluster[placed] + 1
+            novel = rows[predictions.novel[placed]]
             self._heard[rows] = now
             for ring in self._rings.values():
                 slot = ring.turn_to(now, self._n_used)
@@ -103,19 +105,23 @@ class Timeline:
                     self._release([min(self._rows, key=lambda s: self._heard[self._rows[s]])])
                 self._place(sensor, self._clock())
 
-    def tallies(self, span: int) -> Tallies:
+    def cluster_counts(self, span: int) -> ClusterCounts:
         with self._lock:
             ring = self._turned(span)
-            return Tallies(ring.start, ring.step, [ring.counts[slot].copy() for slot in ring.order])
+            return ClusterCounts(
+                ring.start, ring.step, [ring.counts[slot].copy() for slot in ring.order]
+            )
 
-    def lanes(self, span: int) -> Lanes:
+    def sensor_history(self, span: int) -> SensorHistory:
         with self._lock:
             ring, rows = self._turned(span), self._rows.copy()
             cluster, novel = ring.cluster[: self._n_used].copy(), ring.novel[: self._n_used].copy()
             start, order = ring.start, ring.order
         cells = np.ix_(np.array(list(rows.values()), np.int64), order)
         crowded = self._clock() - self._refused_at < span
-        return Lanes(start, ring.step, list(rows), cluster[cells] - 1, novel[cells], crowded)
+        return SensorHistory(
+            start, ring.step, list(rows), cluster[cells] - 1, novel[cells], crowded
+        )
 
     def _turned(self, span: int) -> _Ring:
         self._rings[span].turn_to(self._clock(), self._n_used)
@@ -126,7 +132,7 @@ class Timeline:
 
     def _admit(self, sensors: list[str | None], now: float) -> bool:
         if not self._free and now - self._swept_at >= _SWEEP_EVERY:
-            self._swept_at, silent = now, (self._heard < now - SILENCE).tolist()
+            self._swept_at, silent = now, (self._heard < now - SILENCE_S).tolist()
             self._release([sensor for sensor, row in self._rows.items() if silent[row]])
         if not self._free:
             return False

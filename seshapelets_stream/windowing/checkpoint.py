@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 import msgspec
 import zstandard
 
-from seshapelets_stream.decoding.settings import Input
-from seshapelets_stream.messages.record import Outgoing, Record
+from seshapelets_stream.decoding.settings import InputSettings
+from seshapelets_stream.messages.record import ProducerRecord, Record
 
 FORMAT = 1  # of a checkpoint's content, and of the rules by which windows are cut
 
 
-def fingerprint(settings: Input, group: str, topic: str) -> str:
+def fingerprint(settings: InputSettings, group: str, topic: str) -> str:
     """A hash of all that decides a partition's windows. A checkpoint with another is not used.
 
     The hashed text is a stored format. Add a new setting to it only where that differs from its
@@ -51,19 +51,21 @@ class Checkpoint:
                 return zstandard.decompress(b"".join(each.data for each in pieces))
         return None
 
-    def tombstones(self) -> list[Outgoing]:
-        return [Outgoing(key, None) for key in self.keys]
+    def tombstones(self) -> list[ProducerRecord]:
+        return [ProducerRecord(key, None) for key in self.keys]
 
 
 def checkpoint_records(
-    partition: int, offset: int, rules: str, content: bytes, room: int
-) -> tuple[Checkpoint, list[Outgoing]]:
+    partition: int, offset: int, rules: str, content: bytes, max_payload: int
+) -> tuple[Checkpoint, list[ProducerRecord]]:
     """No key is ever used twice, so a write that is late or cut short spoils no other."""
     data = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
-    name, starts = f"{partition}/{offset}/{uuid.uuid4().hex[:12]}", range(0, len(data), room)
-    pieces = [_Piece(rules, n, len(starts), data[at : at + room]) for n, at in enumerate(starts)]
+    name, starts = f"{partition}/{offset}/{uuid.uuid4().hex[:12]}", range(0, len(data), max_payload)
+    pieces = [
+        _Piece(rules, n, len(starts), data[at : at + max_payload]) for n, at in enumerate(starts)
+    ]
     keys = [f"{name}/{each.index}".encode() for each in pieces]
-    records = list(map(Outgoing, keys, map(msgspec.msgpack.encode, pieces)))
+    records = list(map(ProducerRecord, keys, map(msgspec.msgpack.encode, pieces)))
     return Checkpoint(partition, offset, keys), records
 
 

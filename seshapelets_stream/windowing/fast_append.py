@@ -11,39 +11,41 @@ from itertools import count
 import numpy as np
 
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.reading import Reading, Run
+from seshapelets_stream.messages.reading import Reading, ReadingBatch
 from seshapelets_stream.method.arrays import Ints
-from seshapelets_stream.windowing.sensor_buffer import Track
+from seshapelets_stream.windowing.sensor_buffer import SensorBuffer
 
 _WORTH_SORTING = 8  # readings a sensor
 
 
-def sift(tracks: Mapping[str, Track], contents: Iterable[object]) -> Iterator[int]:
-    if isinstance(contents, Run) and len(contents) >= _WORTH_SORTING:
+def append_regular(
+    buffers: Mapping[str, SensorBuffer], contents: Iterable[object]
+) -> Iterator[int]:
+    if isinstance(contents, ReadingBatch) and len(contents) >= _WORTH_SORTING:
         numbers = defaultdict[str, int](count().__next__)
         owners = np.fromiter(map(numbers.__getitem__, contents.sensors), np.int64, len(contents))
         # At the limit a new sensor drives out others, so the order among sensors would matter.
-        roomy = len(tracks) + len(numbers) <= limits.MAX_SENSORS
+        roomy = len(buffers) + len(numbers) <= limits.MAX_SENSORS
         if roomy and len(owners) >= _WORTH_SORTING * len(numbers):
-            return _Sorted(tracks, contents, list(numbers), owners).sift()
-    return _one_by_one(tracks, contents)
+            return _Sorted(buffers, contents, list(numbers), owners).append_regular()
+    return _one_by_one(buffers, contents)
 
 
-def _one_by_one(tracks: Mapping[str, Track], contents: Iterable[object]) -> Iterator[int]:
-    find = tracks.get
+def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
+    find = buffers.get
     for index, each in enumerate(contents):
-        if type(each) is Reading and (track := find(each.sensor)) is not None:
-            time, times = each.time, track.times
+        if type(each) is Reading and (buffer := find(each.sensor)) is not None:
+            time, times = each.time, buffer.times
             if (
-                track.low < time - track.last < track.high
-                and each.channels == track.usual
-                and len(times) + 1 < track.need
+                buffer.low < time - buffer.last < buffer.high
+                and each.channels == buffer.usual
+                and len(times) + 1 < buffer.need
             ):
-                track.last = time
-                track.row = row = each.values
+                buffer.last = time
+                buffer.row = row = each.values
                 times.append(time)
                 for value in row:  # quicker than extend, for so few
-                    track.values.append(value)
+                    buffer.values.append(value)
                 continue
         yield index
 
@@ -52,16 +54,20 @@ class _Sorted:
     """A run in the order of its sensors, so that each takes its readings in slices."""
 
     def __init__(
-        self, tracks: Mapping[str, Track], run: Run, sensors: list[str], owners: Ints
+        self,
+        buffers: Mapping[str, SensorBuffer],
+        batch: ReadingBatch,
+        sensors: list[str],
+        owners: Ints,
     ) -> None:
-        self._tracks, self._sensors, self._channels = tracks, sensors, run.channels
+        self._buffers, self._sensors, self._channels = buffers, sensors, batch.channels
         # numpy sorts narrow numbers in linear time.
         self._indices = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
         self._bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
-        times = run.times[self._indices]
+        times = batch.times[self._indices]
         self._times, self._rows = (
             times.data,
-            np.column_stack(run.values)[self._indices].ravel().data,
+            np.column_stack(batch.values)[self._indices].ravel().data,
         )
         intervals, starts = np.diff(times, prepend=0), self._bounds[:-1]
         intervals[starts] = intervals[np.array(self._bounds[1:]) - 1]  # none across two sensors
@@ -69,7 +75,7 @@ class _Sorted:
         self._longest: list[int] = np.maximum.reduceat(intervals, starts).tolist()
         self._stops: list[tuple[int, int, int]] = []  # a heap of index, sensor and place
 
-    def sift(self) -> Iterator[int]:
+    def append_regular(self) -> Iterator[int]:
         for number, start in enumerate(self._bounds[:-1]):
             self._advance(number, start)
         while self._stops:
@@ -79,20 +85,24 @@ class _Sorted:
 
     def _advance(self, number: int, start: int) -> None:
         """From `start` to the sensor's next reading that needs thought."""
-        track, place, end = self._tracks.get(self._sensors[number]), start, self._bounds[number + 1]
-        if track is not None and track.usual == self._channels:
-            full = min(end, start + track.need - 1 - len(track.times))
-            place, width = self._first_irregular(track, number, start, full), len(self._channels)
+        buffer, place, end = (
+            self._buffers.get(self._sensors[number]),
+            start,
+            self._bounds[number + 1],
+        )
+        if buffer is not None and buffer.usual == self._channels:
+            full = min(end, start + buffer.need - 1 - len(buffer.times))
+            place, width = self._first_irregular(buffer, number, start, full), len(self._channels)
             if place > start:
-                track.times.frombytes(self._times[start:place].tobytes())
-                track.values.frombytes(self._rows[start * width : place * width].tobytes())
-                track.last, track.row = track.times[-1], tuple(track.values[-width:])
+                buffer.times.frombytes(self._times[start:place].tobytes())
+                buffer.values.frombytes(self._rows[start * width : place * width].tobytes())
+                buffer.last, buffer.row = buffer.times[-1], tuple(buffer.values[-width:])
         if place < end:
             heapq.heappush(self._stops, (self._indices.item(place), number, place))
 
-    def _first_irregular(self, track: Track, number: int, start: int, end: int) -> int:
-        times, low, high = self._times, track.low, track.high
-        if start >= end or not low < times[start] - track.last < high:
+    def _first_irregular(self, buffer: SensorBuffer, number: int, start: int, end: int) -> int:
+        times, low, high = self._times, buffer.low, buffer.high
+        if start >= end or not low < times[start] - buffer.last < high:
             return start
         if low < self._shortest[number] and self._longest[number] < high:
             return end

@@ -8,7 +8,7 @@ from itertools import pairwise
 from msgspec import Struct, field
 
 from seshapelets_stream.messages.window import Channels
-from seshapelets_stream.windowing.sampling_interval import MISSED, Rhythm
+from seshapelets_stream.windowing.sampling_interval import MISSED_READING_RATIO, SamplingInterval
 
 Row = Sequence[float]
 
@@ -21,7 +21,7 @@ class Values(array):  # type: ignore[type-arg]
     __slots__ = ()
 
 
-class Track(Struct, gc=False, array_like=True):
+class SensorBuffer(Struct, gc=False, array_like=True):
     """Every field is in a checkpoint, so a change to them needs a new version of that."""
 
     channels: Channels
@@ -31,7 +31,7 @@ class Track(Struct, gc=False, array_like=True):
     row: tuple[float, ...] = ()  # and its values; empty at the start of a stretch
     times: Times = field(default_factory=lambda: Times("q"))
     values: Values = field(default_factory=lambda: Values("d"))  # row after row
-    rhythm: Rhythm | None = None  # None while a stretch is too young to judge
+    sampling: SamplingInterval | None = None  # None while a stretch is too young to judge
     unset: Channels = ()  # of the newest point, which another message may still bring
     covered: int = 0  # leading points that an earlier window has had
     dropped_at: int = 0  # the time of the last point that was let go
@@ -69,7 +69,7 @@ class Track(Struct, gc=False, array_like=True):
 
     def differs_at_one_time(self) -> bool:
         return any(
-            before == after and not same(self.row_at(index), self.row_at(index + 1))
+            before == after and not rows_equal(self.row_at(index), self.row_at(index + 1))
             for index, (before, after) in enumerate(pairwise(self.times))
         )
 
@@ -80,21 +80,21 @@ class Track(Struct, gc=False, array_like=True):
         for index, name in enumerate(channels):
             if name in old:
                 values[index :: len(channels)] = self.values[old.index(name) :: width]
-        self.row = spread(old, self.row, channels) if self.row else ()
+        self.row = align_row(old, self.row, channels) if self.row else ()
         self.channels, self.values = channels, Values("d", values)
 
     def expect(self) -> None:
-        rhythm = self.rhythm
-        calm = rhythm and self.row and not (self.unset or self.late_run)
+        sampling = self.sampling
+        calm = sampling and self.row and not (self.unset or self.late_run)
         self.usual = self.channels if calm else None
-        if rhythm and rhythm.steady:
-            self.low = rhythm.interval // 2
-            self.high = min(math.ceil(MISSED * rhythm.interval), rhythm.gap + 1)
-        elif rhythm:
-            self.low, self.high = -rhythm.shared, rhythm.gap + 1
+        if sampling and sampling.steady:
+            self.low = sampling.interval // 2
+            self.high = min(math.ceil(MISSED_READING_RATIO * sampling.interval), sampling.gap + 1)
+        elif sampling:
+            self.low, self.high = -sampling.shared, sampling.gap + 1
 
 
-def spread(names: Channels, row: Row, channels: Channels) -> tuple[float, ...]:
+def align_row(names: Channels, row: Row, channels: Channels) -> tuple[float, ...]:
     given = dict(zip(names, row, strict=True))
     return tuple([given.get(name, math.nan) for name in channels])
 
@@ -103,5 +103,5 @@ def is_gap(row: Row) -> bool:
     return all(map(math.isnan, row))
 
 
-def same(one: Row, other: Row) -> bool:
+def rows_equal(one: Row, other: Row) -> bool:
     return all(a == b or (a != a and b != b) for a, b in zip(one, other, strict=True))

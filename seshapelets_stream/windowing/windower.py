@@ -12,21 +12,33 @@ from msgspec.structs import replace
 
 from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.record import Source
-from seshapelets_stream.messages.values import check_channels, checked
+from seshapelets_stream.messages.record import RecordPosition
+from seshapelets_stream.messages.values import check_channels, validate_values
 from seshapelets_stream.messages.window import Channels, Window
 from seshapelets_stream.method.arrays import Floats
-from seshapelets_stream.windowing.fast_append import sift
-from seshapelets_stream.windowing.sampling_interval import ENOUGH, FEWEST, MISSED, SECOND, judge
-from seshapelets_stream.windowing.sensor_buffer import Row, Track, is_gap, same, spread
+from seshapelets_stream.windowing.fast_append import append_regular
+from seshapelets_stream.windowing.sampling_interval import (
+    INITIAL_INTERVALS,
+    MIN_INTERVALS,
+    MISSED_READING_RATIO,
+    SECOND,
+    estimate_interval,
+)
+from seshapelets_stream.windowing.sensor_buffer import (
+    Row,
+    SensorBuffer,
+    align_row,
+    is_gap,
+    rows_equal,
+)
 
 _ID = re.compile(r"(.*)@(-?[0-9]{1,18})(?:\.([0-9]{3}))?(?:\+([0-9]{1,9}))?", re.DOTALL)
 
 
 @dataclass
-class Tally:
+class ReadingCounts:
     """Counts of readings."""
 
     taken: int = 0
@@ -36,7 +48,7 @@ class Tally:
     abandoned: int = 0
 
 
-class Cut(Struct, frozen=True, gc=False):
+class RawWindow(Struct, frozen=True, gc=False):
     """A full window, with its gaps still open."""
 
     sensor: str
@@ -52,22 +64,22 @@ class Cut(Struct, frozen=True, gc=False):
         finer, rank = f".{rest:03d}" if rest else "", f"+{self.rank}" if self.rank else ""
         return f"{self.sensor}@{milliseconds}{finer}{rank}"
 
-    def window(self, source: Source | None) -> Window:
+    def window(self, source: RecordPosition | None) -> Window:
         try:
-            values = checked(self.values)
-        except Refusal as refusal:
-            raise Refusal(refusal.fault, f"window {self.id}: {refusal}") from None
+            values = validate_values(self.values)
+        except InvalidMessage as invalid:
+            raise InvalidMessage(invalid.fault, f"window {self.id}: {invalid}") from None
         return Window(self.id, self.sensor, self.first // 1000, values, self.channels, source)
 
 
-def read_id(window_id: str) -> tuple[str, int, int] | None:
+def parse_window_id(window_id: str) -> tuple[str, int, int] | None:
     """The sensor, first time and rank of a cut."""
     found = _ID.fullmatch(window_id)
     return found and (found[1], int(found[2]) * 1000 + int(found[3] or 0), int(found[4] or 0))
 
 
-class Cutter:
-    """Full windows collect in `cuts`, for the caller to take.
+class Windower:
+    """Full windows collect in `completed`, for the caller to take.
 
     `channels` are those that every window must have; by default, whichever a sensor sends.
     """
@@ -77,199 +89,211 @@ class Cutter:
         self._size, self._step = settings.window_size, settings.window_step or settings.window_size
         self._max_gap = round(settings.max_gap * SECOND) if settings.max_gap else None
         self._channels = channels if len(channels) > 1 else ()
-        self.tracks: dict[str, Track] = {}
-        self.cuts: list[Cut] = []
-        self.tally = Tally()
-        self.newcomers: list[str] | None = None  # collects new sensors, if it is a list
+        self.buffers: dict[str, SensorBuffer] = {}
+        self.completed: list[RawWindow] = []
+        self.counts = ReadingCounts()
+        self.new_sensors: list[str] | None = None  # collects new sensors, if it is a list
 
     def add(self, reading: Reading) -> None:
-        """Raises Refusal if it would give its sensor too many channels. Does not count `taken`."""
-        for _ in sift(self.tracks, [reading]):
-            track = self.tracks.get(reading.sensor) or self._new_track(reading)
-            self._take(track, reading)
-            track.expect()
+        """Raises InvalidMessage if it would give its sensor too many channels. Does not count `taken`."""
+        for _ in append_regular(self.buffers, [reading]):
+            buffer = self.buffers.get(reading.sensor) or self._new_buffer(reading)
+            self._take(buffer, reading)
+            buffer.expect()
 
     def sweep(self) -> None:
         """Forget the sensors that have added nothing since the last sweep."""
-        for sensor, track in list(self.tracks.items()):
-            before, track.swept_at = track.swept_at, (track.last, len(track.times))
-            if before == track.swept_at:
+        for sensor, buffer in list(self.buffers.items()):
+            before, buffer.swept_at = buffer.swept_at, (buffer.last, len(buffer.times))
+            if before == buffer.swept_at:
                 self.forget(sensor)
 
     def forget(self, sensor: str) -> None:
-        track = self.tracks.pop(sensor)
-        self._end_stretch(track, len(track.times))
+        buffer = self.buffers.pop(sensor)
+        self._end_stretch(buffer, len(buffer.times))
 
     def finish(self) -> None:
         """At the end of the readings: no window waits for more any longer."""
-        for sensor, track in list(self.tracks.items()):
-            track.unset = ()
-            if track.rhythm is None:
-                self._settle(sensor, track)
-            self._ripen(sensor, track)
+        for sensor, buffer in list(self.buffers.items()):
+            buffer.unset = ()
+            if buffer.sampling is None:
+                self._init_interval(sensor, buffer)
+            self._emit_full_windows(sensor, buffer)
             self.forget(sensor)
 
-    def _new_track(self, reading: Reading) -> Track:
-        if len(self.tracks) >= limits.MAX_SENSORS:
-            by_age = sorted(self.tracks, key=lambda sensor: self.tracks[sensor].last)
+    def _new_buffer(self, reading: Reading) -> SensorBuffer:
+        if len(self.buffers) >= limits.MAX_SENSORS:
+            by_age = sorted(self.buffers, key=lambda sensor: self.buffers[sensor].last)
             for sensor in by_age[: len(by_age) // 10 + 1]:
                 self.forget(sensor)
-        if self.newcomers is not None:
-            self.newcomers.append(reading.sensor)
-        track = Track(self._channels or reading.channels, reading.stamped, self._size)
-        self.tracks[reading.sensor] = track
-        return track
+        if self.new_sensors is not None:
+            self.new_sensors.append(reading.sensor)
+        buffer = SensorBuffer(self._channels or reading.channels, reading.stamped, self._size)
+        self.buffers[reading.sensor] = buffer
+        return buffer
 
-    def _take(self, track: Track, reading: Reading) -> None:
+    def _take(self, buffer: SensorBuffer, reading: Reading) -> None:
         sensor, time, names = reading.sensor, reading.time, reading.channels
-        if track.row and not reading.stamped:
-            time = max(time, track.last)
-        if new := tuple(name for name in names if name not in track.channels):
-            check_channels(len(track.channels) + len(new))
-            track.lay_out(tuple(sorted(track.channels + new)))
-            track.unset += new if track.times else ()
-            track.usual = None
-        row = spread(names, reading.values, track.channels)
-        if track.unset and time == track.last and set(names) <= set(track.unset):
-            pairs = zip(track.channels, row, track.row, strict=True)
-            track.row = tuple([given if name in names else old for name, given, old in pairs])
-            track.put(len(track.times) - 1, track.row, replacing=True)
-            track.unset = tuple(name for name in track.unset if name not in names)
-        elif track.row and time < track.last and track.late_run < self._size:
-            self._late(track, time, row, names)
-        elif self._is_repeat(track, time, row, names):
-            self.tally.repeated += 1
+        if buffer.row and not reading.stamped:
+            time = max(time, buffer.last)
+        if new := tuple(name for name in names if name not in buffer.channels):
+            check_channels(len(buffer.channels) + len(new))
+            buffer.lay_out(tuple(sorted(buffer.channels + new)))
+            buffer.unset += new if buffer.times else ()
+            buffer.usual = None
+        row = align_row(names, reading.values, buffer.channels)
+        if buffer.unset and time == buffer.last and set(names) <= set(buffer.unset):
+            pairs = zip(buffer.channels, row, buffer.row, strict=True)
+            buffer.row = tuple([given if name in names else old for name, given, old in pairs])
+            buffer.put(len(buffer.times) - 1, buffer.row, replacing=True)
+            buffer.unset = tuple(name for name in buffer.unset if name not in names)
+        elif buffer.row and time < buffer.last and buffer.late_run < self._size:
+            self._late(buffer, time, row, names)
+        elif self._is_repeat(buffer, time, row, names):
+            self.counts.repeated += 1
         else:
-            if track.unset:
-                track.unset = ()
-                self._ripen(sensor, track)
-                if not set(names) <= set(track.channels):  # the window has just shed a channel
-                    return self._take(track, reading)
-                row = spread(names, reading.values, track.channels)
-            if track.row and time < track.last:  # late for a whole window: the clock was set back
-                self._end_stretch(track, len(track.times))
-            track.stamped, track.late_run = reading.stamped, 0
-            self._place(track, time, row)
-            track.unset = tuple(name for name in track.channels if name not in names)
-        return self._ripen(sensor, track)
+            if buffer.unset:
+                buffer.unset = ()
+                self._emit_full_windows(sensor, buffer)
+                if not set(names) <= set(buffer.channels):  # the window has just shed a channel
+                    return self._take(buffer, reading)
+                row = align_row(names, reading.values, buffer.channels)
+            if buffer.row and time < buffer.last:  # late for a whole window: the clock was set back
+                self._end_stretch(buffer, len(buffer.times))
+            buffer.stamped, buffer.late_run = reading.stamped, 0
+            self._place(buffer, time, row)
+            buffer.unset = tuple(name for name in buffer.channels if name not in names)
+        return self._emit_full_windows(sensor, buffer)
 
-    def _is_repeat(self, track: Track, time: int, row: Row, names: Channels) -> bool:
+    def _is_repeat(self, buffer: SensorBuffer, time: int, row: Row, names: Channels) -> bool:
         """Until there is a rhythm, a repeat cannot be told from a reading that shares a time."""
-        if not (track.row and time == track.last and track.rhythm and not track.rhythm.shared):
+        if not (
+            buffer.row and time == buffer.last and buffer.sampling and not buffer.sampling.shared
+        ):
             return False
-        return _agrees(track, row, track.row, names)
+        return _agrees(buffer, row, buffer.row, names)
 
-    def _late(self, track: Track, time: int, row: Row, names: Channels) -> None:
+    def _late(self, buffer: SensorBuffer, time: int, row: Row, names: Channels) -> None:
         """It takes its place if its window is still open."""
-        times, rhythm = track.times, track.rhythm
+        times, sampling = buffer.times, buffer.sampling
         at = bisect_right(times, time)
-        rows = (track.row_at(index) for index in range(bisect_left(times, time), at))
-        if any(_agrees(track, row, each, names) and not is_gap(each) for each in rows):
-            self.tally.repeated += 1
+        rows = (buffer.row_at(index) for index in range(bisect_left(times, time), at))
+        if any(_agrees(buffer, row, each, names) and not is_gap(each) for each in rows):
+            self.counts.repeated += 1
             return
-        self.tally.late += 1
-        if rhythm and rhythm.steady:
+        self.counts.late += 1
+        if sampling and sampling.steady:
             for index in (at - 1, at):
-                near = 0 <= index < len(times) and 2 * abs(times[index] - time) < rhythm.interval
-                if near and is_gap(track.row_at(index)):
-                    track.put(index, row, replacing=True)
+                near = 0 <= index < len(times) and 2 * abs(times[index] - time) < sampling.interval
+                if near and is_gap(buffer.row_at(index)):
+                    buffer.put(index, row, replacing=True)
                     return
         elif at:
             times.insert(at, time)
-            track.put(at, row, replacing=False)
+            buffer.put(at, row, replacing=False)
             return
-        track.late_run += 1
+        buffer.late_run += 1
 
-    def _place(self, track: Track, time: int, row: Row) -> None:
+    def _place(self, buffer: SensorBuffer, time: int, row: Row) -> None:
         """Append a point, after a gap for each reading that is missing before it."""
-        interval, rhythm = time - track.last, track.rhythm
-        if rhythm and track.row:
+        interval, sampling = time - buffer.last, buffer.sampling
+        if sampling and buffer.row:
             missing = 0
-            if rhythm.steady and interval >= MISSED * rhythm.interval:
-                missing = round(interval / rhythm.interval) - 1
-            if interval > rhythm.gap or missing > limits.MAX_GAP_SHARE * self._size:
-                self._end_stretch(track, len(track.times))
+            if sampling.steady and interval >= MISSED_READING_RATIO * sampling.interval:
+                missing = round(interval / sampling.interval) - 1
+            if interval > sampling.gap or missing > limits.MAX_GAP_SHARE * self._size:
+                self._end_stretch(buffer, len(buffer.times))
             elif missing:
-                self.tally.missing += missing
+                self.counts.missing += missing
                 parts = missing + 1
-                track.times.extend(track.last + interval * n // parts for n in range(1, parts))
-                track.values.extend([math.nan] * (missing * len(row)))
-            elif interval == 0 and not rhythm.shared:
-                track.rhythm = replace(rhythm, steady=False, shared=True)
-            if not track.low < interval < track.high:
-                track.irregular_at = time
-        track.moments += interval > 0 or not track.row
-        track.last, track.row = time, tuple(row)
-        track.times.append(time)
-        track.values.extend(row)
+                buffer.times.extend(buffer.last + interval * n // parts for n in range(1, parts))
+                buffer.values.extend([math.nan] * (missing * len(row)))
+            elif interval == 0 and not sampling.shared:
+                buffer.sampling = replace(sampling, steady=False, shared=True)
+            if not buffer.low < interval < buffer.high:
+                buffer.irregular_at = time
+        buffer.moments += interval > 0 or not buffer.row
+        buffer.last, buffer.row = time, tuple(row)
+        buffer.times.append(time)
+        buffer.values.extend(row)
 
-    def _ripen(self, sensor: str, track: Track) -> None:
+    def _emit_full_windows(self, sensor: str, buffer: SensorBuffer) -> None:
         """Cut every window that is full, once its newest point has all that it will get."""
-        if track.unset:
+        if buffer.unset:
             return
-        if track.rhythm is None and (track.moments > ENOUGH or len(track.times) >= track.need):
-            self._settle(sensor, track)
-        while len(track.times) >= track.need:
-            if self._is_one_stretch(track):
-                self._cut(sensor, track)
+        if buffer.sampling is None and (
+            buffer.moments > INITIAL_INTERVALS or len(buffer.times) >= buffer.need
+        ):
+            self._init_interval(sensor, buffer)
+        while len(buffer.times) >= buffer.need:
+            if self._is_one_stretch(buffer):
+                self._emit(sensor, buffer)
 
-    def _settle(self, sensor: str, track: Track) -> None:
+    def _init_interval(self, sensor: str, buffer: SensorBuffer) -> None:
         """Judge the rhythm by the first readings of a stretch, and hold those to it too."""
-        points = [(time, track.row_at(index)) for index, time in enumerate(track.times)]
-        rhythm = judge(track.times, track.stamped, track.differs_at_one_time(), self._max_gap)
-        del track.times[:], track.values[:]
-        track.rhythm, track.row = rhythm, ()
-        track.expect()
-        channels = track.channels
+        points = [(time, buffer.row_at(index)) for index, time in enumerate(buffer.times)]
+        sampling = estimate_interval(
+            buffer.times, buffer.stamped, buffer.differs_at_one_time(), self._max_gap
+        )
+        del buffer.times[:], buffer.values[:]
+        buffer.sampling, buffer.row = sampling, ()
+        buffer.expect()
+        channels = buffer.channels
         for time, given in points:
-            row = spread(channels, given, track.channels)
-            if self._is_repeat(track, time, row, track.channels):
-                self.tally.repeated += 1
+            row = align_row(channels, given, buffer.channels)
+            if self._is_repeat(buffer, time, row, buffer.channels):
+                self.counts.repeated += 1
             else:
-                self._place(track, time, row)
-                self._ripen(sensor, track)
+                self._place(buffer, time, row)
+                self._emit_full_windows(sensor, buffer)
 
-    def _is_one_stretch(self, track: Track) -> bool:
+    def _is_one_stretch(self, buffer: SensorBuffer) -> bool:
         """A rhythm may change, so a window that was not regular is judged by its own."""
-        times, rhythm = track.times, track.rhythm
-        calm = track.irregular_at is None or track.irregular_at < times[0]
-        if calm and rhythm and rhythm.steady:
+        times, sampling = buffer.times, buffer.sampling
+        calm = buffer.irregular_at is None or buffer.irregular_at < times[0]
+        if calm and sampling and sampling.steady:
             return True
-        assert rhythm is not None
-        if len(measured := track.measured()) > FEWEST:
-            shared = rhythm.shared and len(set(times)) < len(times)
-            track.rhythm = rhythm = judge(measured, track.stamped, shared, self._max_gap)
+        assert sampling is not None
+        if len(measured := buffer.measured()) > MIN_INTERVALS:
+            shared = sampling.shared and len(set(times)) < len(times)
+            buffer.sampling = sampling = estimate_interval(
+                measured, buffer.stamped, shared, self._max_gap
+            )
         else:  # nearly all gaps: the sensor may have slowed down, so stop making more
-            track.rhythm = replace(rhythm, steady=False)
-        for index in range(1, track.need):
-            if times[index] - times[index - 1] > rhythm.gap:
-                self._end_stretch(track, index)
+            buffer.sampling = replace(sampling, steady=False)
+        for index in range(1, buffer.need):
+            if times[index] - times[index - 1] > sampling.gap:
+                self._end_stretch(buffer, index)
                 return False
         return True
 
-    def _cut(self, sensor: str, track: Track) -> None:
-        track.drop(track.need - self._size)  # what a step longer than the window passes over
-        size, width, times = self._size, len(track.channels), track.times
-        values = np.frombuffer(track.values[: size * width]).reshape(size, width).T.copy()
-        rank = track.dropped if track.dropped_at == times[0] else 0
-        self.cuts.append(Cut(sensor, times[0], times[size - 1], rank, track.channels, values))
-        track.covered, track.need = size, max(self._step, size)
-        track.drop(min(self._step, size))
+    def _emit(self, sensor: str, buffer: SensorBuffer) -> None:
+        buffer.drop(buffer.need - self._size)  # what a step longer than the window passes over
+        size, width, times = self._size, len(buffer.channels), buffer.times
+        values = np.frombuffer(buffer.values[: size * width]).reshape(size, width).T.copy()
+        rank = buffer.dropped if buffer.dropped_at == times[0] else 0
+        self.completed.append(
+            RawWindow(sensor, times[0], times[size - 1], rank, buffer.channels, values)
+        )
+        buffer.covered, buffer.need = size, max(self._step, size)
+        buffer.drop(min(self._step, size))
         if width > 1 and not self._channels and np.isnan(values[:, -1]).any():
             # A field that is no longer sent must not spoil every window from now on.
             sent = [not np.isnan(row).all() for row in values]
             if any(sent):
-                track.lay_out(tuple(compress(track.channels, sent)))
+                buffer.lay_out(tuple(compress(buffer.channels, sent)))
 
-    def _end_stretch(self, track: Track, count: int) -> None:
+    def _end_stretch(self, buffer: SensorBuffer, count: int) -> None:
         """Give up the first `count` points."""
-        self.tally.abandoned += len(track.measured(track.covered, count))
-        track.drop(count)
-        track.need = self._size
-        if not track.times:
-            track.rhythm, track.row, track.moments, track.unset = None, (), 0, ()
+        self.counts.abandoned += len(buffer.measured(buffer.covered, count))
+        buffer.drop(count)
+        buffer.need = self._size
+        if not buffer.times:
+            buffer.sampling, buffer.row, buffer.moments, buffer.unset = None, (), 0, ()
 
 
-def _agrees(track: Track, row: Row, other: Row, names: Channels) -> bool:
+def _agrees(buffer: SensorBuffer, row: Row, other: Row, names: Channels) -> bool:
     """In the channels that the reading has."""
-    return same(spread(track.channels, row, names), spread(track.channels, other, names))
+    return rows_equal(
+        align_row(buffer.channels, row, names), align_row(buffer.channels, other, names)
+    )

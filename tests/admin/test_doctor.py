@@ -6,7 +6,7 @@ from kafka.structs import OffsetAndMetadata
 
 from seshapelets_stream.admin.doctor import examine
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, Input
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, InputSettings
 from tests.decoding import forms
 from tests.decoding.forms import START
 from tests.harness import Plant, eventually
@@ -17,7 +17,7 @@ WINDOW = {"id": "w", "sensor": "s", "ts": START, "values": POINTS}
 
 
 def findings(plant, settings=None):
-    found = examine(Connection(plant.address, plant.name), settings or Input(), 100)
+    found = examine(Connection(plant.address, plant.name), settings or InputSettings(), 100)
     return [f"{each.verdict} {each.text}" for each in found]
 
 
@@ -62,7 +62,7 @@ def test_a_sensor_that_is_spread_over_partitions(plant):
     plant.create("windows", 2)
     for partition in (0, 1):
         plant.send("windows", [{"sensor": "pump", "value": 1}], partition=partition)
-    last = findings(plant, Input(cut=CutSettings(8)))[-1]
+    last = findings(plant, InputSettings(cut=CutSettings(8)))[-1]
     assert last.startswith("problem 1 sensor(s), such as 'pump', have readings in several")
 
 
@@ -70,7 +70,9 @@ def test_readings_that_share_a_time(plant):
     plant.create("windows")
     pairs = [("mixed", 80), ("mixed", 2), ("repeated", 1), ("repeated", 1)]
     plant.send("windows", [{"sensor": name, "ts": START, "value": value} for name, value in pairs])
-    [note] = [line for line in findings(plant, Input(cut=CutSettings(8))) if "one time" in line]
+    [note] = [
+        line for line in findings(plant, InputSettings(cut=CutSettings(8))) if "one time" in line
+    ]
     assert note.startswith("note 1 sensor(s), such as 'mixed'")
     assert "--sensor-field" in note
 
@@ -85,7 +87,7 @@ def test_losing_every_window_is_a_problem(plant, fields, size, expected):
         {"sensor": "s", "ts": START + n, "x": n, "rare": None if n % 9 else n} for n in range(100)
     )
     plant.send("windows", readings)
-    found = findings(plant, Input(fields=FieldSettings(fields), cut=CutSettings(size)))
+    found = findings(plant, InputSettings(fields=FieldSettings(fields), cut=CutSettings(size)))
     assert any(line.startswith(f"problem {expected}") for line in found), found
 
 
@@ -98,7 +100,7 @@ def test_a_named_topic_that_does_not_exist(plant):
 def test_no_topic_and_no_broker(plant):
     assert any("pass --windows-topic" in line for line in findings(plant))
     nowhere = Connection(f"127.0.0.1:{free_port()}", connect_timeout=0.3)
-    [finding] = examine(nowhere, Input(), 1)
+    [finding] = examine(nowhere, InputSettings(), 1)
     assert finding.verdict == "problem"
     assert "cannot connect to Kafka" in finding.text
 

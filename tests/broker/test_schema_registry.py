@@ -4,7 +4,7 @@ import ssl
 import pytest
 import trustme
 
-from seshapelets_stream.broker.schema_registry import RegistryAway, schemas_of
+from seshapelets_stream.broker.schema_registry import RegistryUnavailable, schemas_of
 from seshapelets_stream.decoding.settings import FieldSettings, FormatSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.errors import UserError
@@ -28,7 +28,7 @@ def decoder(registry, **settings):
 
 
 def reasons(decoded):
-    return [str(refusal) for _, refusal in decoded.refused]
+    return [str(invalid) for _, invalid in decoded.refused]
 
 
 def test_the_registry_is_asked_once_for_each_id(registry):
@@ -43,7 +43,7 @@ def test_the_registry_is_asked_once_for_each_id(registry):
 @pytest.mark.parametrize("outage", ["hang up", 200, 302, 404, 429, 500, 503])
 def test_an_outage_is_not_the_records_fault(registry, outage):
     decode, registry.outage = decoder(registry), outage
-    with pytest.raises(RegistryAway, match=registry.url):
+    with pytest.raises(RegistryUnavailable, match=registry.url):
         decode(GOOD)
     registry.outage = None
     assert len(decode(GOOD).windows) == 1
@@ -55,7 +55,7 @@ def test_a_registry_that_has_stopped_is_an_outage_only_for_new_ids():
         decode = decoder(registry)
         decode(GOOD)
     assert len(decode(GOOD).windows) == 1
-    with pytest.raises(RegistryAway, match="does not answer"):
+    with pytest.raises(RegistryUnavailable, match="does not answer"):
         decode(framed(2, b"abc"))
 
 
@@ -66,10 +66,10 @@ def test_a_login_over_tls(tmp_path):
     trust = {"schema_registry_cafile": tmp_path / "ca.pem"}
     with Registry(SCHEMAS, login="me:right", tls=tls) as registry:
         assert decoder(registry, schema_registry_login="me:right", **trust)(GOOD).windows
-        with pytest.raises(RegistryAway, match="refuses the login") as refused:
+        with pytest.raises(RegistryUnavailable, match="refuses the login") as refused:
             decoder(registry, schema_registry_login="me:wrong", **trust)(GOOD)
         assert "wrong" not in str(refused.value)
-        with pytest.raises(RegistryAway, match="CERTIFICATE_VERIFY_FAILED"):
+        with pytest.raises(RegistryUnavailable, match="CERTIFICATE_VERIFY_FAILED"):
             decoder(registry, schema_registry_login="me:right")(GOOD)
 
 

@@ -11,7 +11,7 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.pipeline import loop
 from seshapelets_stream.daemon.pipeline.delivery import ExactlyOnce, Undelivered
 from seshapelets_stream.daemon.settings import WorkerSettings
-from seshapelets_stream.daemon.training.loop import RECLAIM_AFTER
+from seshapelets_stream.daemon.training.loop import RECLAIM_AFTER_S
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
@@ -41,11 +41,11 @@ def stuck(plant, monkeypatch):
     try:
         eventually(lambda: http(f"{worker.server.url}readyz")[0] == 200 and worker.status().trainer)
         plant.send("windows", [b"poison"])
-        eventually(lambda: "standing (test_liveness.py" in worker.vitals.whereabouts("poll"))
+        eventually(lambda: "standing (test_liveness.py" in worker.supervisor.stack_of("poll"))
         yield worker, free
     finally:
         free.set()
-        worker.vitals.stop()
+        worker.supervisor.stop()
         running.join()
 
 
@@ -58,10 +58,10 @@ def test_a_stuck_loop_fails_the_probe_until_it_moves_again(stuck):
 
 def test_a_deposed_trainer_claims_nothing_until_it_has_polled(stuck):
     worker, free = stuck
-    amend_state(worker.connection, lambda draft: None)
+    amend_state(worker.connection, lambda transaction: None)
     eventually(lambda: not worker.status().trainer)
     epoch = worker.status().epoch
-    time.sleep(2 * RECLAIM_AFTER)
+    time.sleep(2 * RECLAIM_AFTER_S)
     assert (worker.status().trainer, worker.status().epoch) == (False, epoch)
     free.set()
     eventually(lambda: worker.status().trainer)
@@ -69,9 +69,9 @@ def test_a_deposed_trainer_claims_nothing_until_it_has_polled(stuck):
 
 def test_a_transaction_that_never_returns_is_given_up():
     ended, closed = threading.Event(), []
-    writer = SimpleNamespace(transact=lambda *_: ended.wait(), close=lambda: closed.append(True))
-    member = SimpleNamespace(membership=object)
-    delivery = ExactlyOnce(member, lambda: writer, lambda: None, timeout=0.1)
+    producer = SimpleNamespace(transact=lambda *_: ended.wait(), close=lambda: closed.append(True))
+    consumer = SimpleNamespace(group_metadata=object)
+    delivery = ExactlyOnce(consumer, lambda: producer, lambda: None, timeout=0.1)
     delivery.recover()
     delivery.polled()
     with pytest.raises(Undelivered, match="did not complete") as failure:

@@ -179,7 +179,9 @@ def test_a_trial_window_does_not_decide_the_backlog_that_follows(plant):
     assert len({each["id"] for each in backlog}) == len(backlog) == 900
     # On a machine so busy that the wait runs out, the backlog is rightly served regardless.
     second = eventually(lambda: plant.events("model")[1:])[0]["ts"] / 1000
-    assert second - restarted > cold_start.PATIENCE or 1 not in {each["model"] for each in backlog}
+    assert second - restarted > cold_start.HOLD_TIMEOUT_S or 1 not in {
+        each["model"] for each in backlog
+    }
 
 
 def test_poison_is_dead_lettered_before_there_is_any_model(plant):

@@ -40,14 +40,14 @@ def test_a_label_finds_a_window_that_no_running_worker_has_seen(plant):
     assert worker.stop() == 0
     sampled = {each["window"]["id"] for each in plant.export()["sample"]}
     rows = [row for row, each in enumerate(stream) if each["id"] not in sampled]
-    gone, old, too_old, recent = rows[0], rows[100], rows[101], rows[-100]
+    revoked, old, too_old, recent = rows[0], rows[100], rows[101], rows[-100]
     plant.admin.delete_records({TopicPartition(plant.topic("windows"), 0): 50})
     plant.start(*small)
 
     [never] = plant.send("control", signals.labels([stream[too_old]]))
     assert plant.command(**signals.labels(stream)[recent])["event"] == "applied"
     assert plant.command(label="wave", source=sources[old])["id"] == stream[old]["id"]
-    assert "no longer retains" in plant.command(label="wave", source=sources[gone])["reason"]
+    assert "no longer retains" in plant.command(label="wave", source=sources[revoked])["reason"]
     assert "has the id" in plant.command(id="x", label="wave", source=sources[old])["reason"]
     assert (
         "no partition 7" in plant.command(label="x", source={"partition": 7, "offset": 0})["reason"]

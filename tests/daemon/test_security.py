@@ -82,7 +82,7 @@ def login(pems, user="scram", mechanism="SCRAM-SHA-512"):
     return [*tls(pems, "SASL_SSL"), "--sasl-mechanism", mechanism, "--sasl-username", user]
 
 
-def refusal(plant, *arguments, **options):
+def invalid(plant, *arguments, **options):
     result = plant.run(
         "run", "--http", "127.0.0.1:0", "--connect-timeout", 15, *arguments, **options
     )
@@ -112,22 +112,22 @@ def test_each_missing_acl_is_named_and_the_documented_ones_are_enough(plant_at, 
     flags = [*login(pems), "--sasl-password-file", pems / "password", "--exactly-once"]
     with plant_at("LOGIN") as plant:
         topic, name = ResourceType.TOPIC, plant.name
-        assert f"Describe on topic {name}.windows" in refusal(plant, *flags)
+        assert f"Describe on topic {name}.windows" in invalid(plant, *flags)
         grant(plant, topic, name, "DESCRIBE")
-        assert f"create the topics {name}." in refusal(plant, *flags)
+        assert f"create the topics {name}." in invalid(plant, *flags)
         grant(plant, topic, name, "CREATE")
-        assert f"Read on topic {name}.windows" in refusal(plant, *flags)
+        assert f"Read on topic {name}.windows" in invalid(plant, *flags)
         for role in ("windows", "control", "state"):
             grant(plant, topic, plant.topic(role), "READ")
-        assert f"Write on topic {name}.assignments" in refusal(plant, *flags)
+        assert f"Write on topic {name}.assignments" in invalid(plant, *flags)
         for role in ("assignments", "events", "dead-letters", "state"):
             grant(plant, topic, plant.topic(role), "WRITE")
-        assert f"DescribeConfigs on topic {name}." in refusal(plant, *flags)
+        assert f"DescribeConfigs on topic {name}." in invalid(plant, *flags)
         for role in ("assignments", "dead-letters", "state"):
             grant(plant, topic, plant.topic(role), "DESCRIBE_CONFIGS")
-        assert f"transactional ids that start with {name}-" in refusal(plant, *flags)
+        assert f"transactional ids that start with {name}-" in invalid(plant, *flags)
         grant(plant, ResourceType.TRANSACTIONAL_ID, f"{name}-", "WRITE")
-        assert f"Read on group {name}" in refusal(plant, *flags)
+        assert f"Read on group {name}" in invalid(plant, *flags)
         grant(plant, ResourceType.GROUP, name, "READ")
 
         worker = plant.start(*flags, "--log-level", "debug")
@@ -148,7 +148,7 @@ def test_what_is_wrong_with_a_login_is_said_in_one_line(plant_at, pems):
         "--ssl-certfile": ("MUTUAL", tls(pems), {}),
     }
     with ThreadPoolExecutor() as pool:  # each lasts the whole of --connect-timeout
-        lines = pool.map(lambda c: refusal(plant_at(c[0]), *c[1], env=c[2]), cases.values())
+        lines = pool.map(lambda c: invalid(plant_at(c[0]), *c[1], env=c[2]), cases.values())
     for said, line in zip(cases, lines, strict=True):
         assert said in line
         assert "a-wrong-one" not in line

@@ -69,7 +69,7 @@ def test_damage_is_reported_skipped_and_healed_and_a_newer_format_is_left_alone(
     assert worker.until(trainer=True)["labels_in_model"] == 6
 
     monkeypatch.setattr(frames, "FORMAT", frames.FORMAT + 1)
-    [future] = frames.frame("novelty", frames.Stamp(99, 1), b"?", 100)
+    [future] = frames.frame("novelty", frames.WriteStamp(99, 1), b"?", 100)
     plant.send("state", [future.value], key=future.key)
     assert worker.process.wait(60) == 1
     count = len(stored_now(plant))

@@ -10,13 +10,18 @@ from hypothesis import strategies as st
 
 from seshapelets_stream.decoding.formats.avro import avro_reader
 from seshapelets_stream.decoding.readings import ReadingDecoder
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import (
+    CutSettings,
+    FieldSettings,
+    FormatSettings,
+    InputSettings,
+)
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.commands import decode_command
-from seshapelets_stream.messages.dead_letter import dead_letter
+from seshapelets_stream.messages.dead_letter import dead_letter_record
 from seshapelets_stream.messages.window import window_document
-from seshapelets_stream.windowing.partition import Assembly
+from seshapelets_stream.windowing.partition import PartitionWindower
 from tests.decoding import forms
 
 WINDOW = {"id": "w", "sensor": "s", "ts": forms.START, "values": [0.5 * n for n in range(8)]}
@@ -90,8 +95,10 @@ def check(decoded):
         assert window.values.shape[1] >= limits.MIN_POINTS
         assert np.abs(window.values).max() <= limits.MAX_MAGNITUDE
         msgspec.msgpack.encode(window_document(window))
-    for record, refusal in decoded.refused:
-        assert 0 < len(dict(dead_letter(record, refusal, "t", 1000).headers)["reason"]) < 2000
+    for record, invalid in decoded.refused:
+        assert (
+            0 < len(dict(dead_letter_record(record, invalid, "t", 1000).headers)["reason"]) < 2000
+        )
 
 
 @pytest.mark.parametrize("format", ["auto", "json", "msgpack", "avro", "float32", "influx"])
@@ -106,12 +113,12 @@ def test_every_decoder(format, values, fields, key, headers):
     check(decoded := WindowDecoder(fields, format, schemas)(records))
     assert len(decoded.windows) + len(decoded.refused) == len(records)
 
-    assembly = Assembly(Input(FormatSettings(), fields, CutSettings(8)), 0)
+    windower = PartitionWindower(InputSettings(FormatSettings(), fields, CutSettings(8)), 0)
     contents = ReadingDecoder(fields, format, schemas)(records)
-    tally = assembly.feed(records, contents, decoded := Decoded())
+    counts = windower.feed(records, contents, decoded := Decoded())
     check(decoded)
-    assert tally.taken + len(decoded.windows) + len(decoded.refused) >= len(records)
-    assert assembly.dump()
+    assert counts.taken + len(decoded.windows) + len(decoded.refused) >= len(records)
+    assert windower.dump()
 
 
 @settings(max_examples=600)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from seshapelets_stream.decoding.formats.line_protocol import read_lines
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
 from tests.decoding.forms import READING_FORMS, START, dumps, record, records
 from tests.decoding.test_windows import schemas
@@ -44,15 +44,15 @@ def test_several_fields_are_channels():
 
 
 def test_a_null_is_a_gap_but_a_message_with_no_value_is_refused():
-    gap, refusal = read({"sensor": "s", "value": None}, {"sensor": "s", "rms": 1})
+    gap, invalid = read({"sensor": "s", "value": None}, {"sensor": "s", "rms": 1})
     assert math.isnan(gap.values[0])
-    assert "--values-field" in str(refusal)
+    assert "--values-field" in str(invalid)
 
 
 def test_sensors_are_not_merged_for_want_of_a_name():
-    lone, refusal = read({"ts": START, "value": 1}, {"ts": START, "value": 1, "device": "a"})
+    lone, invalid = read({"ts": START, "value": 1}, {"ts": START, "value": 1, "device": "a"})
     assert lone.sensor == "sensor"
-    assert "'device': see --sensor-field" in str(refusal)
+    assert "'device': see --sensor-field" in str(invalid)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_the_standard_window_passes_whatever_the_readings_fields_are_called(fiel
     message = {"id": "w", "sensor": "s", "values": {name: list(range(8)) for name in "xy"}}
     window, foreign = read(message, {**message, "site": "north"}, fields=fields)
     assert (window.id, window.sensor, window.channels) == ("w", "s", ("x", "y"))
-    assert isinstance(foreign, Refusal)
+    assert isinstance(foreign, InvalidMessage)
 
 
 def test_a_whole_window_passes():
@@ -89,7 +89,7 @@ def test_line_protocol_escapes_and_types():
 
 @pytest.mark.parametrize("line", ["m v=1.5i", "m v=", "m v=1 2 3", 'm v="a', "m,t= v=1", "m v=NaN"])
 def test_what_is_not_line_protocol(line):
-    with pytest.raises(Refusal, match="line protocol"):
+    with pytest.raises(InvalidMessage, match="line protocol"):
         read_lines(line.encode())
 
 
@@ -133,8 +133,8 @@ def test_senml_names_can_be_channels():
 
 @pytest.mark.parametrize("extra", [{"bver": 11}, {"scale_": 2}])
 def test_senml_that_must_be_understood_is_refused(extra):
-    [refusal] = read([{"n": "a", "v": 1} | extra])
-    assert "SenML" in str(refusal)
+    [invalid] = read([{"n": "a", "v": 1} | extra])
+    assert "SenML" in str(invalid)
 
 
 scalars = st.sampled_from([1, -0.5, 1e31, START, START // 1000, "s", "2", None, True, [1], 2**70])
@@ -197,8 +197,8 @@ def test_a_column_of_times_is_read_as_each_would_be(power, steps, factor):
 
 def test_tags_nested_too_deeply_for_a_shortcut_are_refused():
     deep = dumps(USUAL[-1] | {"tags": None}).replace(b"null", b"[" * 1500 + b"]" * 1500)
-    _, refusal, after = read(USUAL[-1], deep, USUAL[-1])
-    assert "nested" in str(refusal)
+    _, invalid, after = read(USUAL[-1], deep, USUAL[-1])
+    assert "nested" in str(invalid)
     assert after == read(USUAL[-1])[0]
 
 

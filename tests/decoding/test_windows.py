@@ -8,7 +8,7 @@ import pytest
 from seshapelets_stream.decoding.formats.avro import avro_reader
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.decoding.windows import WindowDecoder, decode_windows
-from seshapelets_stream.messages.errors import Fault
+from seshapelets_stream.messages.errors import MessageFault
 from seshapelets_stream.messages.fields import read_time
 from tests.decoding.forms import SCHEMAS, START, WINDOW_FORMS, avro, float32, record, records
 
@@ -67,8 +67,8 @@ def test_paths_lead_into_nested_messages():
     window = one(message, WindowDecoder(fields))
     assert (window.id, window.sensor, window.ts) == ("4", "d", START)
     assert window.values.tolist() == [POINTS, POINTS[::-1]]
-    [(_, refusal)] = WindowDecoder(fields)([record(message | {"meta": {}})]).refused
-    assert "no 'meta.Device'" in str(refusal)
+    [(_, invalid)] = WindowDecoder(fields)([record(message | {"meta": {}})]).refused
+    assert "no 'meta.Device'" in str(invalid)
 
 
 @pytest.mark.parametrize("gap", ["null", "NaN", "Infinity", "-Infinity", '"NaN"'])
@@ -97,28 +97,28 @@ def test_a_tombstone_is_counted():
 @pytest.mark.parametrize(
     ("message", "fault", "words"),
     [
-        (b"", Fault.NO_VALUES, "empty"),
-        (b"{nonsense", Fault.UNREADABLE, "not JSON"),
-        (msgspec.msgpack.encode(WINDOW)[:-1], Fault.UNREADABLE, "not MessagePack"),
-        (b"\xdd\xff\xff\xff\xff", Fault.UNREADABLE, "not MessagePack"),
-        (avro(1, WINDOW), Fault.UNREADABLE, "--schema-registry"),
-        ({"wave": POINTS}, Fault.NO_VALUES, "its fields are 'wave': see --values-field"),
-        ({"schema": 1, "payload": WINDOW, "more": 1}, Fault.NO_VALUES, "no 'values'"),
-        ({"sensor": "s", "value": 0.4}, Fault.WRONG_TYPE, "--window-size"),
-        (b"m,a=b value=1 1766300000000000000", Fault.WRONG_TYPE, "--window-size"),
-        (b"0.4", Fault.WRONG_TYPE, "--window-size"),
-        ([{"n": "a", "v": 1}], Fault.WRONG_TYPE, "--window-size"),
-        ([*POINTS, True], Fault.WRONG_TYPE, "'values[8]' must be a number"),
-        ([*POINTS, "1_0"], Fault.WRONG_TYPE, "'values[8]' must be a number"),
-        ([*POINTS, [1]], Fault.WRONG_TYPE, "'values[8]' must be a number"),
-        (WINDOW | {"ts": "yesterday"}, Fault.WRONG_TYPE, "'ts' must be a time"),
-        ({"values": {"x": POINTS, "y": POINTS * 2}}, Fault.CHANNELS, "equally long"),
+        (b"", MessageFault.NO_VALUES, "empty"),
+        (b"{nonsense", MessageFault.UNREADABLE, "not JSON"),
+        (msgspec.msgpack.encode(WINDOW)[:-1], MessageFault.UNREADABLE, "not MessagePack"),
+        (b"\xdd\xff\xff\xff\xff", MessageFault.UNREADABLE, "not MessagePack"),
+        (avro(1, WINDOW), MessageFault.UNREADABLE, "--schema-registry"),
+        ({"wave": POINTS}, MessageFault.NO_VALUES, "its fields are 'wave': see --values-field"),
+        ({"schema": 1, "payload": WINDOW, "more": 1}, MessageFault.NO_VALUES, "no 'values'"),
+        ({"sensor": "s", "value": 0.4}, MessageFault.WRONG_TYPE, "--window-size"),
+        (b"m,a=b value=1 1766300000000000000", MessageFault.WRONG_TYPE, "--window-size"),
+        (b"0.4", MessageFault.WRONG_TYPE, "--window-size"),
+        ([{"n": "a", "v": 1}], MessageFault.WRONG_TYPE, "--window-size"),
+        ([*POINTS, True], MessageFault.WRONG_TYPE, "'values[8]' must be a number"),
+        ([*POINTS, "1_0"], MessageFault.WRONG_TYPE, "'values[8]' must be a number"),
+        ([*POINTS, [1]], MessageFault.WRONG_TYPE, "'values[8]' must be a number"),
+        (WINDOW | {"ts": "yesterday"}, MessageFault.WRONG_TYPE, "'ts' must be a time"),
+        ({"values": {"x": POINTS, "y": POINTS * 2}}, MessageFault.CHANNELS, "equally long"),
     ],
 )
 def test_a_refusal_says_what_to_change(message, fault, words):
-    [(_, refusal)] = decode_windows([record(message)]).refused
-    assert refusal.fault == fault
-    assert words in str(refusal)
+    [(_, invalid)] = decode_windows([record(message)]).refused
+    assert invalid.fault == fault
+    assert words in str(invalid)
 
 
 def test_a_named_format_takes_no_other():

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from seshapelets_stream.decoding.field_paths import Paths
+from seshapelets_stream.decoding.field_paths import FieldPaths
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.decoding.windows import WindowDecoder, decode_windows
-from seshapelets_stream.decoding.windows_fast import UsualWindows
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.decoding.windows_fast import FastWindowDecoder
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.record import PlainRecord
 
 EIGHT = "[1,2,3,4,5,6,7,8]"
@@ -64,10 +64,10 @@ def test_both_paths_give_the_same_window_or_refusal(text, given_fields):
     decoder = WindowDecoder(given_fields)
     decoded = decoder([record(text)])
     try:
-        expected = [fields(decoder.carefully(record(text)))], []
-    except Refusal as refusal:
-        expected = [], [(refusal.fault, str(refusal))]
-    refused = [(refusal.fault, str(refusal)) for _, refusal in decoded.refused]
+        expected = [fields(decoder.decode_general(record(text)))], []
+    except InvalidMessage as invalid:
+        expected = [], [(invalid.fault, str(invalid))]
+    refused = [(invalid.fault, str(invalid)) for _, invalid in decoded.refused]
     assert ([fields(window) for window in decoded.windows], refused) == expected
 
 
@@ -81,7 +81,7 @@ def test_both_paths_give_the_same_window_or_refusal(text, given_fields):
     ],
 )
 def test_the_usual_spellings_take_the_fast_path(text):
-    [window] = UsualWindows(Paths(FieldSettings())).read([record(text)])
+    [window] = FastWindowDecoder(FieldPaths(FieldSettings())).read([record(text)])
     assert window.values[0].tolist() == json.loads(EIGHT)
 
 

@@ -6,20 +6,25 @@ from dataclasses import fields, replace
 import msgspec
 
 from seshapelets_stream.decoding.readings import ReadingDecoder
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import (
+    CutSettings,
+    FieldSettings,
+    FormatSettings,
+    InputSettings,
+)
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.windowing import checkpoint
-from seshapelets_stream.windowing.partition import Assembly
-from seshapelets_stream.windowing.sampling_interval import Rhythm
-from seshapelets_stream.windowing.sensor_buffer import Times, Track, Values
+from seshapelets_stream.windowing.partition import PartitionWindower
+from seshapelets_stream.windowing.sampling_interval import SamplingInterval
+from seshapelets_stream.windowing.sensor_buffer import SensorBuffer, Times, Values
 from tests.formats.samples import each_sample, samples, topic_records
 
 
 def settings_of(given):
     given = given | {"values_field": (given["values_field"],)}
     kinds = (FormatSettings, FieldSettings, CutSettings)
-    return Input(
+    return InputSettings(
         *(k(**{f.name: given[f.name] for f in fields(k) if f.name in given}) for k in kinds)
     )
 
@@ -34,7 +39,7 @@ def test_a_successor_cuts_the_same_windows(sample):
     settings = settings_of(later["settings"])
     [stored] = checkpoint.read_checkpoints(topic_records(sample / "checkpoints.jsonl"), [0])
     content = stored.content(checkpoint.fingerprint(settings, "sample", "sample.windows"))
-    windower, decoded = Assembly.load(settings, content), Decoded()
+    windower, decoded = PartitionWindower.load(settings, content), Decoded()
     assert windower.next == stored.offset == later["offset"]
     records = [
         PlainRecord(0, offset, timestamp, None, json.dumps(reading).encode())
@@ -45,7 +50,7 @@ def test_a_successor_cuts_the_same_windows(sample):
 
 
 def test_the_fingerprint_covers_every_setting_that_changes_a_window():
-    base = Input(cut=CutSettings(8))
+    base = InputSettings(cut=CutSettings(8))
     changes = {"values_field": ("x",), "sensor_field": "s", "ts_field": "t", "id_field": "i"}
     sizes = {"window_size": 9, "window_step": 2, "max_gap": 3.0, "sensor_timeout": 4.0}
     assert [*changes, *sizes] == [each.name for each in fields(FieldSettings) + fields(CutSettings)]
@@ -57,7 +62,7 @@ def test_the_fingerprint_covers_every_setting_that_changes_a_window():
 
 def test_the_position_of_each_field_of_a_sensor_s_buffer():
     """Fields are stored by position, and a sample cannot tell two apart that are both zero."""
-    buffer = Track(
+    buffer = SensorBuffer(
         channels=("x",),
         stamped=True,
         need=1,
@@ -65,7 +70,7 @@ def test_the_position_of_each_field_of_a_sensor_s_buffer():
         row=(3.0,),
         times=Times("q", [4]),
         values=Values("d", [5.0]),
-        rhythm=Rhythm(interval=6, steady=True, shared=False, gap=7),
+        sampling=SamplingInterval(interval=6, steady=True, shared=False, gap=7),
         unset=("y",),
         covered=8,
         dropped_at=9,

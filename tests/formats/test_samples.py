@@ -13,10 +13,10 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.method.model import serialisation
 from seshapelets_stream.state import export_format, frames
-from seshapelets_stream.state.changelog import Journal
+from seshapelets_stream.state.changelog import Changelog
 from seshapelets_stream.state.entries import Entry
 from seshapelets_stream.state.state import State
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.state.transaction import StateTransaction
 from tests.formats.samples import each_sample, samples, topic_records
 
 SAMPLES = samples("state")
@@ -27,9 +27,9 @@ def probes(sample):
 
 
 def imported(path):
-    draft = Draft(State(), 0.0)
-    read_import(path, None)(draft)
-    return draft.state
+    transaction = StateTransaction(State(), 0.0)
+    read_import(path, None)(transaction)
+    return transaction.state
 
 
 def check(state, sample):
@@ -42,7 +42,7 @@ def check(state, sample):
     for probe in probes(sample):
         record = PlainRecord(0, 0, 0, None, json.dumps(probe["window"]).encode())
         windows, then = decode_windows([record]).windows, probe["assignment"]
-        [now] = state.serving.assignments(windows, state.serving.judge(windows))
+        [now] = state.serving.assignments(windows, state.serving.predict(windows))
         assert (now.cluster, now.label, now.model) == (
             then["cluster"],
             then["label"],
@@ -60,12 +60,12 @@ def test_the_present_versions_have_a_sample():
 
 @each_sample("state")
 def test_the_state_topic(sample):
-    journal = Journal()
-    journal.restore(topic_records(sample / "state.jsonl"))
-    assert journal.damage == []
-    check(journal.state, sample)
-    assert [each.origin.id for each in journal.state.waiting.values()] == ["not-yet"]
-    assert journal.state.progress.offsets == {0: 11}
+    changelog = Changelog()
+    changelog.restore(topic_records(sample / "state.jsonl"))
+    assert changelog.damage == []
+    check(changelog.state, sample)
+    assert [each.origin.id for each in changelog.state.waiting.values()] == ["not-yet"]
+    assert changelog.state.progress.offsets == {0: 11}
 
 
 @each_sample("state")

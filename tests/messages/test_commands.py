@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.messages.commands import OPS, Label, decode_command
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.events import encode_event
-from seshapelets_stream.messages.record import PlainRecord, Source
+from seshapelets_stream.messages.record import PlainRecord, RecordPosition
 from seshapelets_stream.state.entries import encode_entry
 from seshapelets_stream.state.state import State
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.state.transaction import StateTransaction
 
 
 def decoded(message):
@@ -22,7 +22,7 @@ def decoded(message):
 
 def test_the_op_defaults_to_label_and_numbers_may_stand_for_text():
     command = decoded({"id": 17, "label": 2, "source": {"partition": 1, "offset": 5}, "x": 0})
-    assert (command.origin.op, command.action) == ("label", Label("2", "17", Source(1, 5)))
+    assert (command.origin.op, command.action) == ("label", Label("2", "17", RecordPosition(1, 5)))
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_the_op_defaults_to_label_and_numbers_may_stand_for_text():
 )
 def test_a_bad_command_says_what_to_change(message, said):
     action = decoded(message).action
-    assert isinstance(action, Refusal)
+    assert isinstance(action, InvalidMessage)
     assert said in str(action)
 
 
@@ -59,8 +59,10 @@ fields = {
 
 @given(st.binary() | st.fixed_dictionaries({}, optional=fields))
 def test_whatever_is_sent_gets_one_answer_or_waits_and_can_be_stored(message):
-    draft = Draft(State(), 0.0)
-    Trainer(EngineSettings(), lambda ids: {}, 0.0).obey(draft, [decoded(message)])
-    assert len(draft.events) + len(draft.state.waiting) == 1
-    assert all(json.loads(encode_event(event))["command"]["offset"] == 7 for event in draft.events)
-    assert all(encode_entry(entry) for entry in draft.changes.values())
+    transaction = StateTransaction(State(), 0.0)
+    Trainer(EngineSettings(), lambda ids: {}, 0.0).apply_commands(transaction, [decoded(message)])
+    assert len(transaction.events) + len(transaction.state.waiting) == 1
+    assert all(
+        json.loads(encode_event(event))["command"]["offset"] == 7 for event in transaction.events
+    )
+    assert all(encode_entry(entry) for entry in transaction.changes.values())

@@ -10,7 +10,7 @@ from seshapelets_stream.engine.local import LocalEngine
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.commands import Label, read_command
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.events import Applied, Rejected
 from tests import signals
 from tests.decoding.forms import dumps, record, records
@@ -30,26 +30,36 @@ def channels(count):
 
 
 CASES = {
-    "nesting": (limits.MAX_NESTING, 1, nested, Fault.TOO_DEEP),
-    "points": (limits.MIN_POINTS, -1, lambda n: [1.0] * n, Fault.TOO_SHORT),
-    "values": (limits.MAX_VALUES, 1, lambda n: [1.0] * n, Fault.TOO_LARGE),
+    "nesting": (limits.MAX_NESTING, 1, nested, MessageFault.TOO_DEEP),
+    "points": (limits.MIN_POINTS, -1, lambda n: [1.0] * n, MessageFault.TOO_SHORT),
+    "values": (limits.MAX_VALUES, 1, lambda n: [1.0] * n, MessageFault.TOO_LARGE),
     "values of two channels": (
         limits.MAX_VALUES // 2,
         1,
         lambda n: {"values": {"x": [1] * n, "y": [1] * n}},
-        Fault.TOO_LARGE,
+        MessageFault.TOO_LARGE,
     ),
-    "channels": (limits.MAX_CHANNELS, 1, channels, Fault.TOO_LARGE),
-    "magnitude": (limits.MAX_MAGNITUDE, 1e15, lambda x: [-x, *EIGHT], Fault.TOO_LARGE),
+    "channels": (limits.MAX_CHANNELS, 1, channels, MessageFault.TOO_LARGE),
+    "magnitude": (limits.MAX_MAGNITUDE, 1e15, lambda x: [-x, *EIGHT], MessageFault.TOO_LARGE),
     "gaps": (
         int(100 * limits.MAX_GAP_SHARE),
         1,
         lambda n: [1.0] * (100 - n) + [None] * n,
-        Fault.GAPS,
+        MessageFault.GAPS,
     ),
-    "id": (limits.MAX_TEXT, 1, lambda n: {"id": "é" * n, "values": EIGHT}, Fault.TOO_LARGE),
-    "sensor": (limits.MAX_TEXT, 1, lambda n: {"sensor": "s" * n, "values": EIGHT}, Fault.TOO_LARGE),
-    "channel name": (limits.MAX_TEXT, 1, lambda n: {"values": {"c" * n: EIGHT}}, Fault.TOO_LARGE),
+    "id": (limits.MAX_TEXT, 1, lambda n: {"id": "é" * n, "values": EIGHT}, MessageFault.TOO_LARGE),
+    "sensor": (
+        limits.MAX_TEXT,
+        1,
+        lambda n: {"sensor": "s" * n, "values": EIGHT},
+        MessageFault.TOO_LARGE,
+    ),
+    "channel name": (
+        limits.MAX_TEXT,
+        1,
+        lambda n: {"values": {"c" * n: EIGHT}},
+        MessageFault.TOO_LARGE,
+    ),
 }
 
 
@@ -67,12 +77,12 @@ def test_windows(name, encode):
 
 def test_bytes():
     full = dumps(EIGHT).ljust(limits.MAX_MESSAGE_BYTES)
-    assert outcome(full, full + b" ") == ([0], [Fault.TOO_LARGE])
+    assert outcome(full, full + b" ") == ([0], [MessageFault.TOO_LARGE])
 
 
 def test_nesting_far_past_the_limit():
     deep = [b"[" * 10**6, b'{"a":' * 10**5, b"\x91" * 10**6, b"\xef\xbb\xbf" + b"[" * 10**6]
-    assert outcome(*deep) == ([], [Fault.TOO_DEEP] * 4)
+    assert outcome(*deep) == ([], [MessageFault.TOO_DEEP] * 4)
 
 
 @pytest.mark.parametrize(
@@ -86,14 +96,14 @@ def test_nesting_far_past_the_limit():
 def test_readings(limit, step, message):
     within, past = ReadingDecoder(FieldSettings())([record(message(limit + n)) for n in (0, step)])
     assert len(within) == 1
-    assert past.fault == Fault.TOO_LARGE
+    assert past.fault == MessageFault.TOO_LARGE
 
 
 def test_a_labels_length():
     within, past = (
         read_command({"id": "w", "label": "x" * (limits.MAX_LABEL + n)}).action for n in (0, 1)
     )
-    assert (type(within), type(past)) == (Label, Refusal)
+    assert (type(within), type(past)) == (Label, InvalidMessage)
 
 
 def test_classes():

@@ -78,8 +78,8 @@ def test_the_seed_decides_the_model():
 
 
 def test_windows_beyond_the_sample_are_assigned_and_a_rare_class_is_in_it(monkeypatch):
-    monkeypatch.setattr(fitting, "MOST_FITTED", 60)
-    monkeypatch.setattr(fitting, "MOST_LABELS", 30)
+    monkeypatch.setattr(fitting, "MAX_FIT_WINDOWS", 60)
+    monkeypatch.setattr(fitting, "MAX_FIT_LABELS", 30)
     windows, truth = waves(np.random.default_rng(6), sine=200, square=200, fast=1)
     assert fit(windows, first_labels(truth, 100, 100, 1)).groups.tolist() == truth.tolist()
 

@@ -20,12 +20,12 @@ from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import OPS
-from seshapelets_stream.messages.dead_letter import DeadLetter, dead_letter
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.dead_letter import DeadLetter, dead_letter_record
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.status import Status
-from seshapelets_stream.web.app import application
-from seshapelets_stream.web.backend import Backend
+from seshapelets_stream.web.app import create_app
+from seshapelets_stream.web.backend import ConsoleBackend
 from seshapelets_stream.web.views.activity import Activity
 from seshapelets_stream.web.views.clusters import Clusters
 from seshapelets_stream.web.views.labels import Labels
@@ -33,7 +33,7 @@ from seshapelets_stream.web.views.map import Map
 from seshapelets_stream.web.views.models import Models
 from seshapelets_stream.web.views.sensors import Sensors
 from seshapelets_stream.web.views.suggestions import Suggestions
-from seshapelets_stream.web.views.window_detail import Judged
+from seshapelets_stream.web.views.window_detail import WindowDetail
 from seshapelets_stream.web.views.window_list import Windows
 
 BODIES = {
@@ -47,7 +47,7 @@ BODIES = {
     "/api/models": Models,
     "/api/sensors": Sensors,
     "/api/suggestions": Suggestions,
-    "/api/window": Judged,
+    "/api/window": WindowDetail,
     "/api/windows": Windows,
 }
 
@@ -73,8 +73,8 @@ def _choices(annotation):
 
 
 def routes():
-    backend = Backend(*[None] * len(inspect.signature(Backend).parameters))
-    for route in application(backend, None)._app.routes:
+    backend = ConsoleBackend(*[None] * len(inspect.signature(ConsoleBackend).parameters))
+    for route in create_app(backend, None)._app.routes:
         if not route.path.startswith("/static/"):
             yield from (f"route {method} {route.path}" for method in route.methods - {"HEAD"})
 
@@ -87,7 +87,7 @@ def messages():
     for name, body in BODIES.items():
         yield from (f"field {name} {path}" for path in _fields(msgspec.inspect.type_info(body)))
     record = PlainRecord(0, 0, 0, None, b"too long")
-    letter = dead_letter(record, Refusal(Fault.GAPS, ""), "windows", 1)
+    letter = dead_letter_record(record, InvalidMessage(MessageFault.GAPS, ""), "windows", 1)
     yield from (f"header {name}" for name, _ in letter.headers)
 
 

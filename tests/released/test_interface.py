@@ -8,7 +8,7 @@ import pytest
 
 import seshapelets_stream
 from seshapelets_stream.messages import commands
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from tests.released import interface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
@@ -53,7 +53,7 @@ def test_every_public_name_imports_from_the_root():
         ({"id": "w", "label": "a"}, commands.Label("a", "w")),
         (
             {"op": "label", "label": "a", "source": {"partition": 1, "offset": 2}},
-            commands.Label("a", None, Source(1, 2)),
+            commands.Label("a", None, RecordPosition(1, 2)),
         ),
         ({"op": "unlabel", "id": "w"}, commands.Unlabel("w")),
         ({"op": "name", "cluster": 3, "label": "a"}, commands.Name(3, "a")),

@@ -3,10 +3,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seshapelets_stream.messages.record import Outgoing, PlainRecord
-from seshapelets_stream.state.changelog import Journal, entry_records, mark_record
-from seshapelets_stream.state.entries import Damaged, Labelled, decode_entry, encode_entry
-from seshapelets_stream.state.frames import Stamp, frame, read_frame
+from seshapelets_stream.messages.record import PlainRecord, ProducerRecord
+from seshapelets_stream.state.changelog import Changelog, entry_records, marker_record
+from seshapelets_stream.state.entries import DamagedData, LabelledWindow, decode_entry, encode_entry
+from seshapelets_stream.state.frames import WriteStamp, frame, read_frame
 from tests import signals
 
 [WINDOW] = signals.windows(1, n_points=8)
@@ -18,14 +18,14 @@ steps = st.one_of(
     st.tuples(st.just("die_writing"), edits, st.integers(0, 12)),
     st.tuples(st.just("write_late"), edits),
     st.tuples(st.just("claim")),
-    st.tuples(st.just("tidy"), st.integers(0, 30)),
+    st.tuples(st.just("clean_up"), st.integers(0, 30)),
 )
 
 
 class Topic:
     def __init__(self):
-        self.records, self.follower, self.expected = [], Journal(), {}
-        self.stamp, self.deposed = Stamp(0, 0), None
+        self.records, self.follower, self.expected = [], Changelog(), {}
+        self.stamp, self.deposed = WriteStamp(0, 0), None
         self.claim()
 
     def append(self, outgoing):
@@ -35,26 +35,26 @@ class Topic:
 
     def claim(self):
         self.deposed = self.stamp if self.stamp.epoch else None
-        self.stamp = Stamp(self.stamp.epoch + 1, 0)
-        self.append([mark_record("t", self.stamp)])
+        self.stamp = WriteStamp(self.stamp.epoch + 1, 0)
+        self.append([marker_record("t", self.stamp)])
 
     def write(self, edit):
-        self.stamp = Stamp(self.stamp.epoch, self.stamp.write + 1)
-        self.append([*records_of(edit, self.stamp), mark_record("t", self.stamp)])
+        self.stamp = WriteStamp(self.stamp.epoch, self.stamp.write + 1)
+        self.append([*records_of(edit, self.stamp), marker_record("t", self.stamp)])
         self.expected = {k: v for k, v in (self.expected | edit).items() if v is not None}
 
     def die_writing(self, edit, written):
-        self.stamp = Stamp(self.stamp.epoch, self.stamp.write + 1)
+        self.stamp = WriteStamp(self.stamp.epoch, self.stamp.write + 1)
         self.append(records_of(edit, self.stamp)[:written])
         self.claim()
 
     def write_late(self, edit):
         if self.deposed:
-            self.deposed = Stamp(self.deposed.epoch, self.deposed.write + 1)
-            self.append([*records_of(edit, self.deposed), mark_record("t", self.deposed)])
+            self.deposed = WriteStamp(self.deposed.epoch, self.deposed.write + 1)
+            self.append([*records_of(edit, self.deposed), marker_record("t", self.deposed)])
 
-    def tidy(self, most):
-        self.append([Outgoing(key, None) for key in list(self.follower.garbage)[:most]])
+    def clean_up(self, most):
+        self.append([ProducerRecord(key, None) for key in list(self.follower.garbage)[:most]])
 
     def compacted(self, up_to):
         last = {each.key: each for each in self.records[:up_to]}
@@ -63,12 +63,12 @@ class Topic:
 
 
 def records_of(edit, stamp):
-    changes = {f"label/{k}": v and Labelled(WINDOW, v, 1, 0.0) for k, v in edit.items()}
+    changes = {f"label/{k}": v and LabelledWindow(WINDOW, v, 1, 0.0) for k, v in edit.items()}
     return entry_records(changes, stamp, ROOM)
 
 
-def labels(journal):
-    return {key: each.label for key, each in journal.state.labels.items()}
+def labels(changelog):
+    return {key: each.label for key, each in changelog.state.labels.items()}
 
 
 @given(st.lists(steps, max_size=14), st.floats(0, 1))
@@ -77,7 +77,7 @@ def test_only_whole_writes_of_the_ruling_trainer_count_also_after_compaction(his
     for name, *arguments in history:
         getattr(topic, name)(*arguments)
         assert labels(topic.follower) == topic.expected
-    restored = Journal()
+    restored = Changelog()
     restored.restore(topic.compacted(round(share * len(topic.records))))
     assert labels(restored) == topic.expected
     assert (restored.epoch, restored.damage) == (topic.stamp.epoch, [])
@@ -88,7 +88,7 @@ def test_a_missing_part_is_damage_unless_its_entry_was_superseded():
     topic.write({"a": "x", "b": "x"})
     topic.write({"a": None})
     lost = {b"label/a@1.1#0", b"label/b@1.1#0"}
-    restored = Journal()
+    restored = Changelog()
     restored.restore([each for each in topic.records if each.key not in lost])
     assert [each.key for each in restored.damage] == [b"label/b@1.1#1"]
 
@@ -98,28 +98,30 @@ def test_once_tidied_the_topic_holds_nothing_but_the_state(history):
     topic = Topic()
     for name, *arguments in history:
         getattr(topic, name)(*arguments)
-    topic.tidy(None)
+    topic.clean_up(None)
     assert len(topic.compacted(len(topic.records))) == 1 + len(
-        records_of(topic.expected, Stamp(1, 1))
+        records_of(topic.expected, WriteStamp(1, 1))
     )
 
 
 @given(st.data())
 def test_any_changed_byte_is_noticed(data):
-    [record] = frame("label/a", Stamp(1, 1), encode_entry(Labelled(WINDOW, "x", 1, 0.0)), 9999)
+    [record] = frame(
+        "label/a", WriteStamp(1, 1), encode_entry(LabelledWindow(WINDOW, "x", 1, 0.0)), 9999
+    )
     value = bytearray(record.value)
     value[data.draw(st.integers(0, len(value) - 1))] ^= data.draw(st.integers(1, 255))
-    journal = Journal()
-    journal.restore([PlainRecord(0, 0, 0, record.key, bytes(value))])
-    assert (len(journal.damage), labels(journal)) == (1, {})
+    changelog = Changelog()
+    changelog.restore([PlainRecord(0, 0, 0, record.key, bytes(value))])
+    assert (len(changelog.damage), labels(changelog)) == (1, {})
     assert read_frame(record.key, record.value).name == "label/a"
 
 
 @given(st.integers(0, 200), st.binary(max_size=6), st.integers(0, 6))
 def test_the_entry_reader_gives_an_entry_or_says_damaged(start, noise, cut):
-    sound = encode_entry(Labelled(WINDOW, "x", 1, 0.0))
+    sound = encode_entry(LabelledWindow(WINDOW, "x", 1, 0.0))
     try:
         entry = decode_entry("label/a", sound[:start] + noise + sound[start + cut :])
-    except Damaged:
+    except DamagedData:
         return
     assert abs(entry.window.values).max() <= 1e30

@@ -6,7 +6,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.console.wiring import site
+from seshapelets_stream.daemon.console.wiring import console_app
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
 from seshapelets_stream.engine.settings import EngineSettings
@@ -27,7 +27,7 @@ def serve():
         worker = Worker(Connection(), EngineSettings(), WorkerSettings(), http)
         parts.callback(worker.server.close)
         worker.server.bound_host = bound_host
-        return TestClient(parts.enter_context(site(worker, http)), "http://127.0.0.1:9464")
+        return TestClient(parts.enter_context(console_app(worker, http)), "http://127.0.0.1:9464")
 
     with ExitStack() as parts:
         yield client

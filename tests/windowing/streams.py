@@ -4,11 +4,16 @@ import random
 
 from hypothesis import strategies as st
 
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import (
+    CutSettings,
+    FieldSettings,
+    FormatSettings,
+    InputSettings,
+)
 from tests.decoding.forms import START, record
 
 inputs = st.builds(
-    lambda size, step, timeout: Input(
+    lambda size, step, timeout: InputSettings(
         FormatSettings(), FieldSettings(), CutSettings(size, step, None, timeout)
     ),
     st.sampled_from([8, 13]),

@@ -7,40 +7,45 @@ from hypothesis import settings as limited
 from hypothesis import strategies as st
 
 from seshapelets_stream.decoding.readings import ReadingDecoder
-from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, FormatSettings, Input
+from seshapelets_stream.decoding.settings import (
+    CutSettings,
+    FieldSettings,
+    FormatSettings,
+    InputSettings,
+)
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.messages.reading import Reading, Run
-from seshapelets_stream.windowing.partition import Assembly
-from seshapelets_stream.windowing.rebuild import recut
-from seshapelets_stream.windowing.windower import read_id
+from seshapelets_stream.messages.reading import Reading, ReadingBatch
+from seshapelets_stream.windowing.partition import PartitionWindower
+from seshapelets_stream.windowing.rebuild import rebuild_window
+from seshapelets_stream.windowing.windower import parse_window_id
 from tests.decoding.forms import START, record
 from tests.windowing.streams import inputs, stream, streams, summary
 
-cuts = st.lists(st.integers(0, 400), max_size=12).map(
+completed = st.lists(st.integers(0, 400), max_size=12).map(
     lambda at: list(pairwise([0, *sorted(at), 400]))
 )
 
 
 def given_cut(*arguments, **settings):
-    return Input(FormatSettings(), FieldSettings(), CutSettings(*arguments, **settings))
+    return InputSettings(FormatSettings(), FieldSettings(), CutSettings(*arguments, **settings))
 
 
-def feed(assembly, records, decoded=None):
+def feed(windower, records, decoded=None):
     decoded = decoded or Decoded()
-    assembly.feed(records, ReadingDecoder(FieldSettings())(records), decoded)
+    windower.feed(records, ReadingDecoder(FieldSettings())(records), decoded)
     return decoded
 
 
 @limited(max_examples=40)
-@given(streams, inputs, cuts)
+@given(streams, inputs, completed)
 def test_windows_do_not_depend_on_batch_boundaries_or_on_checkpoints(records, settings, batches):
-    expected = summary(feed(whole := Assembly(settings, 0), records))
-    batched, restored = Assembly(settings, 0), Assembly(settings, 0)
+    expected = summary(feed(whole := PartitionWindower(settings, 0), records))
+    batched, restored = PartitionWindower(settings, 0), PartitionWindower(settings, 0)
     in_batches, with_checkpoints = Decoded(), Decoded()
     for start, end in batches:
         feed(batched, records[start:end], in_batches)
         feed(
-            restored := Assembly.load(settings, restored.dump()),
+            restored := PartitionWindower.load(settings, restored.dump()),
             records[start:end],
             with_checkpoints,
         )
@@ -61,12 +66,12 @@ def test_a_run_gives_the_windows_that_its_readings_would(seed, settings, trouble
     decode = ReadingDecoder(FieldSettings(("x", "y")[:width]))
     decode(records[:1])
     run = decode(records)
-    assert isinstance(run, Run)
-    one_by_one, in_runs = Assembly(settings, 0), Assembly(settings, 0)
+    assert isinstance(run, ReadingBatch)
+    one_by_one, in_runs = PartitionWindower(settings, 0), PartitionWindower(settings, 0)
     expected, decoded = Decoded(), Decoded()
     for start, end in pairwise([0, 1, *sorted(rng.sample(range(2, 400), 4)), 400]):
-        tally = one_by_one.feed(records[start:end], list(run[start:end]), expected)
-        assert in_runs.feed(records[start:end], run[start:end], decoded) == tally
+        counts = one_by_one.feed(records[start:end], list(run[start:end]), expected)
+        assert in_runs.feed(records[start:end], run[start:end], decoded) == counts
         assert in_runs.dump() == one_by_one.dump()
     assert expected.windows
     assert summary(decoded) == summary(expected)
@@ -77,39 +82,40 @@ def test_no_window_spans_a_long_gap(steps, settings):
     seconds = START // 1000 + np.cumsum(steps)
     messages = [{"sensor": "s", "ts": int(each), "value": int(each)} for each in seconds]
     decoded = feed(
-        Assembly(given_cut(settings.cut.window_size, max_gap=20), 0), list(map(record, messages))
+        PartitionWindower(given_cut(settings.cut.window_size, max_gap=20), 0),
+        list(map(record, messages)),
     )
     for window in decoded.windows:
         assert 0 <= np.diff(window.values).min() <= np.diff(window.values).max() <= 20
 
 
 def test_a_silent_sensor_is_forgotten_and_a_slow_one_is_not():
-    assembly = Assembly(given_cut(8, sensor_timeout=60), 0)
+    windower = PartitionWindower(given_cut(8, sensor_timeout=60), 0)
 
     def after(seconds, sensor):
         message = {"sensor": sensor, "ts": START + 1000 * seconds, "value": 1}
-        feed(assembly, [record(message, timestamp=message["ts"])])
-        return set(assembly.cutter.tracks)
+        feed(windower, [record(message, timestamp=message["ts"])])
+        return set(windower.windower.buffers)
 
     after(0, "silent")
     assert after(59, "slow") == {"silent", "slow"}
     assert after(110, "slow") == {"silent", "slow"}
     assert after(165, "slow") == {"silent", "slow"}
     assert after(220, "slow") == {"slow"}
-    assert assembly.cutter.tally.abandoned == 1
+    assert windower.windower.counts.abandoned == 1
 
 
 def test_a_records_timestamp_may_be_in_the_wrong_unit():
     records = [record(n, key=b"s", timestamp=(START + n) * 10**6) for n in range(8)]
-    [window] = feed(Assembly(given_cut(8), 0), records).windows
+    [window] = feed(PartitionWindower(given_cut(8), 0), records).windows
     assert window.ts == START
 
 
 def test_one_timestamp_from_the_far_future_does_not_stop_the_forgetting():
-    assembly = Assembly(given_cut(8, sensor_timeout=1), 0)
-    feed(assembly, [record(1, key=b"silent"), record(1, key=b"other", timestamp=10 * START)])
-    feed(assembly, [record(n, key=b"other", timestamp=START + n) for n in range(4000)])
-    assert set(assembly.cutter.tracks) == {"other"}
+    windower = PartitionWindower(given_cut(8, sensor_timeout=1), 0)
+    feed(windower, [record(1, key=b"silent"), record(1, key=b"other", timestamp=10 * START)])
+    feed(windower, [record(n, key=b"other", timestamp=START + n) for n in range(4000)])
+    assert set(windower.windower.buffers) == {"other"}
 
 
 @limited(max_examples=30)
@@ -122,13 +128,15 @@ def test_a_window_can_be_cut_again_from_its_id(seed, settings):
     del records[steady[20]]
     contents, cut = ReadingDecoder(settings.fields)(records), settings.cut
     readings = [each if isinstance(each, Reading) else each[0] for each in contents]
-    for window in feed(Assembly(given_cut(cut.window_size, cut.window_step), 0), records).windows:
-        sensor, first, rank = read_id(window.id)
+    for window in feed(
+        PartitionWindower(given_cut(cut.window_size, cut.window_step), 0), records
+    ).windows:
+        sensor, first, rank = parse_window_id(window.id)
         own = [
             reading
             for reading, each in zip(readings, records, strict=True)
             if reading.sensor == sensor and each.offset <= window.source.offset
         ]
-        again = recut(settings, own, first, rank).window(window.source)
+        again = rebuild_window(settings, own, first, rank).window(window.source)
         assert again.id == window.id
         assert again.same_signal(window)

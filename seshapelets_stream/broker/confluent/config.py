@@ -46,7 +46,7 @@ def connect(kind: Callable[[dict[str, Any]], T], connection: Connection, **confi
         raise UserError(f"confluent-kafka refuses its settings: {error.args[0].str()}") from None
 
 
-def translation(
+def translate_error(
     error: KafkaError, operation: str, topic: str, group: str | None = None
 ) -> UserError:
     """`operation` names the ACL on `topic` that the failed call needs."""

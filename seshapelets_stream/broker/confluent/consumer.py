@@ -9,16 +9,16 @@ from typing import Any, cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from seshapelets_stream.broker.confluent.config import connect, translation
+from seshapelets_stream.broker.confluent.config import connect, translate_error
 from seshapelets_stream.broker.errors import Unreachable, session_refused
-from seshapelets_stream.broker.interfaces import LONGEST_PAUSE_MS, News
+from seshapelets_stream.broker.interfaces import MAX_POLL_INTERVAL_MS, RebalanceEvents
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Headers, PlainRecord, Record
 
 _TIMEOUT = 3.0
 
 
-class ConfluentMember:
+class ConfluentConsumer:
     def __init__(self, connection: Connection, session_timeout: float) -> None:
         self._topic, self._group = connection.topics.windows, connection.group_id
         session_ms = round(1000 * session_timeout)
@@ -31,13 +31,13 @@ class ConfluentMember:
             isolation_level="read_committed",
             partition_assignment_strategy="cooperative-sticky",
             session_timeout_ms=session_ms,
-            max_poll_interval_ms=max(LONGEST_PAUSE_MS, session_ms),
+            max_poll_interval_ms=max(MAX_POLL_INTERVAL_MS, session_ms),
             heartbeat_interval_ms=min(1000, session_ms // 4),
             fetch_max_bytes=8 * 2**20,
             queued_max_messages_kbytes=16 * 2**10,
             fetch_queue_backoff_ms=5,  # by default a full queue stops fetching for a second
         )
-        self._news = News()
+        self._take_events = RebalanceEvents()
         self._next: dict[int, int] = {}  # the offset expected of each partition
         self._seeks: dict[int, int] = {}  # refused until a partition's fetcher has started
         self._revoked: set[int] = set()  # during this poll
@@ -45,9 +45,9 @@ class ConfluentMember:
         self.joined = False
         self._consumer.subscribe([self._topic], self._assigned, self._taken_away, self._lost)
 
-    def poll(self, timeout: float, most: int) -> Sequence[Record]:
+    def poll(self, timeout: float, max_records: int) -> Sequence[Record]:
         self.seek(self._seeks)
-        records = self._records(self._messages(timeout, most))
+        records = self._records(self._messages(timeout, max_records))
         if self._seeks:
             records = [record for record in records if record.partition not in self._seeks]
         if self.partitions - self._next.keys():
@@ -56,9 +56,9 @@ class ConfluentMember:
         self._follow(records)
         return records
 
-    def news(self) -> News:
-        news, self._news = self._news, News()
-        return news
+    def take_events(self) -> RebalanceEvents:
+        events, self._take_events = self._take_events, RebalanceEvents()
+        return events
 
     def positions(self) -> dict[int, int]:
         # The client's own also counts the markers that end a transaction.
@@ -81,7 +81,7 @@ class ConfluentMember:
                 if each.error:
                     raise KafkaException(each.error)
         except KafkaException as failure:
-            raise translation(failure.args[0], "Read", self._topic, self._group) from None
+            raise translate_error(failure.args[0], "Read", self._topic, self._group) from None
         return {each.partition: each.offset for each in found if each.offset >= 0}
 
     def commit(self, offsets: Mapping[int, int]) -> bool:
@@ -94,7 +94,7 @@ class ConfluentMember:
             return False
         return not any(each.error for each in done)
 
-    def membership(self) -> object | None:
+    def group_metadata(self) -> object | None:
         metadata, member = self._consumer.consumer_group_metadata(), self._consumer.memberid()
         # Without a member's id in it, the broker would take the offsets unchecked.
         return metadata if self.joined and member and member.encode() in metadata else None
@@ -105,13 +105,13 @@ class ConfluentMember:
         leaving.start()
         leaving.join(_TIMEOUT)
 
-    def _messages(self, timeout: float, most: int) -> list[Message]:
+    def _messages(self, timeout: float, max_records: int) -> list[Message]:
         """`consume` alone would wait until it has them all."""
         first = self._consumer.poll(timeout)
         if first is None:
             return []
         self._revoked.clear()
-        rest = self._consumer.consume(most - 1, 0) if most > 1 else []
+        rest = self._consumer.consume(max_records - 1, 0) if max_records > 1 else []
         if not self._revoked:
             return [first, *rest]
         kept = [] if first.partition() in self._revoked else [first]
@@ -140,7 +140,7 @@ class ConfluentMember:
         if error.code() == KafkaError.INVALID_SESSION_TIMEOUT:
             raise session_refused()
         with suppress(Unreachable):
-            raise translation(error, "Read", self._topic, self._group)
+            raise translate_error(error, "Read", self._topic, self._group)
 
     def _find_starts(self) -> None:
         committed = self.committed()
@@ -157,31 +157,31 @@ class ConfluentMember:
             expected = self._next.get(partition, offsets[0])
             self._next[partition] = offsets[-1] + 1
             if offsets[0] < expected:
-                self._news.expired.append((partition, expected, offsets[0]))
+                self._take_events.expired.append((partition, expected, offsets[0]))
             elif offsets[-1] + 1 - expected != len(offsets):
                 with suppress(Unreachable):
                     earliest = self._earliest(partition, cached=True)
                     wanted = max([expected, *(each + 1 for each in offsets if each < earliest)])
                     if wanted < earliest:
-                        self._news.expired.append((partition, wanted, earliest))
+                        self._take_events.expired.append((partition, wanted, earliest))
 
     def _earliest(self, partition: int, cached: bool = False) -> int:
         try:
             each = TopicPartition(self._topic, partition)
             return self._consumer.get_watermark_offsets(each, _TIMEOUT, cached)[0]
         except KafkaException as failure:
-            raise translation(failure.args[0], "Describe", self._topic) from None
+            raise translate_error(failure.args[0], "Describe", self._topic) from None
 
     def _assigned(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
         gained = {each.partition for each in assigned}
         self.partitions, self.joined = self.partitions | gained, True
-        self._news.gained |= gained
-        self._news.rebalances += 1
+        self._take_events.assigned |= gained
+        self._take_events.rebalances += 1
 
     def _taken_away(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
         gone = {each.partition for each in revoked}
         self.partitions -= gone
-        self._news.gone |= gone
+        self._take_events.revoked |= gone
         self._revoked |= gone
         for partition in gone:
             self._next.pop(partition, None)

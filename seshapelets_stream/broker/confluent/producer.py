@@ -5,18 +5,18 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from seshapelets_stream.broker.confluent.config import connect, translation
+from seshapelets_stream.broker.confluent.config import connect, translate_error
 from seshapelets_stream.broker.confluent.consumer import offsets_of
-from seshapelets_stream.broker.interfaces import Aborted
+from seshapelets_stream.broker.interfaces import TransactionAborted
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
-from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.messages.record import ProducerRecord
 
 _UNBOUNDED = 2**31 - 1  # one batch at a time is in flight, and that is our back-pressure
 
 
-class ConfluentWriter:
+class ConfluentProducer:
     """For one thread. It is its own receipt, for all that it has sent."""
 
     def __init__(self, connection: Connection, limit: int, **config: Any) -> None:
@@ -36,7 +36,7 @@ class ConfluentWriter:
         }
         self._producer = connect(Producer, connection, **usual | config)
 
-    def send(self, topic: str, records: Sequence[Outgoing]) -> "ConfluentWriter":
+    def send(self, topic: str, records: Sequence[ProducerRecord]) -> "ConfluentProducer":
         produce = self._producer.produce
         try:
             for each in records:
@@ -45,7 +45,7 @@ class ConfluentWriter:
                 else:
                     produce(topic, each.value, each.key)
         except KafkaException as failure:
-            raise translation(failure.args[0], "Write", topic) from None
+            raise translate_error(failure.args[0], "Write", topic) from None
         return self
 
     def confirmed(self, timeout: float) -> bool:
@@ -53,7 +53,7 @@ class ConfluentWriter:
             unconfirmed = self._producer.flush(timeout)
         except KafkaException as failure:
             topic = self._connection.topics.assignments
-            raise translation(failure.args[0], "Write", topic) from None
+            raise translate_error(failure.args[0], "Write", topic) from None
         failures, self._failures = self._failures, []
         if failures:
             raise failures[0]
@@ -65,10 +65,10 @@ class ConfluentWriter:
 
     def _failed(self, error: KafkaError | None, message: Message) -> None:
         if error and not self._failures:
-            self._failures.append(translation(error, "Write", message.topic() or ""))
+            self._failures.append(translate_error(error, "Write", message.topic() or ""))
 
 
-class ConfluentTransactionalWriter(ConfluentWriter):
+class ConfluentTransactionalProducer(ConfluentProducer):
     def __init__(
         self, connection: Connection, limit: int, transactional_id: str, timeout: float
     ) -> None:
@@ -89,9 +89,9 @@ class ConfluentTransactionalWriter(ConfluentWriter):
 
     def transact(
         self,
-        outputs: Mapping[str, Sequence[Outgoing]],
+        outputs: Mapping[str, Sequence[ProducerRecord]],
         offsets: Mapping[int, int],
-        membership: object,
+        group_metadata: object,
     ) -> None:
         reached = offsets_of(self._connection.topics.windows, offsets)
         try:
@@ -101,14 +101,14 @@ class ConfluentTransactionalWriter(ConfluentWriter):
             while not self.confirmed(1.0):
                 pass
             # With no timeout, this never returns if its connection drops at the wrong moment.
-            self._producer.send_offsets_to_transaction(reached, membership, self._timeout)
+            self._producer.send_offsets_to_transaction(reached, group_metadata, self._timeout)
             self._producer.commit_transaction(self._timeout)
         except KafkaException as failure:
-            raise Aborted(failure.args[0].str()) from self._translated(failure)
+            raise TransactionAborted(failure.args[0].str()) from self._translated(failure)
         except UserError as error:
-            raise Aborted(str(error)) from error
+            raise TransactionAborted(str(error)) from error
 
     def _translated(self, failure: KafkaException) -> UserError:
         connection = self._connection
         topic = connection.topics.assignments
-        return translation(failure.args[0], "Write", topic, connection.group_id)
+        return translate_error(failure.args[0], "Write", topic, connection.group_id)

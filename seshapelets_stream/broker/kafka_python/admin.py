@@ -21,7 +21,7 @@ STATE_CONFIG = {
     "min.cleanable.dirty.ratio": "0.3",
     "delete.retention.ms": str(3600 * 1000),
 }
-USUAL_LIMIT = 1_000_000
+DEFAULT_MAX_MESSAGE_BYTES = 1_000_000
 _OVERHEAD = 4096  # for a batch's header, a key of the state topic, or a dead letter's headers
 
 
@@ -29,13 +29,13 @@ _OVERHEAD = 4096  # for a batch's header, a key of the state topic, or a dead le
 class Topic:
     name: str
     partitions: int
-    limit: int = USUAL_LIMIT  # max.message.bytes
+    limit: int = DEFAULT_MAX_MESSAGE_BYTES  # max.message.bytes
     cleanup: str | None = None  # None if the broker does not tell
 
     @property
-    def room(self) -> int:
+    def max_payload(self) -> int:
         """The bytes of payload that one record can always carry."""
-        return max(min(self.limit, USUAL_LIMIT) - _OVERHEAD, self.limit // 8)
+        return max(min(self.limit, DEFAULT_MAX_MESSAGE_BYTES) - _OVERHEAD, self.limit // 8)
 
 
 class Admin:
@@ -78,7 +78,7 @@ class Admin:
                 found = self._client.describe_configs([resource], config_filter="all")
             if config := found.get("topic", {}).get(name):
                 values = {key: entry["value"] for key, entry in config.items()}
-                limit = int(values.get("max.message.bytes") or USUAL_LIMIT)
+                limit = int(values.get("max.message.bytes") or DEFAULT_MAX_MESSAGE_BYTES)
                 return Topic(name, partitions, limit, values.get("cleanup.policy"))
             if not self._may("DESCRIBE_CONFIGS", name):
                 raise denied("DescribeConfigs", f"topic {name}")
@@ -132,7 +132,7 @@ class Admin:
 
 
 @contextmanager
-def administering(connection: Connection) -> Iterator[Admin]:
+def admin_client(connection: Connection) -> Iterator[Admin]:
     admin = Admin(connection)
     try:
         yield admin

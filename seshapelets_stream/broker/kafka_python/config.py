@@ -7,7 +7,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 
-from seshapelets_stream.broker.errors import COMPLAINTS, Unreachable
+from seshapelets_stream.broker.errors import CONNECTION_ERRORS, Unreachable
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 
@@ -28,7 +28,9 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
     except (errors.KafkaConfigurationError, TypeError, ValueError, AssertionError) as error:
         raise UserError(f"the Kafka client refuses its settings: {error}") from None
     except (errors.KafkaError, OSError):
-        cause = COMPLAINTS.cause(since=started) or _guess(connection.security_protocol, started)
+        cause = CONNECTION_ERRORS.cause(since=started) or _guess(
+            connection.security_protocol, started
+        )
         raise Unreachable(
             f"cannot connect to Kafka at {connection.bootstrap_servers}: {cause}"
         ) from None
@@ -36,7 +38,7 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
 
 def _guess(protocol: str, since: float) -> str:
     # kafka-python drops a refusal that arrives together with the end of the connection.
-    if protocol.startswith("SASL") and COMPLAINTS.hung_up(since):
+    if protocol.startswith("SASL") and CONNECTION_ERRORS.hung_up(since):
         return (
             "the broker hung up, so the login was refused, or that listener expects "
             f"another --security-protocol than {protocol}"

@@ -8,7 +8,7 @@ from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssi
 from kafka.structs import MemberState, OffsetAndMetadata
 
 from seshapelets_stream.broker.errors import Unreachable, session_refused, translated
-from seshapelets_stream.broker.interfaces import LONGEST_PAUSE_MS, News
+from seshapelets_stream.broker.interfaces import MAX_POLL_INTERVAL_MS, RebalanceEvents
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
@@ -22,18 +22,18 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
     """Runs on the client's I/O thread, where little is allowed, so it only takes notes."""
 
     def __init__(self) -> None:
-        self.news = News()
+        self.take_events = RebalanceEvents()
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
-        self.news.gained.update(each.partition for each in assigned)
+        self.take_events.assigned.update(each.partition for each in assigned)
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        self.news.gone.update(each.partition for each in revoked)
+        self.take_events.revoked.update(each.partition for each in revoked)
 
     on_partitions_lost = on_partitions_revoked
 
 
-class PythonMember:
+class KafkaPythonConsumer:
     def __init__(self, connection: Connection, session_timeout: float) -> None:
         self._topic, self._group = connection.topics.windows, connection.group_id
         session_ms = round(1000 * session_timeout)
@@ -46,7 +46,7 @@ class PythonMember:
             isolation_level="read_committed",
             partition_assignment_strategy=[CooperativeStickyAssignor],
             session_timeout_ms=session_ms,
-            max_poll_interval_ms=max(LONGEST_PAUSE_MS, session_ms + 1000),
+            max_poll_interval_ms=max(MAX_POLL_INTERVAL_MS, session_ms + 1000),
             heartbeat_interval_ms=min(1000, session_ms // 4),
             request_timeout_ms=max(30_000, session_ms + 5000),
             fetch_max_bytes=8 * 2**20,
@@ -60,20 +60,20 @@ class PythonMember:
     def joined(self) -> bool:
         return bool(self._consumer.group_metadata().state == MemberState.STABLE)
 
-    def poll(self, timeout: float, most: int) -> Sequence[Record]:
-        batches = self._poll(round(1000 * timeout), most)
+    def poll(self, timeout: float, max_records: int) -> Sequence[Record]:
+        batches = self._poll(round(1000 * timeout), max_records)
         if not batches and not self.joined:
             self._join()
         self.partitions = frozenset(each.partition for each in self._consumer.assignment())
         generation = self._consumer.group_metadata().generation_id
         if generation > 0 and generation != self._generation:
             self._generation = generation
-            self._listener.news.rebalances += 1
+            self._listener.take_events.rebalances += 1
         return [record for batch in batches.values() for record in batch]
 
-    def news(self) -> News:
-        news, self._listener.news = self._listener.news, News()
-        return news
+    def take_events(self) -> RebalanceEvents:
+        events, self._listener.take_events = self._listener.take_events, RebalanceEvents()
+        return events
 
     def positions(self) -> dict[int, int]:
         found = {}
@@ -105,7 +105,7 @@ class PythonMember:
             return False
         return True
 
-    def membership(self) -> object | None:
+    def group_metadata(self) -> object | None:
         metadata: object = self._consumer.group_metadata()
         # Without a generation, the broker would take the offsets unchecked.
         return metadata if getattr(metadata, "generation_id", -1) > 0 else None
@@ -132,10 +132,10 @@ class PythonMember:
             except errors.InvalidSessionTimeoutError:
                 raise session_refused() from None
 
-    def _poll(self, timeout_ms: int, most: int) -> dict[TopicPartition, list[Record]]:
+    def _poll(self, timeout_ms: int, max_records: int) -> dict[TopicPartition, list[Record]]:
         with suppress(Unreachable), self._translated():
             try:
-                return dict(self._consumer.poll(timeout_ms, most))
+                return dict(self._consumer.poll(timeout_ms, max_records))
             except errors.NoOffsetForPartitionError as error:
                 self._start_over(dict.fromkeys(error.args[0]))
             except errors.LogTruncationError as error:
@@ -157,7 +157,7 @@ class PythonMember:
         for each, offset in offsets.items():
             self._consumer.seek(each, earliest[each])
             if offset is not None:
-                self._listener.news.expired.append((each.partition, offset, earliest[each]))
+                self._listener.take_events.expired.append((each.partition, offset, earliest[each]))
 
     def _of(self, partition: int) -> TopicPartition:
         return TopicPartition(self._topic, partition)

@@ -10,18 +10,18 @@ from kafka import KafkaProducer, errors
 from kafka.partitioner.default import murmur2
 
 from seshapelets_stream.broker.errors import Unreachable, denied, translated
-from seshapelets_stream.broker.interfaces import Aborted
-from seshapelets_stream.broker.kafka_python.admin import USUAL_LIMIT
+from seshapelets_stream.broker.interfaces import TransactionAborted
+from seshapelets_stream.broker.kafka_python.admin import DEFAULT_MAX_MESSAGE_BYTES
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.kafka_python.consumer import kafka_offsets
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
-from seshapelets_stream.messages.record import Outgoing, Source
+from seshapelets_stream.messages.record import ProducerRecord, RecordPosition
 
 FOREVER_MS = 2**31 - 1
 
 
-class PythonReceipt:
+class KafkaPythonFuture:
     def __init__(self, producer: KafkaProducer, topic: str, futures: list[Any]) -> None:
         self._producer, self._topic, self._futures = producer, topic, futures
 
@@ -36,26 +36,28 @@ class PythonReceipt:
                     raise future.exception
         return self._done()
 
-    def settle(self, waiting: Callable[[], None]) -> None:
-        """Until it is confirmed, or `waiting` raises."""
+    def wait_until_confirmed(self, on_wait: Callable[[], None]) -> None:
+        """Until it is confirmed, or `on_wait` raises."""
         while not self.confirmed(0.25):
-            waiting()
+            on_wait()
 
-    def wait(self, timeout: float) -> Source:
+    def wait(self, timeout: float) -> RecordPosition:
         """Where the last record was stored. Raises Unreachable."""
         if not self.confirmed(timeout):
             raise Unreachable(f"Kafka did not confirm a write to {self._topic} in {timeout:g} s")
         stored = self._futures[-1].value
-        return Source(stored.partition, stored.offset)
+        return RecordPosition(stored.partition, stored.offset)
 
     def _done(self) -> bool:
         return all([future.is_done for future in self._futures])  # noqa: C419 (a list is faster)
 
 
-class PythonWriter:
+class KafkaPythonProducer:
     """Thread-safe. `limit` is the smallest max.message.bytes of the topics that it writes."""
 
-    def __init__(self, connection: Connection, limit: int = USUAL_LIMIT, **config: Any) -> None:
+    def __init__(
+        self, connection: Connection, limit: int = DEFAULT_MAX_MESSAGE_BYTES, **config: Any
+    ) -> None:
         self._producer = connect(
             KafkaProducer,
             connection,
@@ -76,8 +78,8 @@ class PythonWriter:
         self.close()
 
     def send(
-        self, topic: str, records: Sequence[Outgoing], partition: int | None = None
-    ) -> PythonReceipt:
+        self, topic: str, records: Sequence[ProducerRecord], partition: int | None = None
+    ) -> KafkaPythonFuture:
         with translated("Write", topic):
             send, count = self._producer.send, len(self._producer.partitions_for(topic))
             anywhere = random.randrange(count) if partition is None else partition
@@ -90,7 +92,7 @@ class PythonWriter:
                 )
                 for each in records
             ]
-        return PythonReceipt(self._producer, topic, futures)
+        return KafkaPythonFuture(self._producer, topic, futures)
 
     def close(self) -> None:
         with suppress(errors.KafkaError):
@@ -99,7 +101,7 @@ class PythonWriter:
             self._producer._sender.force_close()
 
 
-class PythonTransactionalWriter(PythonWriter):
+class KafkaPythonTransactionalProducer(KafkaPythonProducer):
     def __init__(
         self, connection: Connection, limit: int, transactional_id: str, timeout: float
     ) -> None:
@@ -122,21 +124,23 @@ class PythonTransactionalWriter(PythonWriter):
 
     def transact(
         self,
-        outputs: Mapping[str, Sequence[Outgoing]],
+        outputs: Mapping[str, Sequence[ProducerRecord]],
         offsets: Mapping[int, int],
-        membership: object,
+        group_metadata: object,
     ) -> None:
         windows = self._connection.topics.windows
         try:
             self._producer.begin_transaction()
-            receipts = [self.send(topic, records) for topic, records in outputs.items()]
-            self._producer.send_offsets_to_transaction(kafka_offsets(windows, offsets), membership)
-            for receipt in receipts:
-                while not receipt.confirmed(1.0):
+            futures = [self.send(topic, records) for topic, records in outputs.items()]
+            self._producer.send_offsets_to_transaction(
+                kafka_offsets(windows, offsets), group_metadata
+            )
+            for future in futures:
+                while not future.confirmed(1.0):
                     pass
             self._producer.commit_transaction()
         except Exception as error:
-            raise Aborted(str(error)) from error
+            raise TransactionAborted(str(error)) from error
 
 
 @lru_cache(maxsize=2**16)

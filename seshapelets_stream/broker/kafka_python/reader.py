@@ -11,10 +11,10 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Record
 
 _TIMEOUT_MS = 3000
-_PATIENCE = 75  # empty polls in a row, short of the end, before the broker counts as away
+_MAX_EMPTY_POLLS = 75  # empty polls in a row, short of the end, before the broker counts as away
 
 
-class Reader:
+class TopicReader:
     """For one thread. Any call may raise Unreachable or Denied."""
 
     def __init__(self, connection: Connection, topic: str, wait: float = 0.5) -> None:
@@ -58,9 +58,9 @@ class Reader:
         for partition, offset in offsets.items():
             self._consumer.seek(TopicPartition(self.topic, partition), offset)
 
-    def poll(self, timeout: float, most: int = 500) -> list[Record]:
+    def poll(self, timeout: float, max_records: int = 500) -> list[Record]:
         with translated("Read", self.topic):
-            batches = self._consumer.poll(round(1000 * timeout), most)
+            batches = self._consumer.poll(round(1000 * timeout), max_records)
         return [record for batch in batches.values() for record in batch]
 
     def read_until(self, ends: Mapping[int, int]) -> Iterator[list[Record]]:
@@ -69,17 +69,17 @@ class Reader:
         while any(self.position(partition) < end for partition, end in ends.items()):
             records = self.poll(0.2)
             idle = 0 if records else idle + 1
-            if idle > _PATIENCE:
+            if idle > _MAX_EMPTY_POLLS:
                 raise Unreachable(f"Kafka stopped answering while {self.topic} was read")
             yield records
 
-    def compacted(self, waiting: Callable[[], None]) -> Iterator[Record]:
-        """All of a compacted topic with one partition. `waiting` is called between polls."""
+    def compacted(self, on_wait: Callable[[], None]) -> Iterator[Record]:
+        """All of a compacted topic with one partition. `on_wait` is called between polls."""
         self.seek({0: self.beginnings()[0]})
         # Twice, since compaction may remove a record for one written after we began.
         for _ in range(2):
             for records in self.read_until({0: self.ends()[0]}):
-                waiting()
+                on_wait()
                 yield from records
 
     def position(self, partition: int) -> int:

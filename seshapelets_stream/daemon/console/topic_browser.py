@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import msgspec
 
-from seshapelets_stream.broker.kafka_python.reader import Reader
-from seshapelets_stream.broker.lazy_client import Lease
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
+from seshapelets_stream.broker.lazy_client import LazyClient
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.lookup.window_fetcher import Archive
+from seshapelets_stream.daemon.lookup.window_fetcher import WindowFetcher
 from seshapelets_stream.messages.assignment import decode_assignment
 from seshapelets_stream.messages.dead_letter import DeadLetter, read_dead_letter
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
 
 DEAD_LETTERS = 30
@@ -20,14 +20,18 @@ SEARCHED = 20_000  # assignments, over all partitions
 _FRESH_FOR = 2.0  # seconds
 
 
-class Past:
+class TopicBrowser:
     """Thread-safe. Any call may raise Unreachable or Denied."""
 
-    def __init__(self, connection: Connection, new_archive: Callable[[], Archive]) -> None:
+    def __init__(self, connection: Connection, new_fetcher: Callable[[], WindowFetcher]) -> None:
         topics = connection.topics
-        self._dead_letters = Lease(lambda: Reader(connection, topics.dead_letters, wait=0.02))
-        self._assignments = Lease(lambda: Reader(connection, topics.assignments, wait=0.02))
-        self._archive = Lease(new_archive)
+        self._dead_letters = LazyClient(
+            lambda: TopicReader(connection, topics.dead_letters, wait=0.02)
+        )
+        self._assignments = LazyClient(
+            lambda: TopicReader(connection, topics.assignments, wait=0.02)
+        )
+        self._fetcher = LazyClient(new_fetcher)
         self._letters: list[DeadLetter] = []
         self._read_to: dict[int, int] = {}
         self._read_at = -_FRESH_FOR
@@ -41,19 +45,19 @@ class Past:
                 self._read_to, self._read_at = ends, time.monotonic()
             return self._letters
 
-    def window(self, window_id: str, source: Source | None) -> Window | None:
+    def window(self, window_id: str, source: RecordPosition | None) -> Window | None:
         """Without a source, the assignments give one, whichever worker wrote them."""
         if (source := source or self._assigned_from(window_id)) is None:
             return None
-        with self._archive.held() as archive:
-            found = archive.fetch(source, window_id)
+        with self._fetcher.held() as fetcher:
+            found = fetcher.fetch(source, window_id)
         return found.window if found else None
 
     def close(self) -> None:
-        for lease in (self._dead_letters, self._assignments, self._archive):
-            lease.close()
+        for client in (self._dead_letters, self._assignments, self._fetcher):
+            client.close()
 
-    def _assigned_from(self, window_id: str) -> Source | None:
+    def _assigned_from(self, window_id: str) -> RecordPosition | None:
         start = msgspec.json.encode({"id": window_id})[:-1] + b","
         with self._assignments.held() as reader:
             records = reader.last(max(1, SEARCHED // len(reader.partitions())))

@@ -6,72 +6,74 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 
 from seshapelets_stream.broker.errors import Denied
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.lookup.window_fetcher import Archive
+from seshapelets_stream.daemon.lookup.window_fetcher import WindowFetcher
 from seshapelets_stream.decoding.envelope import Schemas
 from seshapelets_stream.decoding.readings import ReadingDecoder
-from seshapelets_stream.decoding.settings import Input
+from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.messages.assignment import decode_assignment
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.record import Source
-from seshapelets_stream.state.entries import Found
-from seshapelets_stream.windowing.rebuild import recut
-from seshapelets_stream.windowing.windower import read_id
+from seshapelets_stream.messages.record import RecordPosition
+from seshapelets_stream.state.entries import LookupResult
+from seshapelets_stream.windowing.rebuild import rebuild_window
+from seshapelets_stream.windowing.windower import parse_window_id
 
 log = logging.getLogger(__name__)
 
 _FIRST_SPAN, _LONGEST_SPAN = 1000, 1_000_000  # records read at one go
 _FURTHEST = 20_000_000  # records before its source, within which a window must start
-_LOOK_AGAIN_AFTER, _MOST_LOOKS = 20.0, 5
+_LOOK_AGAIN_AFTER, _MAX_LOOKS = 20.0, 5
 
 
-class ReadingArchive(Archive):
+class ReadingFetcher(WindowFetcher):
     def __init__(
         self,
         connection: Connection,
-        settings: Input,
+        settings: InputSettings,
         schemas: Schemas | None,
         depth: int,
-        waiting: Callable[[], None],
+        on_wait: Callable[[], None],
     ) -> None:
         format = settings.format.format
         super().__init__(
-            connection, WindowDecoder(settings.fields, format, schemas), depth, waiting
+            connection, WindowDecoder(settings.fields, format, schemas), depth, on_wait
         )
         self._settings, self._contents = settings, ReadingDecoder(settings.fields, format, schemas)
         self._looks, self._looked_at, self._missed = 0, 0.0, False
 
-    def sources(self, ids: Collection[str], positions: Mapping[int, int]) -> dict[str, Source]:
+    def sources(
+        self, ids: Collection[str], positions: Mapping[int, int]
+    ) -> dict[str, RecordPosition]:
         """A dead worker's open transaction hides later assignments for a while, so look again."""
         now = time.monotonic()
         if positions.keys() - self._indexes.keys():
             self._looks, self._looked_at = 1, now
         elif (
-            self._missed and self._looks < _MOST_LOOKS and now > self._looked_at + _LOOK_AGAIN_AFTER
+            self._missed and self._looks < _MAX_LOOKS and now > self._looked_at + _LOOK_AGAIN_AFTER
         ):
             self._indexes, self._looks, self._looked_at = {}, self._looks + 1, now
         found = super().sources(ids, positions)
         self._missed = len(found) < len(ids)
         return found
 
-    def _window_at(self, source: Source, window_id: str | None) -> Found:
+    def _window_at(self, source: RecordPosition, window_id: str | None) -> LookupResult:
         whole = super()._window_at(source, window_id)
-        if whole.window or not (named := read_id(window_id or "")):
+        if whole.window or not (named := parse_window_id(window_id or "")):
             need = "a window of readings is found by its 'id' and 'source' together"
-            return whole if whole.window else Found(None, need)
+            return whole if whole.window else LookupResult(None, need)
         sensor, first, rank = named
         try:
-            cut = recut(self._settings, self._readings(source, sensor, first), first, rank)
-            if cut is None:
-                return Found(None, f"Kafka has no readings of {window_id!r} up to {source}")
-            return Found(cut.window(source))
-        except Refusal as refusal:
-            return Found(None, str(refusal))
+            raw = rebuild_window(self._settings, self._readings(source, sensor, first), first, rank)
+            if raw is None:
+                return LookupResult(None, f"Kafka has no readings of {window_id!r} up to {source}")
+            return LookupResult(raw.window(source))
+        except InvalidMessage as invalid:
+            return LookupResult(None, str(invalid))
 
-    def _readings(self, source: Source, sensor: str, first: int) -> list[Reading]:
+    def _readings(self, source: RecordPosition, sensor: str, first: int) -> list[Reading]:
         """From `source` back to just before the time `first`."""
         end, span = source.offset + 1, 1
         earliest = max(self._reader().beginnings()[source.partition], end - _FURTHEST)
@@ -100,11 +102,11 @@ class ReadingArchive(Archive):
         """From the assignments, which are far fewer than the readings."""
         indexes: dict[int, dict[str, int]] = {partition: {} for partition in positions}
         try:
-            with Reader(self._connection, self._connection.topics.assignments, 0.02) as reader:
+            with TopicReader(self._connection, self._connection.topics.assignments, 0.02) as reader:
                 ends, beginnings = reader.ends(), reader.beginnings()
                 reader.seek({p: max(end - self._depth, beginnings[p]) for p, end in ends.items()})
                 for records in reader.read_until(ends):
-                    self._waiting()
+                    self._on_wait()
                     _note([record.value for record in records], indexes)
         except Denied as error:
             log.warning("Labels for windows that another worker saw need their 'source': %s", error)

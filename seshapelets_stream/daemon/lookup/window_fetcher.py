@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.messages.record import Record, Source
-from seshapelets_stream.state.entries import Found
+from seshapelets_stream.messages.record import Record, RecordPosition
+from seshapelets_stream.state.entries import LookupResult
 
 
-class Archive:
+class WindowFetcher:
     """For one thread. Connects when first needed. Any call may raise Unreachable."""
 
     def __init__(
@@ -17,31 +17,33 @@ class Archive:
         connection: Connection,
         decode: Callable[[Sequence[Record]], Decoded],
         depth: int,
-        waiting: Callable[[], None],
+        on_wait: Callable[[], None],
     ) -> None:
         self._connection, self._decode, self._depth = connection, decode, depth
-        self._waiting = waiting
-        self._opened: Reader | None = None
+        self._on_wait = on_wait
+        self._opened: TopicReader | None = None
         self._indexes: dict[int, dict[str, int]] = {}
 
-    def fetch(self, source: Source, window_id: str | None) -> Found | None:
+    def fetch(self, source: RecordPosition, window_id: str | None) -> LookupResult | None:
         """None if the topic has not got that far yet."""
         reader = self._reader()
         ends = reader.ends()
         if source.partition not in ends:
-            return Found(None, f"topic {reader.topic} has no partition {source.partition}")
+            return LookupResult(None, f"topic {reader.topic} has no partition {source.partition}")
         if source.offset >= ends[source.partition]:
             return None
         if source.offset < reader.beginnings()[source.partition]:
-            return Found(None, f"Kafka no longer retains the window at {source}")
+            return LookupResult(None, f"Kafka no longer retains the window at {source}")
         return self._window_at(source, window_id)
 
-    def sources(self, ids: Collection[str], positions: Mapping[int, int]) -> dict[str, Source]:
+    def sources(
+        self, ids: Collection[str], positions: Mapping[int, int]
+    ) -> dict[str, RecordPosition]:
         """Search what came before `positions`, which a predecessor may have been the one to see."""
         if new := {each: at for each, at in positions.items() if each not in self._indexes}:
             self._indexes |= self._index(new)
         return {
-            id_: Source(partition, index[id_])
+            id_: RecordPosition(partition, index[id_])
             for partition, index in self._indexes.items()
             for id_ in ids
             if id_ in index
@@ -54,15 +56,15 @@ class Archive:
         if self._opened:
             self._opened.close()
 
-    def _window_at(self, source: Source, window_id: str | None) -> Found:
+    def _window_at(self, source: RecordPosition, window_id: str | None) -> LookupResult:
         records = self._read(source.partition, source.offset, source.offset + 1)
         decoded = self._decode([record for batch in records for record in batch])
         if not decoded.windows:
             why = f": {decoded.refused[0][1]}" if decoded.refused else ""
-            return Found(None, f"there is no window at {source}{why}")
+            return LookupResult(None, f"there is no window at {source}{why}")
         if window_id not in (None, (window := decoded.windows[0]).id):
-            return Found(None, f"the window at {source} has the id {window.id!r}")
-        return Found(window)
+            return LookupResult(None, f"the window at {source} has the id {window.id!r}")
+        return LookupResult(window)
 
     def _index(self, positions: Mapping[int, int]) -> dict[int, dict[str, int]]:
         beginnings = self._reader().beginnings()
@@ -81,10 +83,10 @@ class Archive:
     def _read(self, partition: int, start: int, end: int) -> Iterator[list[Record]]:
         self._reader().seek({partition: start})
         for records in self._reader().read_until({partition: end}):
-            self._waiting()
+            self._on_wait()
             yield [record for record in records if start <= record.offset < end]
 
-    def _reader(self) -> Reader:
+    def _reader(self) -> TopicReader:
         if self._opened is None:
-            self._opened = Reader(self._connection, self._connection.topics.windows, wait=0.02)
+            self._opened = TopicReader(self._connection, self._connection.topics.windows, wait=0.02)
         return self._opened

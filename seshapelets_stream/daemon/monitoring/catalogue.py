@@ -5,7 +5,7 @@ from typing import Literal
 
 from seshapelets_stream.engine.refresh.policy import TRIGGERS
 from seshapelets_stream.messages.commands import OPS
-from seshapelets_stream.messages.errors import Fault
+from seshapelets_stream.messages.errors import MessageFault
 from seshapelets_stream.method.stopwatch import STAGES
 
 Aggregation = Literal["sum", "max", "mean", "each"]
@@ -50,7 +50,9 @@ def _histogram(
 # The stream. Each worker counts its own share, so these are summed over workers.
 RECORDS = _counter("records_consumed", "Records of the windows topic that have been dealt with.")
 ASSIGNED = _counter("windows_assigned", "Windows whose assignment Kafka has confirmed.")
-DEAD_LETTERS = _counter("dead_letters", "Records that could not be used.", reason=tuple(Fault))
+DEAD_LETTERS = _counter(
+    "dead_letters", "Records that could not be used.", reason=tuple(MessageFault)
+)
 TOMBSTONES = _counter("tombstones", "Records with no value, which are skipped.")
 EXPIRED = _counter("records_expired", "Records that retention deleted before they were read.")
 LAG = _gauge(
@@ -159,5 +161,5 @@ CPU = _counter("process_cpu_seconds", "Processor time of the worker.")
 MEMORY = _gauge("process_resident_memory_bytes", "Resident memory of the worker.", "each")
 STARTED = _gauge("process_start_time_seconds", "When the worker started.", "each")
 OPEN_FILES = _gauge("process_open_fds", "Open file descriptors.", "each")
-MOST_FILES = _gauge("process_max_fds", "The limit on open file descriptors.", "each")
-PROCESS = (CPU, MEMORY, STARTED, OPEN_FILES, MOST_FILES)
+MAX_FILES = _gauge("process_max_fds", "The limit on open file descriptors.", "each")
+PROCESS = (CPU, MEMORY, STARTED, OPEN_FILES, MAX_FILES)

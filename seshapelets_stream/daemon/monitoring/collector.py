@@ -17,7 +17,7 @@ from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE, PROCESS, M
 from seshapelets_stream.method.arrays import Ints
 
 Labels = tuple[str, ...]
-Reading = tuple[Metric, Labels, float]
+Sample = tuple[Metric, Labels, float]
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Metrics(Collector):
     change of its name, and is no longer shown once the cluster is gone.
     """
 
-    def __init__(self, name: str, read: Callable[[], Iterable[Reading]]) -> None:
+    def __init__(self, name: str, read: Callable[[], Iterable[Sample]]) -> None:
         self._name, self._read = name, read
         self._lock = threading.Lock()
         self._values = {
@@ -91,7 +91,7 @@ class Metrics(Collector):
             ]
         yield from families
 
-    def _process_readings(self) -> list[Reading]:
+    def _process_readings(self) -> list[Sample]:
         families = self._process.collect()
         found = {each.name: each.value for family in families for each in family.samples}
         return [(each, (), found[each.name]) for each in PROCESS if each.name in found]

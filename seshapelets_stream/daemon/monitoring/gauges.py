@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
 from seshapelets_stream.daemon.monitoring import catalogue as metric
-from seshapelets_stream.daemon.monitoring.collector import Reading
+from seshapelets_stream.daemon.monitoring.collector import Sample
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.state.state import State
 
 VERSION = version("seshapelets-stream")
 
 
-def readings(
+def status_samples(
     status: Status, state: State, lag: Mapping[int, int], client: str
-) -> Iterator[Reading]:
+) -> Iterator[Sample]:
     plain = {
         metric.PARTITIONS: len(status.partitions),
         metric.CLUSTERS: len(status.clusters),

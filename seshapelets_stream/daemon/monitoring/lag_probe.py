@@ -4,18 +4,18 @@ import logging
 import time
 from collections.abc import Mapping
 
-from seshapelets_stream.broker.errors import COMPLAINTS, Unreachable
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.errors import CONNECTION_ERRORS, Unreachable
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 
 log = logging.getLogger(__name__)
 
-EVERY = 1.0
+INTERVAL_S = 1.0
 _SILENCE = 5.0  # a probe that hangs for this long has failed too
 _REMIND_AFTER = 30.0
 
 
-class Probe:
-    def __init__(self, reader: Reader) -> None:
+class LagProbe:
+    def __init__(self, reader: TopicReader) -> None:
         self._reader = reader
         self.ends: dict[int, int] = {}
         self._answered_at = time.monotonic()
@@ -28,13 +28,13 @@ class Probe:
     def lag(self, positions: Mapping[int, int]) -> dict[int, int]:
         return {each: max(0, self.ends.get(each, 0) - at) for each, at in positions.items()}
 
-    def turn(self) -> None:
+    def run_once(self) -> None:
         try:
             self.ends = self._reader.ends()
         except Unreachable as error:
             now = time.monotonic()
             if self._logged_at is None or now - self._logged_at > _REMIND_AFTER:
-                cause = COMPLAINTS.cause(since=self._answered_at) or error
+                cause = CONNECTION_ERRORS.cause(since=self._answered_at) or error
                 log.warning("Kafka is unreachable, and this worker waits for it: %s", cause)
                 self._logged_at = now
             return

@@ -7,14 +7,14 @@ from collections import Counter
 import msgspec
 import numpy as np
 
-from seshapelets_stream.broker.interfaces import News
+from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.daemon.monitoring import catalogue as metric
 from seshapelets_stream.daemon.monitoring.collector import Metrics
 from seshapelets_stream.daemon.pipeline.batch import Batch
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.commands import OPS
-from seshapelets_stream.messages.events import narrate
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.messages.events import describe_event
+from seshapelets_stream.state.transaction import StateTransaction
 
 log = logging.getLogger(__name__)
 
@@ -27,31 +27,31 @@ _OUTCOMES = {
 }
 
 
-class Report:
+class Reporter:
     def __init__(self, metrics: Metrics, topic: str) -> None:
         self._metrics, self._topic = metrics, topic
         self._warned_at: dict[str, float] = {}
         self._summed_at = time.monotonic()
         self._since_summary: Counter[str] = Counter()
-        self.assembling(0)
+        self.open_windows(0)
 
     def batch(self, batch: Batch, seconds: float) -> None:
         metrics = self._metrics
         metrics.count(metric.RECORDS, by=len(batch.records))
         metrics.count(metric.TOMBSTONES, by=batch.tombstones)
         metrics.observe(metric.BATCH, seconds)
-        for record, refusal in batch.refused:
-            metrics.count(metric.DEAD_LETTERS, refusal.fault)
+        for record, invalid in batch.refused:
+            metrics.count(metric.DEAD_LETTERS, invalid.fault)
             place = f"{self._topic} {record.partition}:{record.offset}"
-            self._now_and_then(refusal.fault, f"Dead letter from {place}: {refusal}")
-        if (verdicts := batch.verdicts) is not None:
+            self._now_and_then(invalid.fault, f"Dead letter from {place}: {invalid}")
+        if (predictions := batch.predictions) is not None:
             metrics.count(metric.ASSIGNED, by=len(batch.windows))
-            clusters, counts = np.unique(verdicts.cluster, return_counts=True)
+            clusters, counts = np.unique(predictions.cluster, return_counts=True)
             for cluster, count in zip(clusters.tolist(), counts.tolist(), strict=True):
                 metrics.count(metric.CLUSTER_WINDOWS, str(cluster), by=count)
-            metrics.count(metric.NOVEL, by=int(verdicts.novel.sum()))
-            metrics.observe(metric.NOVELTY, verdicts.novelty)
-            metrics.observe(metric.CONFIDENCE, verdicts.confidence)
+            metrics.count(metric.NOVEL, by=int(predictions.novel.sum()))
+            metrics.observe(metric.NOVELTY, predictions.novelty)
+            metrics.observe(metric.CONFIDENCE, predictions.confidence)
             sent = np.array([record.timestamp for record in batch.records]) / 1000
             # A record may have no timestamp, or one from a clock that is ahead of ours.
             metrics.observe(metric.LATENCY, np.maximum(time.time() - sent[sent > 0], 0))
@@ -66,15 +66,15 @@ class Report:
         for kind, count in irregular.items():
             self._metrics.count(metric.IRREGULAR, kind, by=count)
 
-    def assembling(self, sensors: int) -> None:
+    def open_windows(self, sensors: int) -> None:
         """How many sensors now have a half-filled window."""
         self._metrics.set(metric.ASSEMBLING, sensors)
 
-    def news(self, news: News, partitions: frozenset[int]) -> None:
-        if news.rebalances:
-            self._metrics.count(metric.REBALANCES, by=news.rebalances)
+    def take_events(self, rebalance: RebalanceEvents, partitions: frozenset[int]) -> None:
+        if rebalance.rebalances:
+            self._metrics.count(metric.REBALANCES, by=rebalance.rebalances)
             log.info("Owns partitions %s of %s", sorted(partitions), self._topic)
-        for partition, wanted, earliest in news.expired:
+        for partition, wanted, earliest in rebalance.expired:
             if earliest > wanted:
                 self._metrics.count(metric.EXPIRED, by=earliest - wanted)
                 log.error(
@@ -91,14 +91,16 @@ class Report:
         self._metrics.count(metric.RETRIES)
         self._now_and_then("retry", f"A batch will be read again: {reason}")
 
-    def training(self, draft: Draft) -> None:
-        for event in draft.events:
-            self._count(event, draft)
+    def training(self, transaction: StateTransaction) -> None:
+        for event in transaction.events:
+            self._count(event, transaction)
             calm = isinstance(event, events.Applied | events.NewModel | events.NewCluster)
             fields = {"fields": msgspec.to_builtins(event)}
-            log.log(logging.INFO if calm else logging.WARNING, "%s", narrate(event), extra=fields)
+            log.log(
+                logging.INFO if calm else logging.WARNING, "%s", describe_event(event), extra=fields
+            )
 
-    def _count(self, event: events.Event, draft: Draft) -> None:
+    def _count(self, event: events.Event, transaction: StateTransaction) -> None:
         metrics = self._metrics
         match event:
             case events.Applied() | events.Rejected():
@@ -113,7 +115,7 @@ class Report:
             case events.NewModel() | events.ModelRejected() | events.RefreshFailed():
                 metrics.count(metric.REFRESHES, _OUTCOMES[type(event)], event.trigger)
         if isinstance(event, events.NewModel):
-            for stage, seconds in (draft.stage_seconds | {"total": event.seconds}).items():
+            for stage, seconds in (transaction.stage_seconds | {"total": event.seconds}).items():
                 metrics.observe(metric.REFRESH_TIME, seconds, stage)
 
     def _now_and_then(self, kind: str, message: str) -> None:

@@ -10,20 +10,20 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from seshapelets_stream.broker.kafka_python.admin import Topic, administering
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.decoding.settings import Input
+from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.windowing.checkpoint import (
     Checkpoint,
     checkpoint_records,
     fingerprint,
     read_checkpoints,
 )
-from seshapelets_stream.windowing.partition import Assembly
+from seshapelets_stream.windowing.partition import PartitionWindower
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def checkpoints_topic(connection: Connection) -> str:
 
 def prepare_topic(connection: Connection) -> Topic:
     name = checkpoints_topic(connection)
-    with administering(replace(connection, state_topic=name)) as admin:  # compacted, like that
+    with admin_client(replace(connection, state_topic=name)) as admin:  # compacted, like that
         admin.ensure([name])
         admin.check_rights(name, RIGHTS)
         topic = admin.describe(name)
@@ -52,34 +52,34 @@ def check_compacted(topic: Topic) -> None:
         )
 
 
-class Checkpoints:
+class CheckpointStore:
     """For one thread. Any call may raise Unreachable, and may then be made again."""
 
     def __init__(
-        self, connection: Connection, settings: Input, waiting: Callable[[], None]
+        self, connection: Connection, settings: InputSettings, on_wait: Callable[[], None]
     ) -> None:
-        self._topic, self._settings, self._waiting = prepare_topic(connection), settings, waiting
-        self._reader = Reader(connection, self._topic.name, wait=0.02)
-        self._writer = PythonWriter(connection, self._topic.limit)
+        self._topic, self._settings, self._on_wait = prepare_topic(connection), settings, on_wait
+        self._reader = TopicReader(connection, self._topic.name, wait=0.02)
+        self._producer = KafkaPythonProducer(connection, self._topic.limit)
         self._known: dict[int, list[Checkpoint]] = {}
         self._whole: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
         self._rules = fingerprint(settings, connection.group_id, connection.topics.windows)
 
-    def load(self, positions: Mapping[int, int]) -> dict[int, Assembly]:
+    def load(self, positions: Mapping[int, int]) -> dict[int, PartitionWindower]:
         """The newest at or before each position, where there is one."""
-        found, usable = read_checkpoints(self._reader.compacted(self._waiting), positions), {}
+        found, usable = read_checkpoints(self._reader.compacted(self._on_wait), positions), {}
         for each in reversed(found):
             wanted = each.partition not in usable and each.offset <= positions[each.partition]
             if wanted and (content := each.content(self._rules)):
                 with suppress(ValueError):
-                    usable[each.partition] = Assembly.load(self._settings, content), each
+                    usable[each.partition] = PartitionWindower.load(self._settings, content), each
             each.pieces = {}
         for partition in positions:
             self._known[partition] = [each for each in found if each.partition == partition]
             self._whole[partition] = [usable[partition][1]] if partition in usable else []
-        return {partition: assembly for partition, (assembly, _) in usable.items()}
+        return {partition: windower for partition, (windower, _) in usable.items()}
 
-    def start(self, partition: int, offset: int) -> Assembly:
+    def start(self, partition: int, offset: int) -> PartitionWindower:
         """Begin with nothing at `offset`. Earlier checkpoints belong to another history."""
         if stale := self._known.get(partition):
             log.warning(
@@ -89,13 +89,13 @@ class Checkpoints:
             )
             self._confirm([record for each in stale for record in each.tombstones()])
         self._known[partition], self._whole[partition] = [], []
-        self.save(partition, assembly := Assembly(self._settings, offset), None)
-        return assembly
+        self.save(partition, windower := PartitionWindower(self._settings, offset), None)
+        return windower
 
-    def save(self, partition: int, assembly: Assembly, committed: int | None) -> int:
+    def save(self, partition: int, windower: PartitionWindower, committed: int | None) -> int:
         """Returns its size. The one to fall back on stays until the commits have reached this."""
         new, records = checkpoint_records(
-            partition, assembly.next, self._rules, assembly.dump(), self._topic.room
+            partition, windower.next, self._rules, windower.dump(), self._topic.max_payload
         )
         self._confirm(records)
         whole, known = [*self._whole[partition], new], [*self._known[partition], new]
@@ -109,8 +109,10 @@ class Checkpoints:
         return sum(len(record.value or b"") for record in records)
 
     def close(self) -> None:
-        self._writer.close()
+        self._producer.close()
         self._reader.close()
 
-    def _confirm(self, records: list[Outgoing]) -> None:
-        self._writer.send(self._topic.name, records, partition=0).settle(self._waiting)
+    def _confirm(self, records: list[ProducerRecord]) -> None:
+        self._producer.send(self._topic.name, records, partition=0).wait_until_confirmed(
+            self._on_wait
+        )

@@ -8,12 +8,17 @@ from concurrent.futures import Future, wait
 from typing import Protocol
 
 from seshapelets_stream.broker.errors import Denied, Unreachable
-from seshapelets_stream.broker.interfaces import Aborted, Member, TransactionalWriter, Writer
-from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.broker.interfaces import (
+    Consumer,
+    Producer,
+    TransactionAborted,
+    TransactionalProducer,
+)
+from seshapelets_stream.messages.record import ProducerRecord
 
 log = logging.getLogger(__name__)
 
-Outputs = Mapping[str, Sequence[Outgoing]]
+Outputs = Mapping[str, Sequence[ProducerRecord]]
 
 
 class Undelivered(Exception):
@@ -38,31 +43,31 @@ class Delivery(Protocol):
 
 
 class AtLeastOnce:
-    def __init__(self, member: Member, writer: Writer, waiting: Callable[[], None]) -> None:
-        self._member, self._writer, self._waiting = member, writer, waiting
+    def __init__(self, consumer: Consumer, producer: Producer, on_wait: Callable[[], None]) -> None:
+        self._consumer, self._producer, self._on_wait = consumer, producer, on_wait
         self._uncommitted: dict[int, int] = {}
 
     def polled(self) -> None:
-        owned = self._member.partitions
+        owned = self._consumer.partitions
         self._uncommitted = {each: at for each, at in self._uncommitted.items() if each in owned}
 
     def deliver(self, outputs: Outputs, offsets: Mapping[int, int]) -> None:
         try:
-            receipts = [self._writer.send(topic, records) for topic, records in outputs.items()]
-            while not all(receipt.confirmed(0.25) for receipt in receipts):
-                self._waiting()
+            futures = [self._producer.send(topic, records) for topic, records in outputs.items()]
+            while not all(future.confirmed(0.25) for future in futures):
+                self._on_wait()
         except Unreachable as error:
             raise Undelivered(error) from None
         # A commit that the group refuses now goes with the next.
         self._uncommitted.update(offsets)
-        if self._uncommitted and self._member.commit(self._uncommitted):
+        if self._uncommitted and self._consumer.commit(self._uncommitted):
             self._uncommitted = {}
 
     def recover(self) -> None:
         pass
 
     def close(self) -> None:
-        self._writer.close()
+        self._producer.close()
 
 
 class ExactlyOnce:
@@ -70,42 +75,42 @@ class ExactlyOnce:
 
     def __init__(
         self,
-        member: Member,
-        new_writer: Callable[[], TransactionalWriter],
-        waiting: Callable[[], None],
+        consumer: Consumer,
+        new_producer: Callable[[], TransactionalProducer],
+        on_wait: Callable[[], None],
         timeout: float,
     ) -> None:
-        self._member, self._new_writer, self._waiting = member, new_writer, waiting
+        self._consumer, self._new_producer, self._on_wait = consumer, new_producer, on_wait
         self._timeout = timeout
-        self._writer: TransactionalWriter | None = None
-        self._membership: object | None = None
+        self._producer: TransactionalProducer | None = None
+        self._group_metadata: object | None = None
 
     def polled(self) -> None:
         # Taken now, so that the broker refuses the offsets if the partitions move meanwhile.
-        self._membership = self._member.membership()
+        self._group_metadata = self._consumer.group_metadata()
 
     def deliver(self, outputs: Outputs, offsets: Mapping[int, int]) -> None:
         if not (outputs or offsets):
             return
-        writer, membership = self._writer, self._membership
-        if writer is None or membership is None:
+        producer, group_metadata = self._producer, self._group_metadata
+        if producer is None or group_metadata is None:
             raise Undelivered("this worker is not in its group")
         try:
-            self._patiently(lambda: writer.transact(outputs, offsets, membership))
-        except Aborted as error:
+            self._patiently(lambda: producer.transact(outputs, offsets, group_metadata))
+        except TransactionAborted as error:
             if isinstance(error.__cause__, Denied):
                 raise error.__cause__ from None
             self.close()
             raise Undelivered(f"the transaction failed: {error}", doubtful=True) from None
 
     def recover(self) -> None:
-        if self._writer is None:
-            self._writer = self._new_writer()
+        if self._producer is None:
+            self._producer = self._new_producer()
 
     def close(self) -> None:
-        writer, self._writer = self._writer, None
-        if writer:
-            writer.close()
+        producer, self._producer = self._producer, None
+        if producer:
+            producer.close()
 
     def _patiently(self, call: Callable[[], None]) -> None:
         """A client may never return, so it gets a thread that can be left behind.
@@ -124,7 +129,7 @@ class ExactlyOnce:
 
         threading.Thread(target=run, name="transaction", daemon=True).start()
         while not wait([future], 0.25).done:
-            self._waiting()
+            self._on_wait()
             if time.monotonic() > deadline:
-                raise Aborted(f"Kafka did not complete it in {self._timeout:g} s")
+                raise TransactionAborted(f"Kafka did not complete it in {self._timeout:g} s")
         future.result()

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.interfaces import Member
-from seshapelets_stream.broker.schema_registry import RegistryAway
+from seshapelets_stream.broker.interfaces import Consumer
+from seshapelets_stream.broker.schema_registry import RegistryUnavailable
 from seshapelets_stream.broker.settings import Topics
-from seshapelets_stream.daemon.monitoring.reporter import Report
-from seshapelets_stream.daemon.pipeline.batch import Batch, assigned, held_back, next_offsets
+from seshapelets_stream.daemon.monitoring.reporter import Reporter
+from seshapelets_stream.daemon.pipeline.batch import Batch, assign_batch, hold_batch, next_offsets
 from seshapelets_stream.daemon.pipeline.delivery import Delivery, Undelivered
-from seshapelets_stream.daemon.pipeline.window_source import Intake
-from seshapelets_stream.daemon.state_store import Store
-from seshapelets_stream.daemon.supervisor import Stopped, Vitals
+from seshapelets_stream.daemon.pipeline.window_source import InputSource
+from seshapelets_stream.daemon.state_store import StateStore
+from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
 from seshapelets_stream.decoding.windows import Decoded
-from seshapelets_stream.engine.serving.cold_start import Outgrowing
+from seshapelets_stream.engine.serving.cold_start import ColdStartHold
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
@@ -34,26 +34,31 @@ _READ_AGAIN_WITHIN = 3.0
 
 
 @dataclass(frozen=True)
-class Route:
+class PipelineIO:
     """Where the records come from and go to."""
 
-    member: Member
-    intake: Intake
+    consumer: Consumer
+    source: InputSource
     delivery: Delivery
     topics: Topics
-    dead_letter_room: int
+    dead_letter_payload: int
     batch_size: int
 
 
 class Pipeline:
     def __init__(
-        self, route: Route, store: Store, observer: Observer, report: Report, vitals: Vitals
+        self,
+        io: PipelineIO,
+        store: StateStore,
+        observer: Observer,
+        reporter: Reporter,
+        supervisor: Supervisor,
     ) -> None:
-        self._route, self._member, self._store = route, route.member, store
-        self._observer, self._report, self._vitals = observer, report, vitals
+        self._io, self._consumer, self._store = io, io.consumer, store
+        self._observer, self._reporter, self._supervisor = observer, reporter, supervisor
         self._held: dict[int, int] = {}  # each partition's first window that awaits a model
         self._observed: dict[int, int] = {}  # how far each has been sampled
-        self._outgrowing = Outgrowing()
+        self._cold_start = ColdStartHold()
         self._positioned_at = self._rewound_at = -math.inf
         # For other threads to read.
         self.polled_at = -math.inf  # when the last finished poll began
@@ -64,61 +69,61 @@ class Pipeline:
         self.paused_by: str | None = None
 
     def run(self) -> None:
-        self._until_reached(self._route.delivery.recover)
-        while self.undelivered or not self._vitals.stopping.is_set():
-            self._turn()
+        self._until_reached(self._io.delivery.recover)
+        while self.undelivered or not self._supervisor.stopping.is_set():
+            self._run_once()
         self._deliver(Batch([], {}, []))  # a last try at any commit that is still owed
-        self._route.intake.rest(stopping=True)
+        self._io.source.after_batch(stopping=True)
 
-    def _turn(self) -> None:
+    def _run_once(self) -> None:
         """One batch, which is freed before the next is read."""
-        self._vitals.waiting()
+        self._supervisor.on_wait()
         state = self._store.state
-        if self._held and self._outgrowing.may_serve(state, time.monotonic()):
+        if self._held and self._cold_start.may_serve(state, time.monotonic()):
             self._seek(self._held)
         records = self._poll()
         if not self._held:
             state = self._store.state
         started = time.monotonic()
         records, decoded = self._take(records)
-        self._outgrowing.notice(state, len(decoded.windows), started)
-        if state.serving and not self._held and self._outgrowing.may_serve(state, started):
-            batch = assigned(records, decoded, state.serving)
+        self._cold_start.update(state, len(decoded.windows), started)
+        if state.serving and not self._held and self._cold_start.may_serve(state, started):
+            batch = assign_batch(records, decoded, state.serving)
         else:
-            batch = held_back(records, decoded, self._held)
+            batch = hold_batch(records, decoded, self._held)
         if self._deliver(batch) and records:
             self._observe(state, batch, records)
-            self._report.batch(batch, time.monotonic() - started)
-        self._route.intake.rest()
+            self._reporter.batch(batch, time.monotonic() - started)
+        self._io.source.after_batch()
         self._note_positions()
 
     def _poll(self) -> Sequence[Record]:
         began = time.monotonic()
-        records = self._member.poll(0.05 if self._held else _POLL, self._route.batch_size)
-        self._route.delivery.polled()
-        self.joined, self.polled_at = self._member.joined, began
-        news = self._member.news()
-        for partition in news.gone | news.gained:
+        records = self._consumer.poll(0.05 if self._held else _POLL, self._io.batch_size)
+        self._io.delivery.polled()
+        self.joined, self.polled_at = self._consumer.joined, began
+        events = self._consumer.take_events()
+        for partition in events.revoked | events.assigned:
             self._held.pop(partition, None)
-        for partition, _, earliest in news.expired:
+        for partition, _, earliest in events.expired:
             self._observed[partition] = earliest
             self._held.pop(partition, None)
-        self._route.intake.hear(news)
-        self._report.news(news, self._member.partitions)
+        self._io.source.on_rebalance(events)
+        self._reporter.take_events(events, self._consumer.partitions)
         return records
 
     def _take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
         """Waits out an outage of the registry or of Kafka, since the records are not at fault."""
         while True:
             try:
-                taken = self._route.intake.take(records)
+                taken = self._io.source.take(records)
             except Unreachable as error:
-                if isinstance(error, RegistryAway):
+                if isinstance(error, RegistryUnavailable):
                     if self.paused_by != str(error):
                         log.warning("The stream is paused, because %s", error)
                     self.paused_by = str(error)
-                self._vitals.beat()
-                if self._vitals.stopping.wait(_ASK_AGAIN):
+                self._supervisor.heartbeat()
+                if self._supervisor.stopping.wait(_ASK_AGAIN):
                     raise Stopped from None
             else:
                 if self.paused_by:
@@ -127,19 +132,17 @@ class Pipeline:
                 return taken
 
     def _deliver(self, batch: Batch) -> bool:
-        route = self._route
+        io = self._io
         outputs = {
-            route.topics.assignments: batch.assignments,
-            route.topics.dead_letters: batch.dead_letters(
-                route.topics.windows, route.dead_letter_room
-            ),
+            io.topics.assignments: batch.assignments,
+            io.topics.dead_letters: batch.dead_letters(io.topics.windows, io.dead_letter_payload),
         }
         self.delivering_since = self.delivering_since or time.monotonic()
         self.undelivered |= bool(batch.records)
         try:
-            route.delivery.deliver({k: each for k, each in outputs.items() if each}, batch.offsets)
+            io.delivery.deliver({k: each for k, each in outputs.items() if each}, batch.offsets)
         except Undelivered as failure:
-            self._report.retry(str(failure))
+            self._reporter.retry(str(failure))
             self._rewind(batch, failure.doubtful)
             return False
         # A poll may come back empty between two failed tries, and that is no recovery.
@@ -149,35 +152,35 @@ class Pipeline:
 
     def _rewind(self, batch: Batch, doubtful: bool) -> None:
         starts = _starts(batch.records)
-        self._until_reached(self._route.delivery.recover)
+        self._until_reached(self._io.delivery.recover)
         if doubtful:
-            self._until_reached(lambda: starts.update(self._member.committed()))
+            self._until_reached(lambda: starts.update(self._consumer.committed()))
         self._seek(self._held | starts)
         self._rewound_at = time.monotonic()
         time.sleep(0.1)
 
     def _seek(self, offsets: dict[int, int]) -> None:
-        self._member.seek(offsets)
-        self._route.intake.sought(offsets)
+        self._consumer.seek(offsets)
+        self._io.source.on_seek(offsets)
         self._held = {}
 
     def _observe(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
         """Windows that are read a second time, once there is a model, are not sampled again."""
         observer, now = self._observer, time.time()
-        windows, verdicts = batch.windows, batch.verdicts
-        if verdicts is not None:
-            observer.count(windows, verdicts)
+        windows, predictions = batch.windows, batch.predictions
+        if predictions is not None:
+            observer.count(windows, predictions)
             if not all(map(self._is_new, windows)):
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
-                windows, verdicts = [windows[row] for row in rows], verdicts.take(rows)
-        changes = observer.observe(state, windows, verdicts, now)
+                windows, predictions = [windows[row] for row in rows], predictions.take(rows)
+        changes = observer.observe(state, windows, predictions, now)
         unassigned = [window for window in batch.unassigned if self._is_new(window)]
         changes |= observer.observe(state, unassigned, None, now)
         ends = batch.offsets if batch.records is records else next_offsets(records)
         for partition, offset in ends.items():
             self._observed[partition] = max(offset, self._observed.get(partition, 0))
         if changes:
-            self._store.contribute(changes)
+            self._store.write_unfenced(changes)
 
     def _is_new(self, window: Window) -> bool:
         source = window.source
@@ -185,9 +188,9 @@ class Pipeline:
 
     def _note_positions(self) -> None:
         now = time.monotonic()
-        moved = self.positions.keys() != self._member.partitions
+        moved = self.positions.keys() != self._consumer.partitions
         if moved or now - self._positioned_at > _POSITIONS_EVERY:
-            self.positions, self._positioned_at = self._member.positions() | self._held, now
+            self.positions, self._positioned_at = self._consumer.positions() | self._held, now
 
     def _until_reached(self, call: Callable[[], None]) -> None:
         while True:
@@ -195,7 +198,7 @@ class Pipeline:
                 return call()
             except Unreachable as error:
                 log.debug("Waiting for Kafka: %s", error)
-                self._vitals.waiting()
+                self._supervisor.on_wait()
                 time.sleep(0.25)
 
 

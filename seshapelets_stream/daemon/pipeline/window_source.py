@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 from typing import Protocol
 
-from seshapelets_stream.broker.interfaces import News
+from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
 from seshapelets_stream.messages.record import Record
 
 
-class Intake(Protocol):
+class InputSource(Protocol):
     """For the poll loop's thread."""
 
     def take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
@@ -17,19 +17,19 @@ class Intake(Protocol):
         After Unreachable, call it again with the same records.
         """
 
-    def hear(self, news: News) -> None:
+    def on_rebalance(self, events: RebalanceEvents) -> None:
         """Call after each poll, before `take`."""
 
-    def sought(self, partitions: Collection[int]) -> None:
+    def on_seek(self, partitions: Collection[int]) -> None:
         """Their next records will not follow on from the last."""
 
-    def rest(self, stopping: bool = False) -> None:
+    def after_batch(self, stopping: bool = False) -> None:
         """Call between batches."""
 
     def close(self) -> None: ...
 
 
-class WholeWindows:
+class WindowSource:
     """Each record stands alone, so there is nothing to keep."""
 
     def __init__(self, decode: WindowDecoder) -> None:
@@ -38,13 +38,13 @@ class WholeWindows:
     def take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
         return records, self._decode(records)
 
-    def hear(self, news: News) -> None:
+    def on_rebalance(self, events: RebalanceEvents) -> None:
         pass
 
-    def sought(self, partitions: Collection[int]) -> None:
+    def on_seek(self, partitions: Collection[int]) -> None:
         pass
 
-    def rest(self, stopping: bool = False) -> None:
+    def after_batch(self, stopping: bool = False) -> None:
         pass
 
     def close(self) -> None:

@@ -5,69 +5,75 @@ import math
 import time
 from collections.abc import Callable
 
-from seshapelets_stream.broker.kafka_python.reader import Reader
+from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.state_store import Deposed
-from seshapelets_stream.daemon.supervisor import Vitals
-from seshapelets_stream.daemon.training.refresh_process import Refresher
-from seshapelets_stream.daemon.training.state_writer import Scribe
+from seshapelets_stream.daemon.state_store import Fenced
+from seshapelets_stream.daemon.supervisor import Supervisor
+from seshapelets_stream.daemon.training.refresh_process import RefreshProcess
+from seshapelets_stream.daemon.training.state_writer import StateWriter
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.messages.commands import decode_command
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.state.transaction import StateTransaction
 
 log = logging.getLogger(__name__)
 
-RECLAIM_AFTER = 3.0  # seconds left to an import, or for a rival to learn that it has lost
+RECLAIM_AFTER_S = 3.0  # seconds left to an import, or for a rival to learn that it has lost
 _COMMANDS_AT_ONCE = 200
 
 
-class Training:
+class TrainerLoop:
     def __init__(
         self,
         connection: Connection,
-        scribe: Scribe,
-        refresher: Refresher,
-        vitals: Vitals,
+        state_writer: StateWriter,
+        refresh_process: RefreshProcess,
+        supervisor: Supervisor,
         new_trainer: Callable[[float], Trainer],
-        report: Callable[[Draft], None],
+        report: Callable[[StateTransaction], None],
     ) -> None:
-        self._connection, self._scribe, self._store = connection, scribe, scribe.store
-        self._refresher, self._vitals = refresher, vitals
+        self._connection, self._state_writer, self._store = (
+            connection,
+            state_writer,
+            state_writer.store,
+        )
+        self._refresh_process, self._supervisor = refresh_process, supervisor
         self._new_trainer, self._report = new_trainer, report
         self._deposed_at = -math.inf
         self.trainer: Trainer | None = None
 
-    def turn(self, elected: Callable[[], bool], polled_at: float) -> None:
+    def run_once(self, elected: Callable[[], bool], polled_at: float) -> None:
         """Be the trainer for as long as `elected` holds, which only a poll can change."""
         # A worker that is held up may have lost its partitions, and would depose their owner.
         if not elected() or polled_at <= self._deposed_at:
-            self._refresher.close()
-            self._vitals.stopping.wait(0.1)
+            self._refresh_process.close()
+            self._supervisor.stopping.wait(0.1)
             return
         try:
-            self._refresher.warm_up()
-            self._scribe.claim()
+            self._refresh_process.warm_up()
+            self._state_writer.claim()
             log.info("This worker is the trainer, in epoch %d", self._store.epoch)
             self.trainer = self._new_trainer(time.time())
-            with Reader(self._connection, self._connection.topics.control, wait=2.0) as control:
+            with TopicReader(
+                self._connection, self._connection.topics.control, wait=2.0
+            ) as control:
                 self._serve(self.trainer, control, elected)
             log.info("This worker is no longer the trainer")
-        except Deposed:
+        except Fenced:
             self.trainer, self._deposed_at = None, time.monotonic()
             log.warning(
                 "Another trainer has claimed epoch %d; this worker may train again once it has "
                 "polled for windows",
                 self._store.epoch,
             )
-            self._vitals.stopping.wait(RECLAIM_AFTER)
+            self._supervisor.stopping.wait(RECLAIM_AFTER_S)
         finally:
             self.trainer = None
-            self._refresher.abandon()
+            self._refresh_process.abandon()
 
-    def _serve(self, trainer: Trainer, control: Reader, elected: Callable[[], bool]) -> None:
+    def _serve(self, trainer: Trainer, control: TopicReader, elected: Callable[[], bool]) -> None:
         partitions: list[int] = []
-        while elected() and not self._vitals.stopping.is_set():
-            self._vitals.beat()
+        while elected() and not self._supervisor.stopping.is_set():
+            self._supervisor.heartbeat()
             self._store.check_claim()
             if partitions != (partitions := control.partitions()):
                 offsets = self._store.state.progress.offsets
@@ -77,15 +83,15 @@ class Training:
             busy = trainer.refreshing or state.waiting or first_is_due
             records = control.poll(0.05 if busy else 0.5, _COMMANDS_AT_ONCE)
 
-            draft = Draft(self._store.state, time.time())
-            trainer.obey(draft, [decode_command(record) for record in records])
+            transaction = StateTransaction(self._store.state, time.time())
+            trainer.apply_commands(transaction, [decode_command(record) for record in records])
             if records:
                 reached = {record.partition: record.offset + 1 for record in records}
-                draft.advance(offsets=draft.state.progress.offsets | reached)
-            if outcome := self._refresher.outcome():
-                trainer.conclude(draft, outcome)
-                self._refresher.warm_up()  # if it died, the retry need not wait for imports
-            self._scribe.commit(draft)
-            self._report(draft)
+                transaction.update_progress(offsets=transaction.state.progress.offsets | reached)
+            if outcome := self._refresh_process.outcome():
+                trainer.finish_refresh(transaction, outcome)
+                self._refresh_process.warm_up()  # if it died, the retry need not wait for imports
+            self._state_writer.commit(transaction)
+            self._report(transaction)
             if job := trainer.next_job(self._store.state, time.time()):
-                self._refresher.start(job)
+                self._refresh_process.start(job)

@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 def main() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     from seshapelets_stream.engine.refresh.fit import refresh, warm_up
-    from seshapelets_stream.engine.refresh.job import Failure
+    from seshapelets_stream.engine.refresh.job import RefreshFailure
 
     warm_up()  # at full priority, since on a new machine the first model waits for it
     os.nice(10)  # assignment comes first
@@ -22,7 +22,7 @@ def main() -> None:
         try:
             pipe.send(refresh(job))
         except Exception as error:
-            pipe.send(Failure.of(error))
+            pipe.send(RefreshFailure.of(error))
         del job
 
 

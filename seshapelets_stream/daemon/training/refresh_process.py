@@ -10,7 +10,7 @@ import time
 from concurrent.futures import Future
 from multiprocessing.connection import Connection
 
-from seshapelets_stream.engine.refresh.job import Failure, Job, Outcome
+from seshapelets_stream.engine.refresh.job import RefreshFailure, RefreshJob, RefreshOutcome
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -32,16 +32,16 @@ class _Child:
             )
         self._pipe = Connection(ours.detach())
 
-    def run(self, job: Job, future: Future[Outcome]) -> None:
+    def run(self, job: RefreshJob, future: Future[RefreshOutcome]) -> None:
         try:
             self._pipe.send(job)
             future.set_result(self._pipe.recv())
         except (EOFError, OSError):
             code = self.process.wait()
             how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited ({code})"
-            future.set_result(Failure(f"the refresh process {how}"))
+            future.set_result(RefreshFailure(f"the refresh process {how}"))
         except Exception as error:
-            future.set_result(Failure.of(error))
+            future.set_result(RefreshFailure.of(error))
 
     def kill(self) -> None:
         self.process.kill()
@@ -50,13 +50,13 @@ class _Child:
             self.process.stdin.close()
 
 
-class Refresher:
+class RefreshProcess:
     """One refresh at a time. No call waits for the child, which is kept for the next refresh."""
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
         self._child: _Child | None = None
-        self._future: Future[Outcome] | None = None
+        self._future: Future[RefreshOutcome] | None = None
         self._deadline = 0.0
 
     def warm_up(self) -> _Child:
@@ -65,12 +65,12 @@ class Refresher:
             self._child = _Child()
         return self._child
 
-    def start(self, job: Job) -> None:
+    def start(self, job: RefreshJob) -> None:
         child = self.warm_up()
         self._future, self._deadline = Future(), time.monotonic() + self._timeout
         threading.Thread(target=child.run, args=(job, self._future), daemon=True).start()
 
-    def outcome(self) -> Outcome | None:
+    def outcome(self) -> RefreshOutcome | None:
         """Of the refresh that was started, once; None while it runs."""
         future = self._future
         if future and future.done():
@@ -78,7 +78,9 @@ class Refresher:
             return future.result()
         if future and time.monotonic() > self._deadline:
             self.close()
-            return Failure(f"it ran past --refresh-timeout ({self._timeout:g} s), and was killed")
+            return RefreshFailure(
+                f"it ran past --refresh-timeout ({self._timeout:g} s), and was killed"
+            )
         return None
 
     def abandon(self) -> None:

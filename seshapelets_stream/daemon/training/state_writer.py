@@ -2,36 +2,44 @@
 
 from collections.abc import Callable
 
-from seshapelets_stream.broker.kafka_python.producer import PythonWriter
-from seshapelets_stream.daemon.state_store import Store
+from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
+from seshapelets_stream.daemon.state_store import StateStore
 from seshapelets_stream.messages.events import encode_event
-from seshapelets_stream.messages.record import Outgoing
+from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.state.entries import Outbox
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.state.transaction import StateTransaction
 
 
-class Scribe:
+class StateWriter:
     """Stores a draft, and only then tells of it."""
 
     def __init__(
-        self, store: Store, writer: PythonWriter, topic: str, waiting: Callable[[], None]
+        self,
+        store: StateStore,
+        producer: KafkaPythonProducer,
+        topic: str,
+        on_wait: Callable[[], None],
     ) -> None:
-        self.store, self._writer, self._topic, self._waiting = store, writer, topic, waiting
+        self.store, self._producer, self._topic, self._on_wait = store, producer, topic, on_wait
 
     def claim(self) -> None:
         self.store.claim()
         self._empty_outbox()
 
-    def commit(self, draft: Draft) -> None:
+    def commit(self, transaction: StateTransaction) -> None:
         # The events are stored with their cause, so a crash can repeat them but not lose them.
-        outbox = Outbox(self.store.state.outbox.events + tuple(draft.events))
-        if draft.changes or draft.events:
-            self.store.write(draft.changes | ({"outbox": outbox} if draft.events else {}))
+        outbox = Outbox(self.store.state.outbox.events + tuple(transaction.events))
+        if transaction.changes or transaction.events:
+            self.store.write(
+                transaction.changes | ({"outbox": outbox} if transaction.events else {})
+            )
         self._empty_outbox()
-        self.store.tidy()
+        self.store.clean_up()
 
     def _empty_outbox(self) -> None:
         if events := self.store.state.outbox.events:
-            records = [Outgoing(None, encode_event(event)) for event in events]
-            self._writer.send(self._topic, records, partition=0).settle(self._waiting)
+            records = [ProducerRecord(None, encode_event(event)) for event in events]
+            self._producer.send(self._topic, records, partition=0).wait_until_confirmed(
+                self._on_wait
+            )
             self.store.write({"outbox": None})

@@ -6,7 +6,7 @@ from typing import Any
 
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.documents import check_nesting, read_json
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 
 
 def require_avro() -> None:
@@ -28,10 +28,12 @@ def avro_reader(schemas: Sequence[str]) -> Callable[[bytes], object]:
             document: Any = read_json(text.encode())
             schema = fastavro.parse_schema(document, named_schemas=named)
         _is_empty(schema, named, (), {})
-    except Refusal:
+    except InvalidMessage:
         raise
     except Exception as error:  # fastavro raises all kinds
-        raise Refusal(Fault.UNREADABLE, f"the schema is not Avro: {error!r}"[:200]) from None
+        raise InvalidMessage(
+            MessageFault.UNREADABLE, f"the schema is not Avro: {error!r}"[:200]
+        ) from None
 
     def read(data: bytes) -> object:
         stream = io.BytesIO(data)
@@ -39,9 +41,11 @@ def avro_reader(schemas: Sequence[str]) -> Callable[[bytes], object]:
             document = fastavro.schemaless_reader(stream, schema, None)
         except Exception as error:
             why = f"the message does not fit its Avro schema: {error!r}"[:200]
-            raise Refusal(Fault.UNREADABLE, why) from None
+            raise InvalidMessage(MessageFault.UNREADABLE, why) from None
         if stream.tell() < len(data):
-            raise Refusal(Fault.UNREADABLE, "the message is longer than its Avro schema says")
+            raise InvalidMessage(
+                MessageFault.UNREADABLE, "the message is longer than its Avro schema says"
+            )
         check_nesting(document)
         return document
 
@@ -54,7 +58,7 @@ def _is_empty(
     """Whether a value takes no bytes. Refuses what would let a few bytes exhaust the worker."""
     if isinstance(schema, str):
         if schema in within:
-            raise Refusal(Fault.TOO_DEEP, "the Avro schema contains itself")
+            raise InvalidMessage(MessageFault.TOO_DEEP, "the Avro schema contains itself")
         if schema in named and schema not in known:
             known[schema] = _is_empty(named[schema], named, within, known)
         return known.get(schema, schema == "null")
@@ -62,7 +66,7 @@ def _is_empty(
     inside = (*within, schema["name"]) if kind == "record" else within
     empty = [_is_empty(part, named, inside, known) for part in _parts(schema, kind)]
     if kind == "array" and empty[0]:
-        raise Refusal(Fault.TOO_LARGE, "the Avro schema has an array of nothing")
+        raise InvalidMessage(MessageFault.TOO_LARGE, "the Avro schema has an array of nothing")
     if kind == "record":
         return all(empty)
     return bool(kind == "null" or (kind == "fixed" and not schema["size"]))

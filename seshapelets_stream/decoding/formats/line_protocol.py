@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _VALUE = r'"(?:[^"\\]|\\[\s\S])*+"|[^,\s"]++'
@@ -25,12 +25,14 @@ def read_lines(data: bytes) -> list[dict[str, Any]]:
     try:
         text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        raise Refusal(Fault.UNREADABLE, "the message is not UTF-8 text") from None
+        raise InvalidMessage(MessageFault.UNREADABLE, "the message is not UTF-8 text") from None
     metrics, at = [], 0
     while (skipped := _SKIPPED.match(text, at)) and (at := skipped.end()) < len(text):
         if (line := _LINE.match(text, at)) is None:
-            start = shown(text[at : at + 80].partition("\n")[0])
-            raise Refusal(Fault.UNREADABLE, f"{start} is neither JSON nor Influx line protocol")
+            start = short_repr(text[at : at + 80].partition("\n")[0])
+            raise InvalidMessage(
+                MessageFault.UNREADABLE, f"{start} is neither JSON nor Influx line protocol"
+            )
         name, tags, fields, time = line.groups()
         metrics.append(
             {
@@ -54,5 +56,7 @@ def _value(text: str) -> float | bool | str:
     if text[0] == '"':
         return re.sub(r'\\(["\\])', r"\1", text[1:-1])
     if text not in _BOOLEANS:
-        raise Refusal(Fault.WRONG_TYPE, f"{shown(text)} is no value of Influx line protocol")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, f"{short_repr(text)} is no value of Influx line protocol"
+        )
     return _BOOLEANS[text]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.reading import Reading, new_reading
 from seshapelets_stream.messages.values import read_number
@@ -30,12 +30,14 @@ def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
         _check(record)
         bases |= {key: record[key] for key in bases if key in record}
         if not read_number(bases["bver"], "bver") <= _VERSION:
-            raise Refusal(Fault.UNREADABLE, f"SenML version {shown(bases['bver'])} is not known")
+            raise InvalidMessage(
+                MessageFault.UNREADABLE, f"SenML version {short_repr(bases['bver'])} is not known"
+            )
         if "v" not in record:
             continue
         name = read_text(bases["bn"], "bn") + read_text(record.get("n", ""), "n")
         if not name:
-            raise Refusal(Fault.NO_VALUES, "a SenML record has neither 'bn' nor 'n'")
+            raise InvalidMessage(MessageFault.NO_VALUES, "a SenML record has neither 'bn' nor 'n'")
         endings = (c for c in longest_first if c == record.get("n") or _is_last_part(c, name))
         channel = next(endings, "")
         if channels and not channel:
@@ -56,14 +58,20 @@ def _is_last_part(part: str, name: str) -> bool:
 
 def _check(record: object) -> None:
     if not isinstance(record, dict):
-        raise Refusal(Fault.WRONG_TYPE, f"a SenML record must be an object, not {shown(record)}")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, f"a SenML record must be an object, not {short_repr(record)}"
+        )
     for key in record:
         if str(key).endswith("_"):
-            raise Refusal(Fault.UNREADABLE, f"the SenML field {shown(key)} must be understood")
+            raise InvalidMessage(
+                MessageFault.UNREADABLE, f"the SenML field {short_repr(key)} must be understood"
+            )
 
 
 def _microseconds(value: object, field: str) -> int:
     seconds = read_number(value, field)
     if not abs(seconds) < _LATEST:
-        raise Refusal(Fault.WRONG_TYPE, f"'{field}' must be in seconds, not {shown(value)}")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, f"'{field}' must be in seconds, not {short_repr(value)}"
+        )
     return round(seconds * 10**6)

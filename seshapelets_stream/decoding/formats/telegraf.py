@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from seshapelets_stream.decoding.field_paths import Document, Paths, absent, find
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.decoding.field_paths import Document, FieldPaths, find, missing_field_error
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.fields import read_microseconds, read_text
 from seshapelets_stream.messages.reading import Reading, new_reading
 
@@ -15,7 +15,7 @@ def metrics_in(document: Document) -> list[Any] | None:
     return batch if isinstance(batch, list) and all(map(_is_metric, batch)) else None
 
 
-def read_metrics(metrics: list[Any], now: int, paths: Paths) -> list[Reading]:
+def read_metrics(metrics: list[Any], now: int, paths: FieldPaths) -> list[Reading]:
     """`now` is in microseconds. Metrics with none of the wanted fields are passed over."""
     readings = []
     for metric in metrics:
@@ -34,7 +34,7 @@ def _is_metric(document: object) -> bool:
     )
 
 
-def _values(metric: Document, paths: Paths) -> dict[str, object]:
+def _values(metric: Document, paths: FieldPaths) -> dict[str, object]:
     fields = metric["fields"]
     if not paths.channels:
         return {name: value for name, value in fields.items() if type(value) in (float, int)}
@@ -42,15 +42,15 @@ def _values(metric: Document, paths: Paths) -> dict[str, object]:
     return {name: value for name, value in found.items() if value is not None}
 
 
-def _sensor(metric: Document, paths: Paths) -> object:
+def _sensor(metric: Document, paths: FieldPaths) -> object:
     """By default the series, as Influx has it: the name and every tag."""
     tags = metric.get("tags") or {}
     if not isinstance(tags, dict):
-        raise Refusal(Fault.WRONG_TYPE, "'tags' must be an object")
+        raise InvalidMessage(MessageFault.WRONG_TYPE, "'tags' must be an object")
     if (path := paths.given.sensor_field) is None:
         pairs = [f"{read_text(key, 'tags')}={read_text(tags[key], 'tags')}" for key in tags]
         return ",".join([read_text(metric["name"], "name"), *sorted(pairs)])
     for node in (tags, metric):
         if (found := find(node, [path])) is not None:
             return found
-    raise absent(tags, path, "--sensor-field")
+    raise missing_field_error(tags, path, "--sensor-field")

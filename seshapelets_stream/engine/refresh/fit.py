@@ -7,39 +7,39 @@ from statistics import median_low
 
 import numpy as np
 
-from seshapelets_stream.engine.refresh.cluster_matching import inherit
-from seshapelets_stream.engine.refresh.drift_anchors import anchors
+from seshapelets_stream.engine.refresh.cluster_matching import match_clusters
+from seshapelets_stream.engine.refresh.drift_anchors import find_anchors
 from seshapelets_stream.engine.refresh.emerging_clusters import (
-    Attempt,
-    suspects,
-    without_forerunners,
+    FitAttempt,
+    drop_rare_novel,
+    find_emerging,
 )
-from seshapelets_stream.engine.refresh.gate import objection
-from seshapelets_stream.engine.refresh.job import Candidate, Job
-from seshapelets_stream.messages.window import Channels, fits
+from seshapelets_stream.engine.refresh.gate import rejection_reason
+from seshapelets_stream.engine.refresh.job import CandidateModel, RefreshJob
+from seshapelets_stream.messages.window import Channels, channels_match
 from seshapelets_stream.method.arrays import UNLABELLED
 from seshapelets_stream.method.fitting import fit_model
 from seshapelets_stream.method.model.serialisation import dump_model
 from seshapelets_stream.method.options import FitOptions
-from seshapelets_stream.state.entries import Doubt, Sampled
+from seshapelets_stream.state.entries import LabelDoubt, SampledWindow
 from seshapelets_stream.state.serving_model import stack
 
 RANDOM_LABELS = 20  # an operator's first labels are a few of each class, however common it is
 DOUBTED = 0.5  # above this, the other labels prefer another class
 
 
-def refresh(job: Job) -> Candidate:
+def refresh(job: RefreshJob) -> CandidateModel:
     layout = _layout(job)
-    labels = [each for each in job.labels if fits(each.window.channels, layout)]
+    labels = [each for each in job.labels if channels_match(each.window.channels, layout)]
     labelled = {each.window.id: each.window for each in labels}
     sample = [
         each
         for each in sorted(job.sample, key=_by_content)
-        if fits(each.window.channels, layout)
+        if channels_match(each.window.channels, layout)
         and not (each.window.id in labelled and each.window.same_signal(labelled[each.window.id]))
     ]
-    if job.ancestors:
-        sample = without_forerunners(job.ancestors[0], sample)
+    if job.previous_models:
+        sample = drop_rare_novel(job.previous_models[0], sample)
     windows = [each.window for each in labels] + [each.window for each in sample]
     values = stack(windows, layout, median_low(window.values.shape[1] for window in windows))
     classes = tuple(dict.fromkeys(each.label for each in labels))
@@ -49,27 +49,31 @@ def refresh(job: Job) -> Candidate:
     options = replace(job.options, random_labels=len(labels) >= RANDOM_LABELS)
     if options.n_clusters is not None:
         options = replace(options, n_clusters=max(options.n_clusters, len(classes)))
-    attempt = Attempt.of(values, given, options)
-    if job.ancestors and (held := anchors(job.ancestors[0], labels, sample, attempt.seen.group)):
+    attempt = FitAttempt.of(values, given, options)
+    if job.previous_models and (
+        held := find_anchors(job.previous_models[0], labels, sample, attempt.seen.group)
+    ):
         given[list(held)] = list(held.values())
-        attempt = Attempt.of(values, given, options)
-    if job.ancestors and options.method == "default" and options.n_clusters is None:
-        merged = suspects(job.ancestors, windows, sampled_at, attempt.seen.group)
-        attempt = attempt.with_suspects(merged)
+        attempt = FitAttempt.of(values, given, options)
+    if job.previous_models and options.method == "default" and options.n_clusters is None:
+        merged = find_emerging(job.previous_models, windows, sampled_at, attempt.seen.group)
+        attempt = attempt.with_emerging(merged)
     fit, groups = attempt.fit, attempt.seen.group
-    inherited = inherit(job, classes, windows, sampled_at, groups, fit.model.n_groups)
+    matched_ids = match_clusters(job, classes, windows, sampled_at, groups, fit.model.n_groups)
     names = {cluster: label for label, cluster in job.named.items()}
-    spoken = [*classes, *(names.get(-1 if c is None else c) for c in inherited[len(classes) :])]
+    spoken = [*classes, *(names.get(-1 if c is None else c) for c in matched_ids[len(classes) :])]
     said = [spoken[group] for group in groups[: len(labels)]]
-    return Candidate(
+    return CandidateModel(
         model=dump_model(fit.model),
         channels=layout,
         classes=classes,
-        inherited=inherited,
+        matched_ids=matched_ids,
         sizes=tuple(np.bincount(groups, minlength=fit.model.n_groups).tolist()),
-        objection=objection(job.ancestors[0], labels, said) if job.ancestors else None,
+        rejection_reason=rejection_reason(job.previous_models[0], labels, said)
+        if job.previous_models
+        else None,
         doubts=tuple(
-            Doubt(each.serial, classes[fit.rival[row]], round(float(fit.doubt[row]), 3))
+            LabelDoubt(each.serial, classes[fit.rival[row]], round(float(fit.doubt[row]), 3))
             for row, each in enumerate(labels)
             if fit.doubt[row] > DOUBTED and 0 <= fit.rival[row] < len(classes)
         ),
@@ -77,12 +81,12 @@ def refresh(job: Job) -> Candidate:
     )
 
 
-def _by_content(each: Sampled) -> tuple[int, float]:
+def _by_content(each: SampledWindow) -> tuple[int, float]:
     """So that a fit does not depend on ids, or on how Kafka interleaved the partitions."""
     return zlib.crc32(each.window.values.tobytes()), each.at
 
 
-def _layout(job: Job) -> Channels:
+def _layout(job: RefreshJob) -> Channels:
     """The labels decide which channels count; without any, most of the sample does."""
     windows = [each.window for each in job.labels] or [each.window for each in job.sample]
     return Counter(window.channels for window in windows).most_common(1)[0][0]

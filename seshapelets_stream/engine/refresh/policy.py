@@ -3,7 +3,7 @@
 import math
 
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.state.entries import Version
+from seshapelets_stream.state.entries import ModelVersion
 from seshapelets_stream.state.state import State
 
 # A burst of labels or windows is given time to end, but never for long.
@@ -40,7 +40,7 @@ class _Burst:
         return now >= min(self._changed + QUIET, self._began + LONGEST_WAIT)
 
 
-class Policy:
+class RefreshPolicy:
     def __init__(self, settings: EngineSettings) -> None:
         self._settings = settings
         self._burst = _Burst()
@@ -78,7 +78,7 @@ class Policy:
             return "growth" if self._burst.over(sampled_at, now) else None
         return "interval" if rested >= self._settings.refresh_interval else None
 
-    def _is_overtaken(self, state: State, version: Version) -> bool:
+    def _is_overtaken(self, state: State, version: ModelVersion) -> bool:
         """A model fitted amid a change, or amid a backlog, has seen only the start of it."""
         size = len(state.sample)
         if version.trigger == "drift":

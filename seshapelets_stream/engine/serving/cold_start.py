@@ -4,23 +4,23 @@ import math
 
 from seshapelets_stream.state.state import State
 
-TRIAL = 25  # a model fitted on fewer windows than this
-BACKLOG = 200  # windows in one batch
-PATIENCE = 20.0  # seconds; a refresh that fails must not stop the stream
+MIN_FITTED_WINDOWS = 25  # a model fitted on fewer windows than this
+BACKLOG_WINDOWS = 200  # windows in one batch
+HOLD_TIMEOUT_S = 20.0  # seconds; a refresh that fails must not stop the stream
 
 
-class Outgrowing:
+class ColdStartHold:
     """Such a model would put the whole backlog in one cluster, and that would be committed."""
 
     def __init__(self) -> None:
         self._model, self._until = 0, -math.inf
 
-    def notice(self, state: State, n_windows: int, now: float) -> None:
+    def update(self, state: State, n_windows: int, now: float) -> None:
         version = state.serving and state.serving.version
-        if version and version.number != self._model and n_windows >= BACKLOG:
-            trial = version.sample_size + len(version.serials) < TRIAL
+        if version and version.number != self._model and n_windows >= BACKLOG_WINDOWS:
+            trial = version.sample_size + len(version.serials) < MIN_FITTED_WINDOWS
             if trial and state.registry.pinned is None:
-                self._model, self._until = version.number, now + PATIENCE
+                self._model, self._until = version.number, now + HOLD_TIMEOUT_S
 
     def may_serve(self, state: State, now: float) -> bool:
         if state.serving is None:

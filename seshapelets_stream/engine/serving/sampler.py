@@ -11,51 +11,51 @@ import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
-from seshapelets_stream.state.entries import Changes, Sampled
-from seshapelets_stream.state.serving_model import Serving, Verdicts
+from seshapelets_stream.state.entries import Changes, SampledWindow
+from seshapelets_stream.state.serving_model import Predictions, ServingModel
 from seshapelets_stream.state.state import State
 
-MOST_VALUES = 6_000_000  # in the whole sample: 48 MB
-FEWEST_SLOTS = 50
+MAX_SAMPLE_VALUES = 6_000_000  # in the whole sample: 48 MB
+MIN_SLOTS = 50
 RESERVED = 60  # slots for each cluster
-LEAST_CHANCE = 0.5  # of a window to be admitted, however many came before it
+MIN_CHANCE = 0.5  # of a window to be admitted, however many came before it
 BURST = 3  # times the sample's size, admitted without delay
-TURNOVER = 100.0  # seconds that all workers together take, at least, to write a sample's worth
+TURNOVER_S = 100.0  # seconds that all workers together take, at least, to write a sample's worth
 
 # A slot's stratum is a cluster id or one of these.
 _NOVEL, _UNJUDGED, _EMPTY = -1, -2, -3
 
 
 class Sampler:
-    def __init__(self, size: int, seed: int | None, least_chance: float = LEAST_CHANCE) -> None:
+    def __init__(self, size: int, seed: int | None, least_chance: float = MIN_CHANCE) -> None:
         self.share = 1.0  # of the stream, that this worker sees
         self._size, self._capacity, self._least_chance = size, size, least_chance
         self._rng = np.random.default_rng(seed)
         self._strata = np.full(size, _EMPTY)
-        self._sample: Mapping[int, Sampled] = {}
-        self._serving: Serving | None = None
+        self._sample: Mapping[int, SampledWindow] = {}
+        self._serving: ServingModel | None = None
         self._scarce: list[int] = []
         self._seen = 0
         self._tokens, self._filled_at = float(BURST * size), np.inf
 
     def offer(
-        self, state: State, windows: Sequence[Window], verdicts: Verdicts | None, now: float
+        self, state: State, windows: Sequence[Window], predictions: Predictions | None, now: float
     ) -> Changes:
-        """`verdicts` are the serving model's, if it can read these windows."""
+        """`predictions` are the serving model's, if it can read these windows."""
         if state.sample is not self._sample or state.serving is not self._serving:
             self._catch_up(state)
         self._seen = max(self._seen, len(state.sample)) + len(windows)
-        rate = self.share * self._capacity / TURNOVER
+        rate = self.share * self._capacity / TURNOVER_S
         self._tokens += rate * max(0.0, now - self._filled_at)
         self._tokens, self._filled_at = min(self._tokens, BURST * self._capacity), now
-        strata = np.full(len(windows), _UNJUDGED) if verdicts is None else _strata(verdicts)
+        strata = np.full(len(windows), _UNJUDGED) if predictions is None else _strata(predictions)
         if self._tokens < 1 and not any(stratum in strata for stratum in self._scarce):
             return {}
         changes = self._resize(state, windows)
         for row in self._admit(strata):
             slot = self._next_slot()
             self._strata[slot] = strata[row]
-            changes[f"sample/{slot}"] = Sampled(windows[row], now)
+            changes[f"sample/{slot}"] = SampledWindow(windows[row], now)
         self._count_scarce()
         return changes
 
@@ -99,7 +99,7 @@ class Sampler:
         """Fewer slots for long windows. The stream's usual length decides, not a stray one."""
         sizes = [each.window.values.size for each in list(state.sample.values())[-9:]]
         usual = int(np.median(sizes + [window.values.size for window in windows[:9]]))
-        self._capacity = min(self._size, max(FEWEST_SLOTS, MOST_VALUES // usual))
+        self._capacity = min(self._size, max(MIN_SLOTS, MAX_SAMPLE_VALUES // usual))
         self._tokens = min(self._tokens, BURST * self._capacity)
         if max(state.sample, default=0) < self._capacity:
             return {}
@@ -116,11 +116,11 @@ class Sampler:
             if (serving is not self._serving or known(slot) is not each) and slot < self._size
         }
         self._strata[list(changed)] = _UNJUDGED
-        if serving and (slots := [slot for slot in changed if serving.reads(changed[slot])]):
-            self._strata[slots] = _strata(serving.judge([changed[slot] for slot in slots]))
+        if serving and (slots := [slot for slot in changed if serving.accepts(changed[slot])]):
+            self._strata[slots] = _strata(serving.predict([changed[slot] for slot in slots]))
         self._sample, self._serving = state.sample, serving
         self._count_scarce()
 
 
-def _strata(verdicts: Verdicts) -> Ints:
-    return np.where(verdicts.novel, _NOVEL, verdicts.cluster)
+def _strata(predictions: Predictions) -> Ints:
+    return np.where(predictions.novel, _NOVEL, predictions.cluster)

@@ -37,5 +37,5 @@ def sample_counts(state: State) -> Counter[int]:
     serving = state.serving
     if serving is None:
         return Counter()
-    windows = [each.window for each in state.sample.values() if serving.reads(each.window)]
-    return Counter(serving.judge(windows).cluster.tolist() if windows else ())
+    windows = [each.window for each in state.sample.values() if serving.accepts(each.window)]
+    return Counter(serving.predict(windows).cluster.tolist() if windows else ())

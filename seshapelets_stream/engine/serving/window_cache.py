@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
 
-MOST_VALUES = 4 * 2**20  # 32 MB; of older windows only the source is kept
+MAX_CACHED_VALUES = 4 * 2**20  # 32 MB; of older windows only the source is kept
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,14 @@ class _Batch:
     values: int
 
 
-class Recents:
+class WindowCache:
     """Thread-safe. Labels are rare, so adding is made cheap and finding scans."""
 
     def __init__(self, size: int) -> None:
         self._size = size
         self._lock = threading.Lock()
         self._whole: deque[_Batch] = deque()
-        self._thinned: deque[list[tuple[str, Source]]] = deque()
+        self._thinned: deque[list[tuple[str, RecordPosition]]] = deque()
         self._count = self._values = 0
         self._wanted: frozenset[str] = frozenset()
         self._caught: dict[str, Window] = {}
@@ -55,7 +55,7 @@ class Recents:
         """Of two windows with one id, the later."""
         return {window.id: window for window in self.windows() if window.id in ids}
 
-    def sources(self, ids: Collection[str]) -> dict[str, Source]:
+    def sources(self, ids: Collection[str]) -> dict[str, RecordPosition]:
         """Where to read the recent windows whose values were let go."""
         with self._lock:
             batches = list(self._thinned)
@@ -71,7 +71,7 @@ class Recents:
             return dict(self._caught)
 
     def _trim(self) -> None:
-        while self._values > MOST_VALUES:
+        while self._values > MAX_CACHED_VALUES:
             batch = self._whole.popleft()
             self._values -= batch.values
             self._thinned.append([(each.id, each.source) for each in batch.windows if each.source])

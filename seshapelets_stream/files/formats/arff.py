@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from seshapelets_stream.files.encoding import Misread
+from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.files.numbers import Numbers, label_of
+from seshapelets_stream.files.numbers import NumberParser, label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.tables.table import IDS, LABELS, plain
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.files.tables.table import IDS, LABELS, normalise_name
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_text
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
@@ -29,15 +29,17 @@ class _Attribute:
 
 
 def read_arff(source: FileSource) -> Iterator[Example]:
-    lines, numbers = enumerate(map(str.strip, source.lines()), 1), Numbers()
+    lines, numbers = enumerate(map(str.strip, source.lines()), 1), NumberParser()
     start, attributes = _header(lines)
     label = _label(attributes, source.settings.file.label_field, start)
-    named = (n for n, each in enumerate(attributes) if plain(each.name) in IDS and n != label)
+    named = (
+        n for n, each in enumerate(attributes) if normalise_name(each.name) in IDS and n != label
+    )
     id = next(named, None)
     kinds = {n: each.kind for n, each in enumerate(attributes) if n not in (label, id)}
     bags = [n for n, kind in kinds.items() if kind == "relational"][:1]
     points = bags or [n for n, kind in kinds.items() if kind in _NUMERIC]
-    if unused := [shown(attributes[n].name) for n in sorted(kinds.keys() - set(points))[:8]]:
+    if unused := [short_repr(attributes[n].name) for n in sorted(kinds.keys() - set(points))[:8]]:
         source.note(f"has attributes that are not used: {', '.join(unused)}")
     for number, line in lines:
         if not line or line.startswith("%"):
@@ -73,22 +75,22 @@ def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, list[_Attribute]]:
         elif word.startswith("@end"):
             depth = max(depth - 1, 0)
         elif line and not word.startswith(("%", "@relation")):
-            raise Misread(number, f"{shown(line)} does not belong in an ARFF header")
-    raise Misread(number, "the file ends with no @data line")
+            raise FileParseError(number, f"{short_repr(line)} does not belong in an ARFF header")
+    raise FileParseError(number, "the file ends with no @data line")
 
 
 def _label(attributes: list[_Attribute], given: str | None, line: int) -> int | None:
-    names = [plain(each.name) for each in attributes]
+    names = [normalise_name(each.name) for each in attributes]
     if given is None:
         if attributes[-1].kind in ("{", "string") and names[-1] not in IDS:
             return len(names) - 1
         return next((names.index(name) for name in (*LABELS, "classatt") if name in names), None)
-    if plain(given) in names:
-        return names.index(plain(given))
+    if normalise_name(given) in names:
+        return names.index(normalise_name(given))
     if given.isdecimal() and 0 < int(given) <= len(names):
         return int(given) - 1
     if given.lower() != NONE:
-        raise Misread(line, f"--label-field: there is no attribute {shown(given)}")
+        raise FileParseError(line, f"--label-field: there is no attribute {short_repr(given)}")
     return None
 
 
@@ -98,13 +100,15 @@ def _cells(line: str, attributes: list[_Attribute]) -> list[str]:
         cells, tokens = [each.default for each in attributes], _tokens(line.strip("{}"))
         for index, value in zip(tokens[::2], [*tokens[1::2], None], strict=False):
             if value is None or not (index.isdecimal() and int(index[:9]) < len(cells)):
-                raise Refusal(Fault.WRONG_TYPE, f"{shown(index)} is not a sparse entry's index")
+                raise InvalidMessage(
+                    MessageFault.WRONG_TYPE, f"{short_repr(index)} is not a sparse entry's index"
+                )
             cells[int(index)] = value
         return cells
     cells = _tokens(line) if re.search(r"""['"%\s]""", line) else line.split(",")
     if len(cells) != len(attributes):
-        raise Refusal(
-            Fault.WRONG_TYPE,
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE,
             f"the row has {len(cells)} values, but {len(attributes)} attributes are declared",
         )
     return cells

@@ -6,21 +6,21 @@ from itertools import islice
 from msgspec.structs import replace
 
 from seshapelets_stream.decoding.envelope import unpack
-from seshapelets_stream.decoding.field_paths import Paths, find
+from seshapelets_stream.decoding.field_paths import FieldPaths, find
 from seshapelets_stream.decoding.readings import read_content
 from seshapelets_stream.decoding.windows import is_series, read_window
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.windowing import Entry
+from seshapelets_stream.files.windowing import FileReading
 from seshapelets_stream.messages.commands import read_label
-from seshapelets_stream.messages.errors import Fault, Refusal
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.record import PlainRecord
 
 
 def read_window_lines(source: FileSource) -> Iterator[Example]:
     fields = source.settings.fields
-    paths = Paths(fields)
+    paths = FieldPaths(fields)
     own_ids = fields.id_field is not None or (fields.sensor_field or "").lower() != "id"
     source.id_column = paths.id[0] if own_ids else None
     for number, data in _messages(source):
@@ -39,8 +39,8 @@ def read_window_lines(source: FileSource) -> Iterator[Example]:
             yield Example(window, label)
 
 
-def read_reading_lines(source: FileSource) -> Iterator[Entry]:
-    paths = Paths(source.settings.fields)
+def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
+    paths = FieldPaths(source.settings.fields)
     for index, (number, data) in enumerate(_messages(source)):
         with source.row(number):
             record = PlainRecord(0, index, index, None, data)
@@ -50,14 +50,18 @@ def read_reading_lines(source: FileSource) -> Iterator[Entry]:
             if isinstance(document, dict):
                 document.pop("label", None)  # or it would pass for a field that names the sensor
             if not isinstance(readings := read_content(document, record, paths), list):
-                raise Refusal(Fault.WRONG_TYPE, "this is a whole window; leave out --window-size")
+                raise InvalidMessage(
+                    MessageFault.WRONG_TYPE, "this is a whole window; leave out --window-size"
+                )
             yield from ((number, reading, label) for reading in readings)
 
 
-def _check_one_window(document: object, paths: Paths) -> None:
+def _check_one_window(document: object, paths: FieldPaths) -> None:
     first = document[0] if isinstance(document, list) and document else None
     if isinstance(first, dict) and is_series(find(first, paths.values)):
-        raise Refusal(Fault.WRONG_TYPE, "this is an array of windows; write one window a line")
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE, "this is an array of windows; write one window a line"
+        )
 
 
 def _check_lone_array(source: FileSource, document: object) -> None:
@@ -69,8 +73,8 @@ def _check_lone_array(source: FileSource, document: object) -> None:
         and source.settings.file.file_format == "auto"
         and len(list(islice(_messages(source, watched=False), 2))) == 1
     ):
-        raise Refusal(
-            Fault.WRONG_TYPE,
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE,
             f"the only line is an array of {len(document):,} arrays; write one window a line, or "
             "pass --file-format jsonl if they are the channels of one window",
         )
@@ -85,9 +89,9 @@ def _messages(source: FileSource, watched: bool = True) -> Iterator[tuple[int, b
 def _document(record: PlainRecord) -> object:
     try:
         return unpack(record, "auto", None).document
-    except Refusal as refusal:
+    except InvalidMessage as invalid:
         if (record.value or b"").endswith((b"{", b"[", b",")):
-            raise Refusal(refusal.fault, "each line must be one whole message") from None
+            raise InvalidMessage(invalid.fault, "each line must be one whole message") from None
         raise
 
 

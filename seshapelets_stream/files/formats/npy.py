@@ -14,7 +14,7 @@ from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.windowing import Entry
+from seshapelets_stream.files.windowing import FileReading
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import new_reading
 from seshapelets_stream.method.arrays import Floats
@@ -42,7 +42,7 @@ def read_window_array(source: FileSource) -> Iterator[Example]:
             yield source.example({str(n): each for n, each in enumerate(np.atleast_2d(row))}, label)
 
 
-def read_reading_array(source: FileSource) -> Iterator[Entry]:
+def read_reading_array(source: FileSource) -> Iterator[FileReading]:
     """(readings,) or (readings, channels)."""
     for index, row in enumerate(_rows(source)):
         if row.ndim > 1 or row.size > limits.MAX_CHANNELS:

@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterator
 
-from seshapelets_stream.files.encoding import Misread
+from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example
-from seshapelets_stream.files.numbers import Numbers, label_of
+from seshapelets_stream.files.numbers import NumberParser, label_of
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 
 _STAMPED = re.compile(r"\([^()]*,([^(),]*)\)")  # (time,value)
 
 
 def read_ts(source: FileSource) -> Iterator[Example]:
-    lines, numbers = enumerate(map(str.strip, source.lines()), 1), Numbers()
+    lines, numbers = enumerate(map(str.strip, source.lines()), 1), NumberParser()
     header = _header(lines)
     stamped, classes, targets = (
         header.get(name, [])[:1] == ["true"] for name in ("timestamps", "classlabel", "targetlabel")
@@ -26,8 +26,9 @@ def read_ts(source: FileSource) -> Iterator[Example]:
             parts = (_STAMPED.sub(r"\1", line) if stamped else line).split(":")
             last = parts.pop().strip() if classes or targets else ""
             if declared and not {last.lower(), *last.lower().split()[:1]} & {*declared, "?"}:
-                raise Refusal(
-                    Fault.WRONG_TYPE, f"the line ends in {shown(last)}, which @classLabel lacks"
+                raise InvalidMessage(
+                    MessageFault.WRONG_TYPE,
+                    f"the line ends in {short_repr(last)}, which @classLabel lacks",
                 )
             rows = {str(n): numbers.many(part.split(",")) for n, part in enumerate(parts)}
             yield source.example(rows, label_of(last) if classes else None)
@@ -43,5 +44,5 @@ def _header(lines: Iterator[tuple[int, str]]) -> dict[str, list[str]]:
                 return header
             header[name] = words
         elif line and not line.startswith(("#", "%")):
-            raise Misread(number, "a .ts file has only @ lines and # comments before @data")
-    raise Misread(number, "the file ends with no @data line")
+            raise FileParseError(number, "a .ts file has only @ lines and # comments before @data")
+    raise FileParseError(number, "the file ends with no @data line")

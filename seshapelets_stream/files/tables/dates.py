@@ -6,9 +6,9 @@ from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
-from seshapelets_stream.files.numbers import Numbers, is_number, whole
+from seshapelets_stream.files.numbers import NumberParser, as_integer_text, is_number
 from seshapelets_stream.files.settings import TimeUnit
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_microseconds
 
 _DAY = 86_400 * 10**6
@@ -38,11 +38,11 @@ def is_date(cell: str) -> bool:
     return not is_number(cell) and bool(_DATE.fullmatch(cell) or _TIME_OF_DAY.fullmatch(cell))
 
 
-class Dates:
+class DateParser:
     """`column` gives all the file's times, in case only a later one shows which is the day."""
 
     def __init__(
-        self, order: str, unit: TimeUnit, numbers: Numbers, column: Callable[[], Iterable[str]]
+        self, order: str, unit: TimeUnit, numbers: NumberParser, column: Callable[[], Iterable[str]]
     ) -> None:
         self._order, self._unit, self._numbers, self._column = order, unit, numbers, column
         self._searched = self._small_seen = False
@@ -51,7 +51,7 @@ class Dates:
         self._guessing, self._last_day = order == "auto", ("", "", "")
 
     def read(self, cell: str) -> int:
-        """Microseconds since 1970. Raises Refusal."""
+        """Microseconds since 1970. Raises InvalidMessage."""
         cell = cell.strip()
         try:
             if cell[4:5] == "-":
@@ -64,11 +64,13 @@ class Dates:
             if found := _TIME_OF_DAY.fullmatch(cell):
                 return self._time_of_day(found)
             return read_microseconds(datetime.fromisoformat(cell.upper()))
-        except Refusal:
+        except InvalidMessage:
             raise
         except (ValueError, OverflowError):
             hint = "; see --date-order" if _DATE.fullmatch(cell) else ""
-            raise Refusal(Fault.WRONG_TYPE, f"{shown(cell)} is not a time{hint}") from None
+            raise InvalidMessage(
+                MessageFault.WRONG_TYPE, f"{short_repr(cell)} is not a time{hint}"
+            ) from None
 
     def _from_number(self, cell: str) -> int:
         number = int(cell) if cell.isdigit() else self._numbers.one(cell)
@@ -79,23 +81,25 @@ class Dates:
                 raise ValueError
             return round(time, -3) if self._unit == "days" else time
         if re.search(r"[.,][0-9]{1,5}[eE]\+?(09|1[0-9])$", cell):
-            raise Refusal(Fault.WRONG_TYPE, f"{shown(cell)} is a time that has lost its digits")
+            raise InvalidMessage(
+                MessageFault.WRONG_TYPE, f"{short_repr(cell)} is a time that has lost its digits"
+            )
         if self._compact is None:
             self._compact = _compact_date(cell) is not None
         if self._compact:
             if (date := _compact_date(cell)) is None:
-                raise Refusal(
-                    Fault.WRONG_TYPE,
-                    f"{shown(cell)} is not a date such as 20260314, as the first time is; "
+                raise InvalidMessage(
+                    MessageFault.WRONG_TYPE,
+                    f"{short_repr(cell)} is not a date such as 20260314, as the first time is; "
                     "pass --time-unit if the times are counts",
                 )
             return read_microseconds(date)
         if abs(number) >= 10**8:
             return read_microseconds(number, "time")
         if not self._small_seen and _SERIALS[0] < number < _SERIALS[1]:
-            raise Refusal(
-                Fault.WRONG_TYPE,
-                f"{shown(cell)} may be a spreadsheet's date; pass --time-unit days or s",
+            raise InvalidMessage(
+                MessageFault.WRONG_TYPE,
+                f"{short_repr(cell)} may be a spreadsheet's date; pass --time-unit days or s",
             )
         self._small_seen = True
         return round(number * 10**6)
@@ -142,9 +146,9 @@ class Dates:
                     return "dmy" if first > 12 else "mdy"
         if year_may_lead:
             raise _year_unclear(cell)
-        raise Refusal(
-            Fault.WRONG_TYPE,
-            f"in {shown(cell)} the day may come first or second; pass --date-order dmy or mdy",
+        raise InvalidMessage(
+            MessageFault.WRONG_TYPE,
+            f"in {short_repr(cell)} the day may come first or second; pass --date-order dmy or mdy",
         )
 
     def _time_of_day(self, found: re.Match[str]) -> int:
@@ -154,16 +158,16 @@ class Dates:
         return time + self._days * _DAY
 
 
-def _year_unclear(cell: str) -> Refusal:
-    return Refusal(
-        Fault.WRONG_TYPE,
-        f"in {shown(cell)} the year may come first or last; pass --date-order ymd, dmy or mdy",
+def _year_unclear(cell: str) -> InvalidMessage:
+    return InvalidMessage(
+        MessageFault.WRONG_TYPE,
+        f"in {short_repr(cell)} the year may come first or last; pass --date-order ymd, dmy or mdy",
     )
 
 
 def _compact_date(cell: str) -> datetime | None:
     """Such as 20260314, 202603141300 or 20260314130000, from 1990 to 2100."""
-    digits = whole(cell)
+    digits = as_integer_text(cell)
     if digits.isdigit() and len(digits) in (8, 12, 14) and 1990 <= int(digits[:4]) <= 2100:
         with suppress(ValueError):
             return datetime.fromisoformat(f"{digits[:8]}T{digits[8:].ljust(6, '0')}")

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from seshapelets_stream.files.encoding import Misread
+from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.numbers import is_number
 from seshapelets_stream.files.tables.dates import is_date
 
@@ -49,14 +49,16 @@ def read_rows(
         for cells in reader:
             # Only a cell of words has line breaks. Rows in one are the work of a stray quote.
             if reader.line_num > first and _swallows_rows(cells, delimiter):
-                raise Misread(first, "a quotation mark is opened and not closed")
+                raise FileParseError(first, "a quotation mark is opened and not closed")
             if "".join(cells).strip():
                 yield first, cells
             elif on_empty:
                 on_empty(first)
             first = reader.line_num + 1
     except csv.Error as error:
-        raise Misread(first, f"{error}; check the quotation marks, and --delimiter") from None
+        raise FileParseError(
+            first, f"{error}; check the quotation marks, and --delimiter"
+        ) from None
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:

@@ -5,47 +5,47 @@ import shlex
 from collections import Counter, deque
 from collections.abc import Iterator
 
-from seshapelets_stream.files.encoding import Misread
+from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.numbers import is_missing, is_number, is_whole, label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.tables.dialect import Row
-from seshapelets_stream.files.tables.table import LABELS, SENSORS, VALUES, Table, plain
-from seshapelets_stream.files.tables.time_columns import Timing
-from seshapelets_stream.files.tables.wide import wrong_width
-from seshapelets_stream.files.windowing import Entry
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.files.tables.table import LABELS, SENSORS, VALUES, Table, normalise_name
+from seshapelets_stream.files.tables.time_columns import TimeColumns
+from seshapelets_stream.files.tables.wide import width_error
+from seshapelets_stream.files.windowing import FileReading
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.limits import MAX_CHANNELS
 from seshapelets_stream.messages.reading import new_reading
 
 _COUNTERS = ("", "id", "index", "row", "no", "unnamed0")
 
 
-def read_long(table: Table) -> Iterator[Entry]:
+def read_long(table: Table) -> Iterator[FileReading]:
     _check_commas(table)
-    source, timing = table.source, Timing(table)
+    source, time_columns = table.source, TimeColumns(table)
     label = table.column(source.settings.file.label_field, LABELS, "--label-field")
-    free = [each for each in range(table.width) if each not in (label, *timing.columns)]
+    free = [each for each in range(table.width) if each not in (label, *time_columns.columns)]
     sensor = _sensor(table, free)
     free = [column for column in free if column not in sensor]
     channels = _channels(table, free)
     unused = [column for column in free if column not in channels.values()]
-    mixing = _Mixing(table, timing, sensor, unused)
+    mixing = _Mixing(table, time_columns, sensor, unused)
     numbers, counts = table.numbers(channels.values()), Counter[str]()
-    if not timing.columns:
+    if not time_columns.columns:
         source.note("has no column of times, so its rows count as evenly spaced; see --ts-field")
-    least = 1 + max(*channels.values(), *timing.columns, *sensor, 0)
-    for line, cells in table.rows() if timing.columns else _untimed_rows(table):
+    least = 1 + max(*channels.values(), *time_columns.columns, *sensor, 0)
+    for line, cells in table.rows() if time_columns.columns else _untimed_rows(table):
         try:
             if len(cells) != table.width:
                 if len(cells) < least or "".join(cells[table.width :]).strip():
-                    raise wrong_width(len(cells), table.width)
+                    raise width_error(len(cells), table.width)
                 cells += [""] * (table.width - len(cells))
             parts = [cells[each].strip() for each in sensor] or [source.stem]
             if not any(parts):
-                raise Refusal(Fault.NO_VALUES, "the row names no sensor")
+                raise InvalidMessage(MessageFault.NO_VALUES, "the row names no sensor")
             name = "/".join(parts)
-            if timing.columns:
-                time = timing.read(cells)
+            if time_columns.columns:
+                time = time_columns.read(cells)
                 if mixing.suspects:
                     mixing.check(line, name, time, cells)
             else:
@@ -53,8 +53,8 @@ def read_long(table: Table) -> Iterator[Entry]:
             values = {channel: numbers.one(cells[each]) for channel, each in channels.items()}
             text = None if label is None else label_of(cells[label])
             yield line, new_reading(name, time, True, values), text
-        except Refusal as refusal:
-            source.refuse(line, refusal)
+        except InvalidMessage as invalid:
+            source.refuse(line, invalid)
 
 
 def _check_commas(table: Table) -> None:
@@ -89,10 +89,12 @@ def _untimed_rows(table: Table) -> Iterator[Row]:
 class _Mixing:
     """Finds two signals under one name: rows of one time that an unused column tells apart."""
 
-    def __init__(self, table: Table, timing: Timing, sensor: list[int], unused: list[int]) -> None:
+    def __init__(
+        self, table: Table, time_columns: TimeColumns, sensor: list[int], unused: list[int]
+    ) -> None:
         self._table, self._sensor = table, sensor
         # A name comes again as time goes on, which a counter does not; and it has no fractions.
-        one_time = len(set(map(timing.cell, table.sample))) == 1
+        one_time = len(set(map(time_columns.cell, table.sample))) == 1
         self.suspects = [
             column
             for column in unused
@@ -119,11 +121,11 @@ class _Mixing:
             for columns in (sorted([*self._sensor, column]), self._sensor)
         )
         cause = (
-            f"rows of sensor {shown(name)} share a time and differ in {table.names([column])}; "
+            f"rows of sensor {short_repr(name)} share a time and differ in {table.names([column])}; "
             f"pass --sensor-field {both} if they are different signals"
         )
         if table.source.settings.fields.sensor_field is None:
-            raise Misread(line, f"{cause}, or --sensor-field {same} if they are one")
+            raise FileParseError(line, f"{cause}, or --sensor-field {same} if they are one")
         table.source.note(f"may mix signals from line {line}: {cause}")
         self.suspects = []
 
@@ -139,7 +141,7 @@ def _sensor(table: Table, free: list[int]) -> list[int]:
     likely = [column for column in free if table.kind(column) == "text"] or [
         column
         for column in free
-        if plain(table.name(column)).endswith("id") and _repeats(table.cells(column))
+        if normalise_name(table.name(column)).endswith("id") and _repeats(table.cells(column))
     ]
     if len(likely) > 1:
         raise table.error(
@@ -162,7 +164,7 @@ def _channels(table: Table, free: list[int]) -> dict[str, int]:
             column
             for column in free
             if table.kind(column) == "number"
-            and not (table.header and plain(table.header[column]) in _COUNTERS)
+            and not (table.header and normalise_name(table.header[column]) in _COUNTERS)
         ]
         if not 0 < len(columns) <= (MAX_CHANNELS if table.header else 1):
             raise table.error(

@@ -8,13 +8,19 @@ from statistics import median_low
 from typing import Literal
 
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.files.encoding import Misread
-from seshapelets_stream.files.numbers import Numbers, decimal_mark, is_missing, is_number, whole
+from seshapelets_stream.files.encoding import FileParseError
+from seshapelets_stream.files.numbers import (
+    NumberParser,
+    as_integer_text,
+    decimal_mark,
+    is_missing,
+    is_number,
+)
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.dates import is_date
 from seshapelets_stream.files.tables.dialect import Row, find_delimiter, read_rows
-from seshapelets_stream.messages.errors import shown
+from seshapelets_stream.messages.errors import short_repr
 
 Kind = Literal["number", "date", "text", "empty"]
 
@@ -31,11 +37,11 @@ VALUES = ("value", "values")
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 2**17  # though never fewer than
-_FEWEST_LINES = 40
+_MIN_LINES = 40
 _JUDGED = 64  # cells of a row
 
 
-def plain(name: str) -> str:
+def normalise_name(name: str) -> str:
     """'Sensor_ID ' and 'Time (s)' as sensorid and time."""
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", name).casefold())
 
@@ -72,7 +78,7 @@ class Table:
         return name if name and "," not in name else str(column + 1)
 
     def names(self, columns: Collection[int]) -> str:
-        listed = [shown(self.name(column)) for column in list(columns)[:8]]
+        listed = [short_repr(self.name(column)) for column in list(columns)[:8]]
         return ", ".join(listed) + (", ..." if len(columns) > 8 else "")
 
     def column(self, given: str | None, usual: Collection[str], flag: str) -> int | None:
@@ -81,10 +87,12 @@ class Table:
         if given is None:
             ways = [(self._plain_names, name) for name in usual]
         else:
-            ways = [(header, given), (self._plain_names, plain(given) or given)]
+            ways = [(header, given), (self._plain_names, normalise_name(given) or given)]
         for names, name in ways:
             if names.count(name) > 1:
-                raise self.error(f"two columns are called {shown(name)}; pass {flag} with a number")
+                raise self.error(
+                    f"two columns are called {short_repr(name)}; pass {flag} with a number"
+                )
             if name in names:
                 return names.index(name)
         if given is None or given.lower() == NONE:
@@ -92,24 +100,24 @@ class Table:
         if given.isdecimal() and 0 < int(given) <= self.width:
             return int(given) - 1
         raise self.error(
-            f"{flag}: there is no column {shown(given)} among {self.names(range(self.width))}"
+            f"{flag}: there is no column {short_repr(given)} among {self.names(range(self.width))}"
         )
 
-    def numbers(self, columns: Collection[int]) -> Numbers:
+    def numbers(self, columns: Collection[int]) -> NumberParser:
         given = {"point": ".", "comma": ","}.get(self.source.settings.file.decimal)
         cells = (cell for column in columns for cell in self.cells(column))
-        return Numbers(given or decimal_mark(cells, self.delimiter))
+        return NumberParser(given or decimal_mark(cells, self.delimiter))
 
-    def error(self, reason: str) -> Misread:
-        return Misread(self.line, reason)
+    def error(self, reason: str) -> FileParseError:
+        return FileParseError(self.line, reason)
 
     @cached_property
     def _plain_names(self) -> list[str]:
-        return [plain(name) for name in self.header or ()]
+        return [normalise_name(name) for name in self.header or ()]
 
     def _kind(self, column: int) -> Kind:
         """What half of its cells are, so that a slip among numbers is reported as one."""
-        if not (cells := self.cells(column)[:_FEWEST_LINES]):
+        if not (cells := self.cells(column)[:_MIN_LINES]):
             return "empty"
         if 2 * sum(map(is_number, cells)) >= len(cells):
             return "number"
@@ -138,7 +146,7 @@ class Table:
         body = [cells for _, cells in top if not _is_comment(cells)]
         if not body:
             return None, 1, 1
-        late = body[len(body) // 2 :][-_FEWEST_LINES:]
+        late = body[len(body) // 2 :][-_MIN_LINES:]
         usual = min(median_low(map(_count_values, late)), 16)
         filled = median_low(sum(map(bool, cells)) for cells in late)
         first = next((n for n, row in enumerate(top) if _has_values(row[1], usual)), len(top))
@@ -151,12 +159,16 @@ class Table:
             return None, start, start
         fields = self.source.settings.fields
         wanted = (*fields.channels, fields.ts_field or "", fields.sensor_field or "")
-        known = {*IDS, *LABELS, *SENSORS, *TIMES, *VALUES, *map(plain, wanted)} - {""}
+        known = {*IDS, *LABELS, *SENSORS, *TIMES, *VALUES, *map(normalise_name, wanted)} - {""}
 
         def likeness(n: int) -> tuple[int, int, int]:
             cells = top[n][1]
             words = sum(map(bool, cells)) - _count_values(cells)
-            return words, sum(plain(cell) in known for cell in cells[:_JUDGED]), -n * (filled > 1)
+            return (
+                words,
+                sum(normalise_name(cell) in known for cell in cells[:_JUDGED]),
+                -n * (filled > 1),
+            )
 
         at = max(reversed(above), key=likeness)
         line, names = top[at]
@@ -170,7 +182,7 @@ class Table:
         """Such as id,label,0,1,2."""
         known = {*IDS, *LABELS, *SENSORS, *TIMES}
         for column, cell in enumerate(cells):
-            if cell[:1].isalpha() and plain(cell) in known:
+            if cell[:1].isalpha() and normalise_name(cell) in known:
                 return not any(row[column : column + 1] == [cell] for _, row in later[:3])
         if _counts_up(cells) and not any(_counts_up(row) for _, row in later[:3]):
             self.source.note("starts with a row that counts up, taken as names; see --header-line")
@@ -191,7 +203,7 @@ def _first_lines(source: FileSource) -> list[str]:
         lines.append(line)
         size += len(line)
         count = len(lines) - skipped
-        if count >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and count >= _FEWEST_LINES):
+        if count >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and count >= _MIN_LINES):
             break
     return lines
 
@@ -212,7 +224,7 @@ def _has_values(cells: list[str], usual: int) -> bool:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    numbers = [whole(cell) for cell in cells if is_number(cell)]
+    numbers = [as_integer_text(cell) for cell in cells if is_number(cell)]
     counts = ([str(n + first) for n in range(len(numbers))] for first in (0, 1))
     return len(numbers) > 2 and numbers[0] in ("0", "1") and numbers in counts
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from seshapelets_stream.files.settings import TimeUnit
-from seshapelets_stream.files.tables.dates import Dates
+from seshapelets_stream.files.tables.dates import DateParser
 from seshapelets_stream.files.tables.table import TIMES, Table
 
 _UNIT = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
@@ -12,14 +12,14 @@ _UNITS: dict[str, TimeUnit] = {"s": "s", "ms": "ms", "us": "us", "µs": "us", "n
 _ALSO = (*(f"{name}{unit}" for name in TIMES[:4] for unit in ("s", "ms", "us", "ns")), "t")
 
 
-class Timing:
+class TimeColumns:
     def __init__(self, table: Table) -> None:
         self._table, settings = table, table.source.settings.file
         self.columns = _columns(table)
         unit = settings.time_unit
         if unit == "auto" and self.columns and (named := _UNIT.search(table.name(self.columns[0]))):
             unit = _UNITS.get(named[1].lower(), "auto")
-        self._dates = Dates(settings.date_order, unit, table.numbers(self.columns), self._all)
+        self._dates = DateParser(settings.date_order, unit, table.numbers(self.columns), self._all)
 
     def cell(self, cells: list[str]) -> str:
         return " ".join([cells[each].strip() for each in self.columns if each < len(cells)])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import is_whole, label_of
-from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS, Table, plain
-from seshapelets_stream.files.tables.time_columns import Timing
-from seshapelets_stream.messages.errors import Fault, Refusal, shown
+from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS, Table, normalise_name
+from seshapelets_stream.files.tables.time_columns import TimeColumns
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
 
@@ -36,12 +36,12 @@ class _Layout:
 
 
 def read_wide(table: Table) -> Iterator[Example]:
-    source, fields, timing = table.source, table.source.settings.fields, Timing(table)
+    source, fields, time_columns = table.source, table.source.settings.fields, TimeColumns(table)
     layout = _Layout(
         table.column(fields.id_field, IDS, "--id-field"),
         table.column(fields.sensor_field, SENSORS, "--sensor-field"),
         table.column(source.settings.file.label_field, LABELS, "--label-field"),
-        timing.columns,
+        time_columns.columns,
     )
     if layout.id == layout.sensor and fields.id_field is None:
         layout.id = None
@@ -57,11 +57,11 @@ def read_wide(table: Table) -> Iterator[Example]:
     for line, cells in table.rows():
         with source.row(line):
             if len(cells) < least or (not endless and "".join(cells[table.width :]).strip()):
-                raise wrong_width(len(cells), table.width)
+                raise width_error(len(cells), table.width)
             if table.header and layout.label != 0 and cells[0].strip().lower() in _SUMMARIES:
-                raise Refusal(
-                    Fault.WRONG_TYPE,
-                    f"{shown(cells[0])} looks like a summary; remove it, or pass --skip-bad-rows",
+                raise InvalidMessage(
+                    MessageFault.WRONG_TYPE,
+                    f"{short_repr(cells[0])} looks like a summary; remove it, or pass --skip-bad-rows",
                 )
             beyond = cells[table.width :] if endless else []
             cells += [""] * (table.width - len(cells))
@@ -76,13 +76,14 @@ def read_wide(table: Table) -> Iterator[Example]:
                 sensor=None
                 if layout.sensor is None
                 else read_text(cells[layout.sensor].strip(), "sensor"),
-                ts=timing.read(cells) // 1000 if timing.cell(cells).strip() else 0,
+                ts=time_columns.read(cells) // 1000 if time_columns.cell(cells).strip() else 0,
             )
 
 
-def wrong_width(cells: int, width: int) -> Refusal:
-    return Refusal(
-        Fault.WRONG_TYPE, f"the row has {cells} cells, where {width} are expected; see --delimiter"
+def width_error(cells: int, width: int) -> InvalidMessage:
+    return InvalidMessage(
+        MessageFault.WRONG_TYPE,
+        f"the row has {cells} cells, where {width} are expected; see --delimiter",
     )
 
 
@@ -103,9 +104,9 @@ def _named_channels(table: Table, layout: _Layout) -> dict[str, list[int]]:
     bare = layout.id is None and len(numeric) <= MAX_CHANNELS
     if bare and not sure and any(stem.lower() != "t" for stem in channels):
         table.source.note("is read as one window a row; if each is a reading, pass --window-size N")
-    if wanted := [plain(name) for name in settings.fields.channels]:
-        known = ", ".join(map(shown, channels))
-        channels = {name: each for name, each in channels.items() if plain(name) in wanted}
+    if wanted := [normalise_name(name) for name in settings.fields.channels]:
+        known = ", ".join(map(short_repr, channels))
+        channels = {name: each for name, each in channels.items() if normalise_name(name) in wanted}
         if len(channels) < len(wanted):
             raise table.error(f"--values-field: the channels are {known}")
     used = {column for columns in channels.values() for column in columns}

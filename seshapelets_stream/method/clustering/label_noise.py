@@ -13,20 +13,20 @@ WRONG_SHARE = 0.05  # allowed for when choosing a sharpness, so that wrong label
 
 
 @dataclass(frozen=True, eq=False)
-class Doubts:
+class LabelNoise:
     """An entry for each window."""
 
     doubt: Floats  # 0 to 1; above a half, the others prefer another class
     rival: Ints  # the likeliest class besides its label; -1 where that cannot be judged
 
     @classmethod
-    def none(cls, n_windows: int) -> "Doubts":
+    def none(cls, n_windows: int) -> "LabelNoise":
         return cls(np.zeros(n_windows), np.full(n_windows, UNLABELLED))
 
 
-def doubt_labels(points: Floats, labels: Ints) -> Doubts:
+def estimate_label_noise(points: Floats, labels: Ints) -> LabelNoise:
     """Judge each label by a ridge fit that leaves it out. A class's only label is not judged."""
-    doubts, rows = Doubts.none(len(labels)), np.flatnonzero(labels != UNLABELLED)
+    doubts, rows = LabelNoise.none(len(labels)), np.flatnonzero(labels != UNLABELLED)
     peers = np.bincount(labels[rows])[labels[rows]]
     if labels.max() < 1 or peers.max() < 2:
         return doubts

@@ -14,7 +14,7 @@ DIMENSIONS = 224
 NEGLIGIBLE = 1e-4  # of the largest weight
 NOISE_NEIGHBOURS = 3
 NOISE_FLOOR = 0.01  # of the total; directions with less noise are not stretched further
-MOST_NEIGHBOURS = 10
+MAX_NEIGHBOURS = 10
 BLENDED_NEIGHBOURS = 5
 AMPLE_GROUP = 40  # windows; in a smaller one, many neighbours belong to another
 
@@ -27,7 +27,7 @@ class Neighbours:
     squared: Floats
 
     @classmethod
-    def of(cls, points: Floats, count: int = MOST_NEIGHBOURS) -> "Neighbours":
+    def of(cls, points: Floats, count: int = MAX_NEIGHBOURS) -> "Neighbours":
         squared = squared_distances(points, points)
         own = np.arange(len(points))
         squared[own, own] = np.inf
@@ -79,7 +79,7 @@ def damp_noise(points: Floats) -> Floats:
     return _unit_variance(points @ (axes / np.sqrt(noise + NOISE_FLOOR * noise.sum() + 1e-8)))
 
 
-def blend(points: Floats, neighbours: Neighbours, n_groups: int) -> Floats:
+def blend_with_neighbours(points: Floats, neighbours: Neighbours, n_groups: int) -> Floats:
     """Each window moved up to halfway to its neighbours; less where groups are small."""
     pull = min(len(points) / n_groups / AMPLE_GROUP, 1) ** 2
     return _unit_variance(points + pull * (neighbours.smoother(BLENDED_NEIGHBOURS) @ points))

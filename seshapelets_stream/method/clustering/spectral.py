@@ -8,13 +8,13 @@ from sklearn.preprocessing import normalize
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 from seshapelets_stream.method.clustering.kmeans import kmeans
-from seshapelets_stream.method.clustering.neighbours import MOST_NEIGHBOURS, Neighbours
+from seshapelets_stream.method.clustering.neighbours import MAX_NEIGHBOURS, Neighbours
 
 # A faint link between all pairs, so that a graph whose affinities underflow stays connected.
 FAINT_LINK = 1e-10
 NEIGHBOUR_FOR_BANDWIDTH = 7
-MOST_CLUSTERS = 12
-FEWEST_MEMBERS = 5
+MAX_CLUSTERS = 12
+MIN_MEMBERS = 5
 DIFFUSION_STEPS = 30
 DIFFUSED_DIMENSIONS = 64
 
@@ -37,7 +37,7 @@ def local_affinity(points: Floats) -> Floats:
 def spectral_clusters(affinity: Floats, count: int | None, seed: int) -> Ints:
     """Each point's cluster, numbered from 0. With no `count`, the eigengap decides it."""
     n_points = len(affinity)
-    wanted = count or min(MOST_CLUSTERS, n_points // FEWEST_MEMBERS)
+    wanted = count or min(MAX_CLUSTERS, n_points // MIN_MEMBERS)
     if min(wanted, n_points) < 2:
         return np.zeros(n_points, np.int64)
     values, vectors = _leading_eigenpairs(affinity, min(wanted + 1, n_points))
@@ -51,7 +51,7 @@ def diffusion_clusters(points: Floats, neighbours: Neighbours, count: int, seed:
 
     So this is spectral clustering with no eigensolver to stall, and it keeps the points' layout.
     """
-    graph = neighbours.smoother(int(np.clip(len(points) // count // 3, 3, MOST_NEIGHBOURS)))
+    graph = neighbours.smoother(int(np.clip(len(points) // count // 3, 3, MAX_NEIGHBOURS)))
     points = points @ np.linalg.eigh(points.T @ points)[1][:, -DIFFUSED_DIMENSIONS:]
     for _ in range(DIFFUSION_STEPS if len(points) > 3 * count else 0):
         points = (graph @ points + points) / 2

@@ -12,8 +12,8 @@ from seshapelets_stream.method.normalise import Moments, Scaled, z_normalise
 from seshapelets_stream.method.options import Scaling
 from seshapelets_stream.method.shapelets.chain import best_chains
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
-from seshapelets_stream.method.shapelets.transform import FARTHEST
-from seshapelets_stream.method.shapelets.views import Source, View
+from seshapelets_stream.method.shapelets.transform import MAX_SCALED_VALUE
+from seshapelets_stream.method.shapelets.views import View, ViewKind
 
 LENGTHS = (5, 7, 9, 12, 16)  # a longer span is reached by blocks and dilation, at no more cost
 SHORTEST_SPAN = 4
@@ -25,15 +25,15 @@ LONGEST_SEARCH = 192  # points; FindChain is quadratic
 ALREADY_NORMALISED = 1e-3
 CAP_PROBES = 64
 CAP_RANKS = (4, 32)  # a cap lets about this many of the probes count as matches
-MOST_CHANNEL_GROWTH = 3  # more channels share a pool this many times the usual size
+MAX_CHANNEL_GROWTH = 3  # more channels share a pool this many times the usual size
 
 
 @dataclass(frozen=True)
-class Kind:
+class CandidateKind:
     """One way to cut and compare shapelets, and how many layouts the pool gives it."""
 
     layouts: int
-    source: Source = Source.VALUES
+    source: ViewKind = ViewKind.VALUES
     shape_only: bool = False
     capped: bool = False
     salient: bool = True  # cut where FindChain says; otherwise anywhere
@@ -45,56 +45,65 @@ class Family:
     """Kinds that notice the same sort of difference, and that the labels weigh together."""
 
     raw: bool
-    kinds: tuple[Kind, ...]
+    kinds: tuple[CandidateKind, ...]
 
 
-_SLOPE, _SPECTRUM = Source.SLOPE, Source.SPECTRUM
+_SLOPE, _SPECTRUM = ViewKind.SLOPE, ViewKind.SPECTRUM
 _SPECTRA = (
-    Kind(8, _SPECTRUM, salient=False, leeway=0.02),
-    Kind(6, _SPECTRUM, salient=False, leeway=0.15),
+    CandidateKind(8, _SPECTRUM, salient=False, leeway=0.02),
+    CandidateKind(6, _SPECTRUM, salient=False, leeway=0.15),
 )
 FAMILIES = (
     Family(
         raw=False,
         kinds=(
-            Kind(24, shape_only=True),
-            Kind(12, shape_only=True, salient=False),
-            Kind(24, shape_only=True, capped=True),
-            Kind(6, shape_only=True, salient=False, leeway=0.2),
-            Kind(6, shape_only=True, capped=True, salient=False, leeway=0.25),
-            Kind(12, _SLOPE, shape_only=True),
-            Kind(6, _SLOPE, shape_only=True, capped=True),
+            CandidateKind(24, shape_only=True),
+            CandidateKind(12, shape_only=True, salient=False),
+            CandidateKind(24, shape_only=True, capped=True),
+            CandidateKind(6, shape_only=True, salient=False, leeway=0.2),
+            CandidateKind(6, shape_only=True, capped=True, salient=False, leeway=0.25),
+            CandidateKind(12, _SLOPE, shape_only=True),
+            CandidateKind(6, _SLOPE, shape_only=True, capped=True),
         ),
     ),
     Family(
         raw=False,
         kinds=(
-            Kind(24, _SLOPE),
-            Kind(24, _SLOPE, capped=True),
-            Kind(8, _SLOPE, salient=False, leeway=0.2),
-            Kind(4, _SLOPE, capped=True, salient=False, leeway=0.25),
+            CandidateKind(24, _SLOPE),
+            CandidateKind(24, _SLOPE, capped=True),
+            CandidateKind(8, _SLOPE, salient=False, leeway=0.2),
+            CandidateKind(4, _SLOPE, capped=True, salient=False, leeway=0.25),
         ),
     ),
-    Family(raw=False, kinds=(Kind(16), Kind(8, salient=False), Kind(6, salient=False, leeway=0.2))),
-    Family(raw=False, kinds=(*_SPECTRA, Kind(4, _SPECTRUM, True, salient=False, leeway=0.02))),
+    Family(
+        raw=False,
+        kinds=(
+            CandidateKind(16),
+            CandidateKind(8, salient=False),
+            CandidateKind(6, salient=False, leeway=0.2),
+        ),
+    ),
+    Family(
+        raw=False, kinds=(*_SPECTRA, CandidateKind(4, _SPECTRUM, True, salient=False, leeway=0.02))
+    ),
     Family(
         raw=True,
         kinds=(
-            Kind(24),
-            Kind(12, salient=False),
-            Kind(6, capped=True),
-            Kind(4, salient=False, leeway=0.2),
+            CandidateKind(24),
+            CandidateKind(12, salient=False),
+            CandidateKind(6, capped=True),
+            CandidateKind(4, salient=False, leeway=0.2),
             # Windows that follow a machine's cycle may differ only in when they are high or low.
-            Kind(16, salient=False, leeway=0.01),
+            CandidateKind(16, salient=False, leeway=0.01),
         ),
     ),
-    Family(raw=True, kinds=(Kind(16, _SLOPE), Kind(8, _SLOPE, capped=True))),
+    Family(raw=True, kinds=(CandidateKind(16, _SLOPE), CandidateKind(8, _SLOPE, capped=True))),
     Family(raw=True, kinds=_SPECTRA),
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class CandidatePool:
     shapelets: list[Shapelet]
     family: Ints  # of each shapelet
 
@@ -115,11 +124,11 @@ def families_for(scaling: Scaling, own: Moments) -> list[Family]:
     return [family for family in FAMILIES if scaling == "auto" or family.raw == (scaling == "raw")]
 
 
-def draw_pool(sources: Scaled, families: list[Family], rng: Generator) -> Pool:
+def draw_pool(sources: Scaled, families: list[Family], rng: Generator) -> CandidatePool:
     """Candidates of each family, cut from the windows in `sources`."""
     n_channels = sources.windows.shape[1]
     channels = cycle(rng.permutation(n_channels).tolist())
-    growth = min(n_channels, MOST_CHANNEL_GROWTH)
+    growth = min(n_channels, MAX_CHANNEL_GROWTH)
     shapelets: list[Shapelet] = []
     sizes: list[int] = []
     for family in families:
@@ -128,7 +137,7 @@ def draw_pool(sources: Scaled, families: list[Family], rng: Generator) -> Pool:
             for _ in range(kind.layouts * growth):
                 shapelets += cutter.cut(kind, next(channels))
         sizes.append(len(shapelets) - sum(sizes))
-    return Pool(shapelets, np.repeat(np.arange(len(families)), sizes))
+    return CandidatePool(shapelets, np.repeat(np.arange(len(families)), sizes))
 
 
 class _Cutter:
@@ -136,10 +145,12 @@ class _Cutter:
 
     def __init__(self, sources: Scaled, raw: bool, rng: Generator) -> None:
         levels, gains = sources.levels[int(raw), ..., None], sources.gains[int(raw), ..., None]
-        self.series = np.clip((sources.windows - levels) * gains, -FARTHEST, FARTHEST)
+        self.series = np.clip(
+            (sources.windows - levels) * gains, -MAX_SCALED_VALUE, MAX_SCALED_VALUE
+        )
         self.raw, self.rng = raw, rng
 
-    def cut(self, kind: Kind, channel: int) -> Iterator[Shapelet]:
+    def cut(self, kind: CandidateKind, channel: int) -> Iterator[Shapelet]:
         view, length, dilation = self._layout(kind.source, channel)
         rows = self.rng.integers(len(self.series), size=PER_LAYOUT)
         series = view.of(self.series[rows, channel])
@@ -164,7 +175,7 @@ class _Cutter:
             allowed = None if kind.leeway is None else near
             yield Shapelet(piece, view, dilation, kind.shape_only, allowed, cap)
 
-    def _layout(self, source: Source, channel: int) -> tuple[View, int, int]:
+    def _layout(self, source: ViewKind, channel: int) -> tuple[View, int, int]:
         """A view, length and dilation, whose span is even on a logarithmic scale."""
         n_points = self.series.shape[2]
         longest = max(LONGEST_SHARE * View(source=source).size(n_points), SHORTEST_SPAN)

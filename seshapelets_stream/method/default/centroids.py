@@ -5,16 +5,16 @@ import numpy as np
 from seshapelets_stream.method.arrays import Floats, Ints, group_means, squared_distances
 from seshapelets_stream.method.clustering.kmeans import kmeans
 from seshapelets_stream.method.model.model import Centroids
-from seshapelets_stream.method.model.scaling import Softening, whitening
+from seshapelets_stream.method.model.scaling import DistanceScaler, whitening
 
 MEMBERS_FOR_EACH_CENTROID = 20
-MOST_CENTROIDS = 4  # of one group
+MAX_CENTROIDS = 4  # of one group
 SHARPNESSES = np.geomspace(0.25, 64, 33)
 
 
 def place_centroids(distances: Floats, groups: Ints, error_rate: float, seed: int) -> Centroids:
     """`error_rate` is the share of windows thought to be in the wrong group."""
-    softening = Softening.of(distances)
+    softening = DistanceScaler.of(distances)
     features = softening(distances)
     modes = _modes(features @ whitening(features, groups), groups, seed)
     metric = whitening(features, modes)
@@ -32,9 +32,9 @@ def _modes(points: Floats, groups: Ints, seed: int) -> Ints:
     """Large groups split in a few parts, numbered in the order of their groups."""
     parts = np.zeros(len(groups), np.int64)
     for group, size in enumerate(np.bincount(groups)):
-        if (count := min(size // MEMBERS_FOR_EACH_CENTROID, MOST_CENTROIDS)) > 1:
+        if (count := min(size // MEMBERS_FOR_EACH_CENTROID, MAX_CENTROIDS)) > 1:
             parts[groups == group] = kmeans(points[groups == group], count, seed)[1]
-    modes: Ints = np.unique(groups * MOST_CENTROIDS + parts, return_inverse=True)[1]
+    modes: Ints = np.unique(groups * MAX_CENTROIDS + parts, return_inverse=True)[1]
     return modes
 
 

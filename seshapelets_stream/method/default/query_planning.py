@@ -4,18 +4,18 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 
-MOST_QUESTIONS = 64
-MOST_CANDIDATES = 800
+MAX_QUERIES = 64
+MAX_CANDIDATES = 800
 LABEL_NOISE = 0.1  # of the points' total variance
 
 
-def best_questions(points: Floats, labels: Ints, margins: Floats) -> Ints:
+def plan_queries(points: Floats, labels: Ints, margins: Floats) -> Ints:
     """Unlabelled rows, best first. `margins` say how sure each pseudo-label is.
 
     In a Bayesian linear model, each pick most shrinks the variance left at the unsure windows.
     That does not depend on the answers, so a whole queue can be planned at once.
     """
-    rows = np.flatnonzero(labels == UNLABELLED)[:MOST_CANDIDATES]
+    rows = np.flatnonzero(labels == UNLABELLED)[:MAX_CANDIDATES]
     free, known = points[rows], points[labels != UNLABELLED].astype(np.float64)
     sureness = np.searchsorted(np.sort(margins[rows]), margins[rows]) / max(len(rows), 1)
     need = np.square(1 - sureness).astype(np.float32)
@@ -24,7 +24,7 @@ def best_questions(points: Floats, labels: Ints, margins: Floats) -> Ints:
     variance, reach = covariance.diagonal().copy(), np.square(covariance) @ need
     picks: list[int] = []
     # What each pick explains is kept apart, so that the covariance is never rewritten.
-    explained = np.zeros((min(MOST_QUESTIONS, len(rows)), len(rows)), np.float32)
+    explained = np.zeros((min(MAX_QUERIES, len(rows)), len(rows)), np.float32)
     for told in explained:
         gains = reach / (variance + LABEL_NOISE)
         gains[picks] = -np.inf

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.clustering.neighbours import MOST_NEIGHBOURS, Neighbours
+from seshapelets_stream.method.clustering.neighbours import MAX_NEIGHBOURS, Neighbours
 
 DIMENSIONS = 32
 SMOOTHING_STEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Hierarchy:
+class WardTree:
     """Arrays with an entry for each branch: single windows first, and the root last."""
 
     points: Floats  # of the windows, each averaged with its neighbours to quieten noise
@@ -26,8 +26,8 @@ class Hierarchy:
     inward: Floats  # of those across the strongest of the splits inside it
 
     @classmethod
-    def of(cls, points: Floats, neighbours: Neighbours) -> "Hierarchy":
-        graph, n_windows = neighbours.affinity(MOST_NEIGHBOURS), len(points)
+    def of(cls, points: Floats, neighbours: Neighbours) -> "WardTree":
+        graph, n_windows = neighbours.affinity(MAX_NEIGHBOURS), len(points)
         for _ in range(SMOOTHING_STEPS):
             points = graph @ points / graph.sum(axis=1)[:, None]
         points = points @ np.linalg.eigh(points.T @ points)[1][:, -DIMENSIONS:]

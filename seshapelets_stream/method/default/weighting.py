@@ -8,10 +8,10 @@ from scipy.stats import rankdata
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints, group_means, one_hot
 from seshapelets_stream.method.clustering.neighbours import Neighbours
-from seshapelets_stream.method.default.candidates import Pool
+from seshapelets_stream.method.default.candidates import CandidatePool
 from seshapelets_stream.method.normalise import TINY, Moments
 
-MOST_JUDGES = 200  # labelled windows
+MAX_JUDGES = 200  # labelled windows
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
 # How fast a weight grows with the evidence for each label.
 SHARPNESS = 30.0
@@ -27,7 +27,7 @@ class Weights(NamedTuple):
     broad: Floats  # the lesser families too, which help to tell known groups apart
 
 
-def weigh(features: Floats, labels: Ints, pool: Pool, own: Moments) -> Weights:
+def weigh_candidates(features: Floats, labels: Ints, pool: CandidatePool, own: Moments) -> Weights:
     """The weights are equal until there are two classes, one of them labelled twice."""
     rows = _judges(labels)
     classes = np.unique(labels[rows], return_inverse=True)[1]
@@ -41,15 +41,15 @@ def weigh(features: Floats, labels: Ints, pool: Pool, own: Moments) -> Weights:
     if channel.any():
         support += SHARPNESS * _evidence_by_part(judged, targets, channel)
     if raw.any() and not raw.all():
-        shapes = features[:MOST_COMPARED, ~raw]
-        support -= NUISANCE_COST * raw * nuisance(shapes, own, labels)[channel]
+        shapes = features[:MAX_COMPARED, ~raw]
+        support -= NUISANCE_COST * raw * nuisance_score(shapes, own, labels)[channel]
     # A class's first label says nothing of what its windows have in common.
     trust = 1 - (classes.max() + 1) / len(rows)
     both = support + np.outer([SHARPNESS, BROAD_SHARPNESS], of_family - of_scaling)
     return Weights(*np.exp(trust * (both - support.max())).astype(np.float32))
 
 
-def focus(features: Floats, groups: Ints) -> Floats:
+def discriminant_weights(features: Floats, groups: Ints) -> Floats:
     """A factor for each standardised column, which grows with how well it tells `groups` apart."""
     between = np.bincount(groups) @ np.square(group_means(features, groups)) / len(groups)
     factors: Floats = (between + FOCUS_FLOOR * between.mean() + 1e-9).astype(np.float32)
@@ -59,10 +59,10 @@ def focus(features: Floats, groups: Ints) -> Floats:
 def _judges(labels: Ints) -> Ints:
     """Labelled rows, class by class where there are too many, so that classes still repeat."""
     rows = np.flatnonzero(labels != UNLABELLED)
-    if len(rows) <= MOST_JUDGES:
+    if len(rows) <= MAX_JUDGES:
         return rows
-    classes = np.argsort(-np.bincount(labels[rows]), kind="stable")[: MOST_JUDGES // 4]
-    chosen = [rows[labels[rows] == label][: MOST_JUDGES // len(classes)] for label in classes]
+    classes = np.argsort(-np.bincount(labels[rows]), kind="stable")[: MAX_JUDGES // 4]
+    chosen = [rows[labels[rows] == label][: MAX_JUDGES // len(classes)] for label in classes]
     return np.concatenate(chosen)
 
 
@@ -81,14 +81,14 @@ def _evidence(features: Floats, targets: Floats) -> float:
     return float(-(np.log(spread).mean(axis=1) + np.log((energy / spread).sum(axis=1))).min() / 2)
 
 
-MOST_COMPARED = 300  # windows
+MAX_COMPARED = 300  # windows
 ALIKE = 3  # neighbours in shape
 TIED = 0.5  # a rank correlation with those neighbours that leaves no suspicion
 SCATTER = (0.05, 0.35)  # shares of the variance within classes: from no suspicion, to full
 SPREAD = (0.1, 0.3)  # likewise, of levels or gains, in deviations; less than this does no harm
 
 
-def nuisance(shapes: Floats, own: Moments, labels: Ints) -> Floats:
+def nuisance_score(shapes: Floats, own: Moments, labels: Ints) -> Floats:
     """For each channel, 0 to 1. `shapes` are the features of the normalised windows.
 
     It is high only if level or amplitude varies, and neither goes with shape or with label.
@@ -97,9 +97,9 @@ def nuisance(shapes: Floats, own: Moments, labels: Ints) -> Floats:
     spare_labels = len(rows) - int(labels.max()) - 1
     if spare_labels < 1:
         return np.zeros(own.level.shape[1])
-    ranks = rankdata(np.hstack(own)[:MOST_COMPARED], axis=0)
+    ranks = rankdata(np.hstack(own)[:MAX_COMPARED], axis=0)
     ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + TINY)
-    alike = Neighbours.of(shapes[:MOST_COMPARED], ALIKE).rows
+    alike = Neighbours.of(shapes[:MAX_COMPARED], ALIKE).rows
     untied = 1 - (ranks * ranks[alike].mean(axis=1)).mean(axis=0) / TIED
     measures = np.hstack([own.level, np.log(own.deviation + 1e-3 * own.deviation.mean(0) + TINY)])
     measures -= measures.mean(axis=0)

@@ -132,7 +132,7 @@ def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
-def _least(builder: Any, a: Any, b: Any) -> Any:
+def _minimum(builder: Any, a: Any, b: Any) -> Any:
     return _if_less(builder, a, b, a, b)
 
 
@@ -169,7 +169,7 @@ def _add_to_both(_: Any, array: Any, row: Any, a: Any, b: Any, to_a: Any, to_b: 
     return types.UniTuple(to_a, 2)(array, row, a, b, to_a, to_b), build
 
 
-def _sum_of_squared_gaps(_: Any, series: Any, start: Any, pattern: Any) -> Any:
+def _sum_of_squared_differences(_: Any, series: Any, start: Any, pattern: Any) -> Any:
     """Between float64 `pattern` and `series` from `start`, over the pattern's whole quads.
 
     LLVM's own vector loops take longer to set up than so short a sum takes.
@@ -218,12 +218,12 @@ row_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=1))
 tile_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=TILE))
 multiply_add: Any = intrinsic(lambda _, a, b, c: _typed(_call("fmuladd"), a, b, c))
 add_to_both: Any = intrinsic(_add_to_both)
-sum_of_squared_gaps: Any = intrinsic(_sum_of_squared_gaps)
-root: Any = intrinsic(lambda _, a: _typed(_call("sqrt"), a))
-magnitude: Any = intrinsic(lambda _, a: _typed(_call("fabs"), a))
-least: Any = intrinsic(lambda _, a, b: _typed(_least, a, b))
+sum_of_squared_differences: Any = intrinsic(_sum_of_squared_differences)
+square_root: Any = intrinsic(lambda _, a: _typed(_call("sqrt"), a))
+absolute: Any = intrinsic(lambda _, a: _typed(_call("fabs"), a))
+minimum: Any = intrinsic(lambda _, a, b: _typed(_minimum, a, b))
 if_less: Any = intrinsic(lambda _, a, b, then, other: _typed(_if_less, a, b, then, other))
-least_row: Any = _folder(_least)
+min_of_rows: Any = _folder(_minimum)
 sum_of_rows: Any = _folder(ir.IRBuilder.fadd)
 
 

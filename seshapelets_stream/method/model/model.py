@@ -8,15 +8,15 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.kernels.jit import kernel, step
-from seshapelets_stream.method.model.novelty import Familiar
+from seshapelets_stream.method.model.novelty import NoveltyModel
 from seshapelets_stream.method.model.pickling import PickledByFields
-from seshapelets_stream.method.model.scaling import Softening, fill_gaps
-from seshapelets_stream.method.normalise import FLAT, TINY, Scale, moments
+from seshapelets_stream.method.model.scaling import DistanceScaler, fill_centre_distances
+from seshapelets_stream.method.normalise import FLAT_TOLERANCE, TINY, Scale, moments
 from seshapelets_stream.method.shapelets.shapelet import Description, Shapelet
-from seshapelets_stream.method.shapelets.transform import Matcher
+from seshapelets_stream.method.shapelets.transform import ShapeletTransform
 
 NOVEL_AMPLITUDE = 3.0  # times the loudest window fitted; novel whatever the shapelets say
-MOST_NOVELTY = 1e6
+MAX_NOVELTY = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Assessment:
 
 @dataclass(frozen=True, eq=False)
 class Centroids:
-    softening: Softening
+    softening: DistanceScaler
     metric: Floats  # (n_shapelets, n_shapelets): from softened distances to the embedding
     centres: Floats  # (n_centroids, n_shapelets), in the embedding
     owners: Ints  # the group of each centre; every group has at least one
@@ -56,7 +56,7 @@ class Model(PickledByFields):
     loudest: Floats  # each channel's largest deviation within one fitted window
     shapelets: tuple[Shapelet, ...]
     centroids: Centroids
-    familiar: Familiar
+    familiar: NoveltyModel
     markers: Ints  # for each group, the shapelet that speaks most for it
     questions: Floats  # the distances of the fitted windows most worth labelling, best first
 
@@ -85,7 +85,7 @@ class Model(PickledByFields):
         """
         windows = self.checked(windows)
         own, plan, centroids = moments(windows), self._plan, self.centroids
-        distances, starts = plan.matcher.match(self.scale.apply(windows, own))
+        distances, starts = plan.transform.match(self.scale.apply(windows, own))
         rows = np.arange(len(windows))
         embedding, scores = np.empty(distances.shape), np.empty((len(rows), self.n_groups))
         geometry = plan.metric, plan.centres, centroids.owners, centroids.sharpness
@@ -98,7 +98,7 @@ class Model(PickledByFields):
             distances=distances.astype(np.float64),
             group=group,
             confidence=scores[rows, group],
-            novelty=np.fmin(novelty, MOST_NOVELTY),
+            novelty=np.fmin(novelty, MAX_NOVELTY),
             match_shapelet=marker,
             match_start=starts[rows, marker].astype(np.int64) * plan.steps[marker],
             match_length=plan.spans[marker],
@@ -130,10 +130,12 @@ class Model(PickledByFields):
     def _plan(self) -> "_Plan":
         # float32, as stored, so that a model gives the same results after loading.
         return _Plan(
-            matcher=Matcher.of(self.shapelets, self.n_points, set(self.markers.tolist())),
+            transform=ShapeletTransform.of(
+                self.shapelets, self.n_points, set(self.markers.tolist())
+            ),
             metric=np.ascontiguousarray(self.centroids.metric, np.float32),
             centres=np.ascontiguousarray(self.centroids.centres.T, np.float32),
-            loudest=self.loudest + FLAT * np.abs(self.scale.level) + TINY,
+            loudest=self.loudest + FLAT_TOLERANCE * np.abs(self.scale.level) + TINY,
             steps=np.array([shapelet.step for shapelet in self.shapelets]),
             spans=np.array([shapelet.span(self.n_points) for shapelet in self.shapelets]),
         )
@@ -143,7 +145,7 @@ class Model(PickledByFields):
 class _Plan:
     """What `assess` would otherwise work out for every batch."""
 
-    matcher: Matcher
+    transform: ShapeletTransform
     metric: Floats
     centres: Floats
     loudest: Floats
@@ -163,7 +165,7 @@ def _score(
 ) -> None:
     squared = np.empty(len(owners))
     for row in range(len(features)):
-        fill_gaps(features[row], metric, centres, embedding[row], squared)
+        fill_centre_distances(features[row], metric, centres, embedding[row], squared)
         _fill_probabilities(squared, owners, sharpness, scores[row])
 
 

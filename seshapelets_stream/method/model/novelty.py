@@ -14,33 +14,38 @@ from seshapelets_stream.method.kernels.jit import kernel, step
 from seshapelets_stream.method.kernels.simd import (
     LANES,
     TILE,
-    least,
-    least_row,
     load_tile,
+    min_of_rows,
+    minimum,
     multiply_add,
     store,
     tile_of,
 )
 from seshapelets_stream.method.model.pickling import PickledByFields
-from seshapelets_stream.method.model.scaling import Softening, fill_gaps, spread_of, whitening
+from seshapelets_stream.method.model.scaling import (
+    DistanceScaler,
+    fill_centre_distances,
+    spread_of,
+    whitening,
+)
 
-GENTLENESS = 8.0  # softening starts this much further out: the tails are what novelty is about
-MOST_LANDMARKS = 480
+WIDE_SCALING = 8.0  # softening starts this much further out: the tails are what novelty is about
+MAX_LANDMARKS = 480
 NEARNESS_FLOOR = 0.25  # so that being on a landmark does not cancel the other two signs
 TOLERANCE_FLOOR = 0.1  # of a distance's whole spread
 FOLDS = 5
 FAMILIAR_QUANTILE = 0.995
 MARGIN = 1.1
 SMALL_SAMPLE_MARGIN = 12.0  # a sample of n has missed the rarest 1 / n of the stream
-FEWEST_WINDOWS = 8  # fewer say nothing of how windows vary, so no shape is novel
+MIN_WINDOWS = 8  # fewer say nothing of how windows vary, so no shape is novel
 BOUNDLESS = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Familiar(PickledByFields):
+class NoveltyModel(PickledByFields):
     """What the fitted windows were like. The arrays are float32, with a column a shapelet."""
 
-    softening: Softening
+    softening: DistanceScaler
     metric: Floats
     means: Floats  # of each group's softened distances
     tolerance: Floats  # how much those vary within a group
@@ -48,10 +53,10 @@ class Familiar(PickledByFields):
     limit: float = 1.0  # the strangeness that few fresh windows exceed
 
     @classmethod
-    def of(cls, distances: Floats, groups: Ints) -> "Familiar":
-        softening = Softening.of(distances, GENTLENESS)
+    def of(cls, distances: Floats, groups: Ints) -> "NoveltyModel":
+        softening = DistanceScaler.of(distances, WIDE_SCALING)
         whole = cls._from_sample(softening, distances, groups)
-        if len(distances) < FEWEST_WINDOWS:
+        if len(distances) < MIN_WINDOWS:
             return replace(whole, limit=BOUNDLESS)
         # Judged on windows held out. A group's first stays in, or a rare class would set the limit.
         folds = np.where(rank_in_group(groups) == 0, -1, np.arange(len(groups)) % FOLDS)
@@ -64,13 +69,15 @@ class Familiar(PickledByFields):
         return replace(whole, limit=float(np.quantile(strangeness, FAMILIAR_QUANTILE)) * margin)
 
     @classmethod
-    def _from_sample(cls, softening: Softening, distances: Floats, groups: Ints) -> "Familiar":
+    def _from_sample(
+        cls, softening: DistanceScaler, distances: Floats, groups: Ints
+    ) -> "NoveltyModel":
         features, groups = softening(distances), np.unique(groups, return_inverse=True)[1]
         means = group_means(features, groups)
         tolerance = (features - means[groups]).std(axis=0) + TOLERANCE_FLOOR * spread_of(features)
         # Large groups get more landmarks, but not in proportion.
         turn = rank_in_group(groups) / np.sqrt(np.bincount(groups))[groups]
-        landmarks = features[np.argsort(turn, kind="stable")[:MOST_LANDMARKS]]
+        landmarks = features[np.argsort(turn, kind="stable")[:MAX_LANDMARKS]]
         metric = whitening(features, groups).astype(np.float32)
         return cls(softening, metric, means, tolerance, landmarks)
 
@@ -104,7 +111,7 @@ def _strangeness(
     point, squared = np.empty(len(metric)), np.empty(len(means))
     spare = np.empty(LANES, np.float32)
     for row in range(len(features)):
-        fill_gaps(features[row], metric, centres, point, squared)
+        fill_centre_distances(features[row], metric, centres, point, squared)
         group, shortfall = 0, 0.0
         for other in range(len(squared)):
             group = other if squared[other] < squared[group] else group
@@ -125,8 +132,8 @@ def _nearest_landmark(point: Floats, landmarks: Floats, spare: Floats) -> float:
         for axis in range(len(point)):
             gap = load_tile(landmarks, first + TILE * axis) - point[axis]
             total = multiply_add(gap, gap, total)
-        best = least(total, best)
-    store(spare, 0, least_row(best))
+        best = minimum(total, best)
+    store(spare, 0, min_of_rows(best))
     nearest = np.inf
     for lane in range(LANES):
         nearest = min(nearest, spare[lane])

@@ -7,8 +7,8 @@ import numpy as np
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.normalise import moments, z_normalise
-from seshapelets_stream.method.shapelets.transform import Matcher
-from seshapelets_stream.method.shapelets.views import Source, segment_size
+from seshapelets_stream.method.shapelets.transform import ShapeletTransform
+from seshapelets_stream.method.shapelets.views import ViewKind, segment_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,9 @@ def overlay(model: Model, index: int, window: Floats) -> Overlay:
     shapelet, batch = model.shapelets[index], model.checked(window[None])
     view, series = shapelet.view, batch[0, shapelet.view.channel]
     scaled = model.scale.apply(batch, moments(batch))
-    start = int(Matcher.of([shapelet], model.n_points, [0]).match(scaled).starts[0, 0])
+    start = int(ShapeletTransform.of([shapelet], model.n_points, [0]).match(scaled).starts[0, 0])
     placed = replace(shapelet, starts=range(start, start + 1)).describe(model.n_points, model.scale)
-    if view.source == Source.SPECTRUM:
+    if view.source == ViewKind.SPECTRUM:
         y = view.of((series if view.raw else z_normalise(series))[None])[0]
         x, gain = ((np.arange(len(y)) + 0.5) * view.block + 0.5) / segment_size(len(series)), 1.0
         positions = placed.positions
@@ -37,8 +37,8 @@ def overlay(model: Model, index: int, window: Floats) -> Overlay:
     # What the comparison ignores is taken from the stretch underneath.
     if shapelet.shape_only:
         values = z_normalise(values) * under.std() + under.mean()
-    elif view.source == Source.SLOPE:
+    elif view.source == ViewKind.SLOPE:
         values = (values - values.mean()) * (1.0 if view.raw else gain) + under.mean()
-    elif view.source == Source.VALUES and not view.raw:
+    elif view.source == ViewKind.VALUES and not view.raw:
         values = values * gain + series.mean()
     return Overlay((x, y), (positions, values))

@@ -7,24 +7,24 @@ import numpy as np
 from seshapelets_stream.method.arrays import Floats, Ints, group_means
 from seshapelets_stream.method.kernels.jit import step
 
-MOST_SORTED = 512  # windows; plenty to place the quartiles
-NARROWEST = 1e-4  # float32 leaves distances that differ by less than this in doubt
+MAX_QUARTILE_WINDOWS = 512  # windows; plenty to place the quartiles
+MIN_WIDTH = 1e-4  # float32 leaves distances that differ by less than this in doubt
 WIDTH_FROM_TAILS = 0.05  # keeps a width where most windows give one and the same distance
 
 
 @dataclass(frozen=True, eq=False)
-class Softening:
+class DistanceScaler:
     """For each shapelet: linear within `width` of `middle`, and a fourth root far from it."""
 
     middle: Floats
     width: Floats
 
     @classmethod
-    def of(cls, distances: Floats, gentleness: float = 1.0) -> "Softening":
-        ordered = np.sort(distances[:: -(-len(distances) // MOST_SORTED)].T, axis=1)
+    def of(cls, distances: Floats, gentleness: float = 1.0) -> "DistanceScaler":
+        ordered = np.sort(distances[:: -(-len(distances) // MAX_QUARTILE_WINDOWS)].T, axis=1)
         low, middle, high = ordered[:, np.arange(1, 4) * ordered.shape[1] // 4].T
         width = (high - low + WIDTH_FROM_TAILS * distances.std(axis=0)) / 1.5
-        return cls(middle.copy(), gentleness * (width + NARROWEST * (1 + middle)))
+        return cls(middle.copy(), gentleness * (width + MIN_WIDTH * (1 + middle)))
 
     def __call__(self, distances: Floats) -> Floats:
         # Square roots alone: they are fast, and round alike wherever a window is in its batch.
@@ -38,13 +38,13 @@ class Softening:
         return scaled
 
 
-LEAST_SPREAD = 0.02  # of a softened distance; one that varies less is not blown up to match
+MIN_SPREAD = 0.02  # of a softened distance; one that varies less is not blown up to match
 SHRINKAGE = 0.05  # of the scatter toward a round one, beside...
 PRIOR_WINDOWS = 5  # ...this many imagined windows, which matter in a small sample
 
 
 def spread_of(features: Floats) -> Floats:
-    spread: Floats = np.maximum(features.std(axis=0), LEAST_SPREAD)
+    spread: Floats = np.maximum(features.std(axis=0), MIN_SPREAD)
     return spread
 
 
@@ -60,7 +60,7 @@ def whitening(features: Floats, groups: Ints) -> Floats:
 
 
 @step
-def fill_gaps(
+def fill_centre_distances(
     features: Floats, metric: Floats, centres: Floats, point: Floats, squared: Floats
 ) -> None:
     """One window's whitened `point`, and its `squared` distance to each column of `centres`.

@@ -12,19 +12,19 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.model.model import Centroids, Model
-from seshapelets_stream.method.model.novelty import Familiar
-from seshapelets_stream.method.model.scaling import Softening
+from seshapelets_stream.method.model.novelty import NoveltyModel
+from seshapelets_stream.method.model.scaling import DistanceScaler
 from seshapelets_stream.method.normalise import Scale
-from seshapelets_stream.method.options import MIN_POINTS, MOST_POINTS
+from seshapelets_stream.method.options import MAX_POINTS, MIN_POINTS
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
-from seshapelets_stream.method.shapelets.views import Source, View
+from seshapelets_stream.method.shapelets.views import View, ViewKind
 
 FORMAT = 1
 LARGEST = 1e12  # of any number that does not carry the signal's own units
 SMALLEST = 1e-5  # of any that is divided by
 
-_Index = Annotated[int, msgspec.Meta(ge=0, le=MOST_POINTS)]
-_Count = Annotated[int, msgspec.Meta(ge=1, le=MOST_POINTS)]
+_Index = Annotated[int, msgspec.Meta(ge=0, le=MAX_POINTS)]
+_Count = Annotated[int, msgspec.Meta(ge=1, le=MAX_POINTS)]
 _Positive = Annotated[float, msgspec.Meta(ge=SMALLEST, le=LARGEST)]
 _Filled = msgspec.Meta(min_length=1)
 
@@ -53,7 +53,7 @@ class _Shapelet(msgspec.Struct):
     values: bytes
     channel: _Index
     raw: bool
-    source: Source
+    source: ViewKind
     block: _Count
     dilation: _Count
     shape_only: bool
@@ -79,7 +79,7 @@ class _Familiar(msgspec.Struct):
 
 
 class _Stored(_Header):
-    n_points: Annotated[int, msgspec.Meta(ge=MIN_POINTS, le=MOST_POINTS)]
+    n_points: Annotated[int, msgspec.Meta(ge=MIN_POINTS, le=MAX_POINTS)]
     channels: Annotated[list[_Channel], _Filled]
     shapelets: Annotated[list[_Shapelet], _Filled]
     centroids: _Centroids
@@ -200,7 +200,7 @@ def _load_centroids(stored: _Centroids, size: int) -> Centroids:
     )
 
 
-def _dump_familiar(familiar: Familiar) -> _Familiar:
+def _dump_familiar(familiar: NoveltyModel) -> _Familiar:
     return _Familiar(
         softening=_pack(familiar.softening.middle, familiar.softening.width),
         metric=_pack(familiar.metric),
@@ -211,8 +211,8 @@ def _dump_familiar(familiar: Familiar) -> _Familiar:
     )
 
 
-def _load_familiar(stored: _Familiar, size: int) -> Familiar:
-    return Familiar(
+def _load_familiar(stored: _Familiar, size: int) -> NoveltyModel:
+    return NoveltyModel(
         softening=_load_softening(stored.softening, size),
         metric=_unpack(stored.metric, size, n_rows=size),
         means=_unpack(stored.means, size),
@@ -226,9 +226,9 @@ def _load_questions(data: bytes, size: int) -> Floats:
     return _unpack(data, size) if data else np.zeros((0, size), np.float32)
 
 
-def _load_softening(data: bytes, size: int) -> Softening:
+def _load_softening(data: bytes, size: int) -> DistanceScaler:
     middle, width = _unpack(data, size, n_rows=2)
-    return Softening(middle, _divisors(width))
+    return DistanceScaler(middle, _divisors(width))
 
 
 def _pack(*arrays: Floats) -> bytes:

@@ -7,7 +7,7 @@ import numpy as np
 from seshapelets_stream.method.arrays import Floats, Ints, squared_distances
 from seshapelets_stream.method.model.model import Assessment, Model
 
-MOST_CONSIDERED = 2000  # windows; the work of covering them grows with the square of this
+MAX_CONSIDERED = 2000  # windows; the work of covering them grows with the square of this
 NEIGHBOURHOOD = 0.05  # the share of the windows that one label is taken to speak for
 NOVEL_FOR_EACH_PICK = 5  # fewer novel windows than this are strays, not a pattern
 NOVEL_TURN = 3  # they get at most one pick in this many
@@ -46,11 +46,11 @@ def _covering(found: Assessment, rows: Ints, n: int) -> list[int]:
     """`n` of `rows`: each the one with most doubt round it that no earlier pick covers."""
     if n <= 0:
         return []
-    rows = np.random.default_rng(0).permutation(rows)[: max(MOST_CONSIDERED, n)]
+    rows = np.random.default_rng(0).permutation(rows)[: max(MAX_CONSIDERED, n)]
     points = (found.embedding[rows] - found.embedding[rows].mean(axis=0)).astype(np.float32)
-    squared = squared_distances(points, points[:MOST_CONSIDERED])
+    squared = squared_distances(points, points[:MAX_CONSIDERED])
     likeness = np.exp(-squared / (np.quantile(squared[:200], NEIGHBOURHOOD) + 1e-6))
-    doubt = (1 - found.confidence[rows] + 0.01)[:MOST_CONSIDERED].astype(np.float32)
+    doubt = (1 - found.confidence[rows] + 0.01)[:MAX_CONSIDERED].astype(np.float32)
     picks: list[int] = []
     for _ in range(n):
         gains = likeness @ doubt

@@ -26,16 +26,16 @@ from seshapelets_stream.method.kernels.simd import (
     add_to_both,
     gather_tile,
     if_less,
-    least,
-    least_row,
     load_row,
     load_tile,
+    min_of_rows,
+    minimum,
     multiply_add,
     new_rows,
     opaque,
     row_of,
     store,
-    sum_of_squared_gaps,
+    sum_of_squared_differences,
     tile_of,
 )
 
@@ -159,7 +159,7 @@ def _fill_energy(series: Floats, length: int, n_starts: int, energy: Floats) -> 
         for point in range(start, start + length):
             total = multiply_add(load_tile(series, point), load_tile(series, point), total)
         store(energy, start, total)
-        lowest = least(least_row(0 - total), lowest)
+        lowest = minimum(min_of_rows(0 - total), lowest)
     store(energy, n_starts, tile_of(np.inf))
     store(energy, n_starts + TILE, tile_of(np.inf))
     highest = length - lowest  # a scaled shapelet's energy is at most its length
@@ -210,7 +210,7 @@ def _add(term: Floats, first: int, a: Floats, b: Floats, count: int, to_a: Any, 
 def _keep(products: Any, energy: Floats, tile: int, scores: Floats, lows: Floats) -> None:
     total = products + load_tile(energy, opaque(tile * TILE))
     store(scores, tile * TILE, total)
-    store(lows, tile, least_row(total))
+    store(lows, tile, min_of_rows(total))
 
 
 @step
@@ -223,9 +223,9 @@ def _shortlist(scored: _Pair, n_tiles: int, slack: Floats, notes: Floats) -> Non
     best, second, best_tile, number = row_of(np.inf), row_of(np.inf), row_of(0), row_of(0)
     for tile in range(n_tiles):
         low = load_row(lows, tile)
-        second = least(if_less(best, low, low, best), second)
+        second = minimum(if_less(best, low, low, best), second)
         best_tile = if_less(low, best, number, best_tile)
-        best, number = least(low, best), number + 1
+        best, number = minimum(low, best), number + 1
     limit, count, only, place = best + slack, row_of(0), row_of(0), row_of(0)
     for score in gather_tile(scores, best_tile):
         count = if_less(limit, score, count, count + 1)
@@ -251,7 +251,7 @@ def _best_listed(
 
 @step
 def _squared_gap(window: Floats, start: int, shapelet: Floats) -> float:
-    total, whole = sum_of_squared_gaps(window, start, shapelet), len(shapelet) // QUAD * QUAD
+    total, whole = sum_of_squared_differences(window, start, shapelet), len(shapelet) // QUAD * QUAD
     for point in range(whole, len(shapelet)):
         total += (window[np.uintp(start + point)] - shapelet[np.uintp(point)]) ** 2
     return float(total)

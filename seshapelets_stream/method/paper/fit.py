@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.metrics import rand_score
 
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
-from seshapelets_stream.method.clustering.label_noise import Doubts, doubt_labels
+from seshapelets_stream.method.clustering.label_noise import LabelNoise, estimate_label_noise
 from seshapelets_stream.method.clustering.spectral import (
     local_affinity,
     number_by_class,
@@ -15,8 +15,8 @@ from seshapelets_stream.method.clustering.spectral import (
     spectral_clusters,
 )
 from seshapelets_stream.method.model.model import Centroids, Model
-from seshapelets_stream.method.model.novelty import Familiar
-from seshapelets_stream.method.model.scaling import Softening
+from seshapelets_stream.method.model.novelty import NoveltyModel
+from seshapelets_stream.method.model.scaling import DistanceScaler
 from seshapelets_stream.method.normalise import Scale, moments, z_normalise
 from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.method.paper.candidates import candidates_by_chain_size
@@ -30,18 +30,18 @@ from seshapelets_stream.method.stopwatch import Stopwatch
 CHAIN_SIZES = range(2, 10)
 LENGTH_DIVISORS = (30, 25, 20, 15, 10)
 LDS_WEIGHTS = (0.1, 1.0, 10.0)
-MOST_SEARCHED = 400  # windows; the search clusters them up to 120 times
+MAX_SEARCHED = 400  # windows; the search clusters them up to 120 times
 UNSUPERVISED_SOURCES = 64
 UNSUPERVISED_CHAIN = 4
 LONGEST_WINDOW = 1024  # points; FindChain is quadratic, so longer windows are block-averaged
-MOST_SHAPELETS = 64  # without labels, many channels would each bring their own
-LEAST_SPREAD = 1e-3
+MAX_SHAPELETS = 64  # without labels, many channels would each bring their own
+MIN_SPREAD = 1e-3
 UNSOFTENED = 1e4  # a width so far beyond any distance that softening is linear
 
 
 def fit_paper(
     given: Floats, labels: Ints, options: FitOptions, stopwatch: Stopwatch
-) -> tuple[Model, Ints, Doubts]:
+) -> tuple[Model, Ints, LabelNoise]:
     """The model, and the group of each window. The labelled windows come first."""
     view, n_classes = View(block=_block(given.shape[2])), int(labels.max()) + 1
     windows = view.of(z_normalise(given).reshape(-1, given.shape[2])).reshape(*given.shape[:2], -1)
@@ -62,15 +62,15 @@ def fit_paper(
         groups = number_by_class(clusters, labels)
     with stopwatch("centroids"):
         model = _with_centroids(given, shapelets, distances, groups, labels)
-        return model, groups, doubt_labels(distances, labels)
+        return model, groups, estimate_label_noise(distances, labels)
 
 
 def _search(windows: Floats, labels: Ints, seed: int) -> list[Shapelet]:
     """The shapelets whose clustering agrees best with the labels and pseudo-labels."""
     pseudo, n_classes = propagate(windows, labels), int(labels.max()) + 1
-    known = np.flatnonzero(pseudo != UNLABELLED)[: max(MOST_SEARCHED, n_classes)]
+    known = np.flatnonzero(pseudo != UNLABELLED)[: max(MAX_SEARCHED, n_classes)]
     # Unlabelled windows are clustered along, as they will be in the end, but are not scored.
-    others = np.flatnonzero(pseudo == UNLABELLED)[: max(MOST_SEARCHED - len(known), 0)]
+    others = np.flatnonzero(pseudo == UNLABELLED)[: max(MAX_SEARCHED - len(known), 0)]
     trials = _trials(windows[np.concatenate([known, others])], pseudo[known], seed)
 
     def agreement(trial: tuple[list[Shapelet], Floats]) -> tuple[float, int, int]:
@@ -100,7 +100,7 @@ def _unsupervised_shapelets(windows: Floats, seed: int) -> list[Shapelet]:
     for length in sorted({max(2, n_points // 10), max(2, n_points // 5)}):
         k = min(UNSUPERVISED_CHAIN, n_points // length)
         shapelets += dict(candidates_by_chain_size(sources, length, [k], seed))[k]
-    return shapelets[:: -(-len(shapelets) // MOST_SHAPELETS)]
+    return shapelets[:: -(-len(shapelets) // MAX_SHAPELETS)]
 
 
 def _distances(windows: Floats, shapelets: list[Shapelet]) -> Floats:
@@ -121,7 +121,7 @@ def _with_centroids(
     members = [rows if rows.any() else labels == group for group, rows in enumerate(members)]
     centres = np.array([distances[rows].mean(axis=0) for rows in members])
     squared = np.square(distances - centres[groups])
-    spread = max(float(np.sqrt(squared.mean())), LEAST_SPREAD)
+    spread = max(float(np.sqrt(squared.mean())), MIN_SPREAD)
     # A model measures the root mean square; the metric turns that back into the paper's distance.
     sizes = np.sqrt([len(shapelet.values) for shapelet in shapelets])
     own, widths = moments(windows), np.full(len(shapelets), UNSOFTENED, np.float32)
@@ -131,13 +131,13 @@ def _with_centroids(
         loudest=own.deviation.max(axis=0),
         shapelets=tuple(_at_full_length(shapelet, windows.shape[2]) for shapelet in shapelets),
         centroids=Centroids(
-            softening=Softening(0 * widths, widths),
+            softening=DistanceScaler(0 * widths, widths),
             metric=np.diag(sizes * UNSOFTENED / spread),
             centres=centres / spread,
             owners=np.arange(len(centres)),
             sharpness=len(shapelets) / 2,
         ),
-        familiar=Familiar.of((distances / sizes).astype(np.float32), groups),
+        familiar=NoveltyModel.of((distances / sizes).astype(np.float32), groups),
         markers=(centres - centres.mean(axis=0)).argmin(axis=1),
         questions=np.zeros((0, len(shapelets)), np.float32),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.normalise import Scale
-from seshapelets_stream.method.shapelets.views import Source, View, segment_size
+from seshapelets_stream.method.shapelets.views import View, ViewKind, segment_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,34 +41,34 @@ class Shapelet:
     @property
     def step(self) -> int:
         """Points of the window for each point of the view. A spectrum has no place in time."""
-        return 0 if self.view.source == Source.SPECTRUM else self.view.block
+        return 0 if self.view.source == ViewKind.SPECTRUM else self.view.block
 
     def allowed_starts(self, n_points: int) -> range:
         return self.starts or range(self.view.size(n_points) - self.reach + 1)
 
     def span(self, n_points: int) -> int:
         """How many points of the window a match covers."""
-        if self.view.source == Source.SPECTRUM:
+        if self.view.source == ViewKind.SPECTRUM:
             return n_points
-        return (self.reach + (self.view.source == Source.SLOPE)) * self.view.block
+        return (self.reach + (self.view.source == ViewKind.SLOPE)) * self.view.block
 
     def describe(self, n_points: int, scale: Scale) -> Description:
         view, values = self.view, self.values.astype(np.float64)
         taps = np.arange(len(values)) * self.dilation
         raw = view.raw and not self.shape_only
         unit = scale.unit[view.channel] if raw else 1.0
-        if view.source == Source.SPECTRUM:
+        if view.source == ViewKind.SPECTRUM:
             starts = self.allowed_starts(n_points)
             bins = (taps + (starts.start + starts.stop) / 2) * view.block + 0.5
             positions, values = bins / segment_size(n_points), values * unit**0.25
-        elif view.source == Source.SLOPE:
+        elif view.source == ViewKind.SLOPE:
             rises = np.interp(np.arange(self.reach), taps, values)
             values = unit * np.concatenate([[0], np.cumsum(rises)])
             positions = (np.arange(len(values)) + 0.5) * view.block - 0.5
         else:
             positions = (taps + 0.5) * view.block - 0.5
             values = values * unit + (scale.level[view.channel] if raw else 0.0)
-        shape = self.shape_only and view.source == Source.VALUES
+        shape = self.shape_only and view.source == ViewKind.VALUES
         kind = "shape" if shape else view.source.name.lower()
         span = self.span(n_points)
         return Description(view.channel, span, kind, raw, self.cap > 0, positions, values)

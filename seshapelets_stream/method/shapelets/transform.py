@@ -12,16 +12,16 @@ from seshapelets_stream.method.kernels.jit import kernel, step
 from seshapelets_stream.method.kernels.simd import (
     LANES,
     TILE,
+    absolute,
     if_less,
-    least,
-    least_row,
     load_row,
     load_tile,
-    magnitude,
+    min_of_rows,
+    minimum,
     multiply_add,
     new_rows,
-    root,
     row_of,
+    square_root,
     store,
     sum_of_rows,
     tile_of,
@@ -30,15 +30,17 @@ from seshapelets_stream.method.normalise import Scaled
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.views import (
     Fourier,
-    Source,
+    ViewKind,
     fill_power,
     fill_view,
     fourier_tables,
     segment_size,
 )
 
-FARTHEST = 1e9  # scaled points are clipped here, so that their squares fit float32
-QUIET = 0.02  # of the window's deviation; a stretch that varies less has little shape to compare
+MAX_SCALED_VALUE = 1e9  # scaled points are clipped here, so that their squares fit float32
+DEVIATION_FLOOR = (
+    0.02  # of the window's deviation; a stretch that varies less has little shape to compare
+)
 
 # What a shapelet cannot take over from the one before it. Each step implies those below.
 _PROFILE, _SPREAD, _VIEW, _POWER, _BASE = range(5)
@@ -54,7 +56,7 @@ class Matches(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Matcher:
+class ShapeletTransform:
     """Shapelets packed for the kernel, in an order that lets neighbours share their work."""
 
     n_points: int
@@ -65,7 +67,7 @@ class Matcher:
     @classmethod
     def of(
         cls, shapelets: Sequence[Shapelet], n_points: int, located: Collection[int] = ()
-    ) -> "Matcher":
+    ) -> "ShapeletTransform":
         """Only the shapelets in `located` have the starts of their best matches found."""
         keys = [_work(shapelet, n_points) for shapelet in shapelets]
         entries, at, before = [], 0, None
@@ -100,7 +102,7 @@ def _work(shapelet: Shapelet, n_points: int) -> tuple[Any, ...]:
     view, starts = shapelet.view, shapelet.allowed_starts(n_points)
     return (
         (view.channel, view.raw),
-        view.source == Source.SPECTRUM,
+        view.source == ViewKind.SPECTRUM,
         (view.source, view.block),
         (shapelet.shape_only, len(shapelet.values), shapelet.dilation, starts.start, starts.stop),
     )
@@ -124,7 +126,7 @@ def _match(
             shapelet = values[entry.at : entry.at + entry.length]
             if entry.renew >= _BASE:
                 _fill_base(windows, levels[entry.raw], gains[entry.raw], top, entry.channel, base)
-            if entry.renew >= _POWER and entry.source == Source.SPECTRUM:
+            if entry.renew >= _POWER and entry.source == ViewKind.SPECTRUM:
                 fill_power(base, windows.shape[2], tables, profile, spare, power)
             if entry.renew >= _VIEW:
                 fill_view(base, power, entry.source, entry.block, entry.size, view)
@@ -148,8 +150,8 @@ def _fill_base(
                 windows[top + lane, channel, point] - level
             ) * gain
     for point in range(windows.shape[2]):
-        row = least(load_row(base, point), FARTHEST)
-        store(base, point, if_less(row, -FARTHEST, -FARTHEST, row))
+        row = minimum(load_row(base, point), MAX_SCALED_VALUE)
+        store(base, point, if_less(row, -MAX_SCALED_VALUE, -MAX_SCALED_VALUE, row))
 
 
 @step
@@ -162,7 +164,11 @@ def _fill_inverse_spread(view: Floats, entry: Any, inverse: Floats) -> None:
             rise = load_tile(view, start + point * entry.dilation) - load_tile(view, start)
             total, squares = total + rise, multiply_add(rise, rise, squares)
         mean = total * share
-        store(inverse, start, 1 / root(magnitude(squares * share - mean * mean) + QUIET**2))
+        store(
+            inverse,
+            start,
+            1 / square_root(absolute(squares * share - mean * mean) + DEVIATION_FLOOR**2),
+        )
 
 
 @step
@@ -192,12 +198,12 @@ def _pooled(profile: Floats, entry: Any) -> Any:
     if entry.cap > 0:
         ceiling, saved = np.float32(entry.cap**2), tile_of(0)
         for start in range(entry.first, entry.stop, TILE):
-            saved = saved + (ceiling - least(load_tile(profile, start), ceiling))
-        return root(magnitude(ceiling - sum_of_rows(saved) / (entry.stop - entry.first)))
+            saved = saved + (ceiling - minimum(load_tile(profile, start), ceiling))
+        return square_root(absolute(ceiling - sum_of_rows(saved) / (entry.stop - entry.first)))
     best = tile_of(np.inf)
     for start in range(entry.first, entry.stop, TILE):
-        best = least(load_tile(profile, start), best)
-    return root(magnitude(least_row(best)))
+        best = minimum(load_tile(profile, start), best)
+    return square_root(absolute(min_of_rows(best)))
 
 
 @step
@@ -206,5 +212,5 @@ def _best_start(profile: Floats, entry: Any) -> Any:
     here = where
     for start in range(entry.first, entry.stop):
         where = if_less(load_row(profile, start), best, here, where)
-        best, here = least(load_row(profile, start), best), here + 1
+        best, here = minimum(load_row(profile, start), best), here + 1
     return where

@@ -8,12 +8,18 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.method.kernels.jit import step
-from seshapelets_stream.method.kernels.simd import load_row, multiply_add, root, row_of, store
+from seshapelets_stream.method.kernels.simd import (
+    load_row,
+    multiply_add,
+    row_of,
+    square_root,
+    store,
+)
 
-LONGEST_SEGMENT = 512  # points; a longer window's spectrum is the mean over such segments
+MAX_SEGMENT_POINTS = 512  # points; a longer window's spectrum is the mean over such segments
 
 
-class Source(IntEnum):
+class ViewKind(IntEnum):
     VALUES = 0
     SLOPE = 1  # the step from each block to the next
     SPECTRUM = 2  # the eighth root of power, which is near its logarithm but has no pole
@@ -23,28 +29,28 @@ class Source(IntEnum):
 class View:
     channel: int = 0
     raw: bool = False  # one level and scale for all windows, instead of each window's own
-    source: Source = Source.VALUES
+    source: ViewKind = ViewKind.VALUES
     block: int = 1  # this many points, or frequencies, are averaged into one
 
     def size(self, n_points: int) -> int:
         """How many points the view of a window has."""
-        if self.source == Source.SPECTRUM:
+        if self.source == ViewKind.SPECTRUM:
             return segment_size(n_points) // 2 // self.block
-        return n_points // self.block - (self.source == Source.SLOPE)
+        return n_points // self.block - (self.source == ViewKind.SLOPE)
 
     def of(self, series: Floats) -> Floats:
         """The view of scaled `series`, (n_windows, n_points): what `fill_view` does in lanes."""
         size = self.size(series.shape[1])
-        if self.source == Source.SPECTRUM:
+        if self.source == ViewKind.SPECTRUM:
             series = _power(series)
-        elif self.source == Source.SLOPE:
+        elif self.source == ViewKind.SLOPE:
             series = series[:, self.block :] - series[:, : -self.block]
         means: Floats = series[:, : size * self.block].reshape(-1, size, self.block).mean(axis=2)
-        return means**0.125 if self.source == Source.SPECTRUM else means
+        return means**0.125 if self.source == ViewKind.SPECTRUM else means
 
 
 def segment_size(n_points: int) -> int:
-    return min(1 << (n_points - 1).bit_length(), LONGEST_SEGMENT)
+    return min(1 << (n_points - 1).bit_length(), MAX_SEGMENT_POINTS)
 
 
 Fourier = tuple[Floats, Ints, Floats, Floats]
@@ -84,14 +90,18 @@ def fill_view(base: Floats, power: Floats, source: int, block: int, size: int, o
     for point in range(size):
         total = row_of(0)
         for at in range(point * block, (point + 1) * block):
-            if source == Source.VALUES:
+            if source == ViewKind.VALUES:
                 total = total + load_row(base, at)
-            elif source == Source.SLOPE:
+            elif source == ViewKind.SLOPE:
                 total = total + (load_row(base, at + block) - load_row(base, at))
             else:
                 total = total + load_row(power, at)
         mean = total * share
-        store(out, point, root(root(root(mean))) if source == Source.SPECTRUM else mean)
+        store(
+            out,
+            point,
+            square_root(square_root(square_root(mean))) if source == ViewKind.SPECTRUM else mean,
+        )
 
 
 @step

@@ -12,19 +12,19 @@ from starlette.routing import Route
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_command
 from seshapelets_stream.messages.documents import read_json
-from seshapelets_stream.messages.errors import Refusal
+from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.events import Applied
-from seshapelets_stream.messages.record import Source
-from seshapelets_stream.web.backend import Control
-from seshapelets_stream.web.routes.params import Query
-from seshapelets_stream.web.routes.responses import reply
+from seshapelets_stream.messages.record import RecordPosition
+from seshapelets_stream.web.backend import CommandClient
+from seshapelets_stream.web.routes.params import Params
+from seshapelets_stream.web.routes.responses import json_response
 
-MOST_BYTES = 1_000_000  # what a topic takes by default
+MAX_BYTES = 1_000_000  # what a topic takes by default
 WAIT = 10  # seconds
 
 
-class Commanding:
-    def __init__(self, control: Control) -> None:
+class CommandRoutes:
+    def __init__(self, control: CommandClient) -> None:
         self._control = control
 
     def routes(self) -> list[Route]:
@@ -38,28 +38,28 @@ class Commanding:
         return await self._answer(await run_in_threadpool(self._control.send, command), wait)
 
     async def _fetch(self, request: Request) -> Response:
-        position = Query(request).source("command")
+        position = Params(request).source("command")
         assert position is not None, "it is part of the path"
         return await self._answer(position, _wait(request))
 
-    async def _answer(self, position: Source, wait: int) -> Response:
+    async def _answer(self, position: RecordPosition, wait: int) -> Response:
         deadline = time.monotonic() + wait
         while True:
             pending: dict[str, object] = {"event": "pending", "command": position}
             try:
                 if answer := await run_in_threadpool(self._control.answer, position):
-                    return reply(answer, 200 if isinstance(answer, Applied) else 409)
+                    return json_response(answer, 200 if isinstance(answer, Applied) else 409)
             except UserError as error:
                 # The command is stored all the same, so the client must not send it again.
                 pending["trouble"] = str(error)
                 await asyncio.sleep(deadline - time.monotonic())
             if time.monotonic() >= deadline:
-                return reply(pending, 202)
+                return json_response(pending, 202)
             await asyncio.sleep(0.02)
 
 
 def _wait(request: Request) -> int:
-    wait = Query(request).number("wait", 0, 60)
+    wait = Params(request).number("wait", 0, 60)
     return WAIT if wait is None else wait
 
 
@@ -71,8 +71,8 @@ async def _body(request: Request) -> bytes:
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
-        if len(body) > MOST_BYTES:
-            raise HTTPException(413, f"a command may have at most {MOST_BYTES:,} bytes")
+        if len(body) > MAX_BYTES:
+            raise HTTPException(413, f"a command may have at most {MAX_BYTES:,} bytes")
     return bytes(body)
 
 
@@ -80,8 +80,8 @@ def _checked(body: bytes) -> bytes:
     """What the trainer could only reject as unreadable is kept off the topic."""
     try:
         action = read_command(read_json(body)).action
-    except Refusal as refusal:
-        action = refusal
-    if isinstance(action, Refusal):
+    except InvalidMessage as invalid:
+        action = invalid
+    if isinstance(action, InvalidMessage):
         raise HTTPException(400, str(action))
     return body

@@ -3,11 +3,11 @@
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from seshapelets_stream.messages.record import Source
+from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.web.timeline import SPANS
 
 
-class Query:
+class Params:
     """A wrong value raises HTTPException."""
 
     def __init__(self, request: Request) -> None:
@@ -24,11 +24,11 @@ class Query:
             raise HTTPException(400, f"'{name}' must be true or false")
         return text == "true"
 
-    def number(self, name: str, least: int = 0, most: int = 2**31 - 1) -> int | None:
+    def number(self, name: str, minimum: int = 0, maximum: int = 2**31 - 1) -> int | None:
         if (text := self.text(name)) is None:
             return None
-        if not (_is_count(text) and least <= int(text) <= most):
-            raise HTTPException(400, f"'{name}' must be a whole number from {least} to {most}")
+        if not (_is_count(text) and minimum <= int(text) <= maximum):
+            raise HTTPException(400, f"'{name}' must be a whole number from {minimum} to {maximum}")
         return int(text)
 
     def span(self) -> int:
@@ -36,7 +36,7 @@ class Query:
             raise HTTPException(400, f"'span' must be one of {', '.join(map(str, SPANS))}")
         return span or SPANS[0]
 
-    def source(self, name: str) -> Source | None:
+    def source(self, name: str) -> RecordPosition | None:
         if (text := self.text(name)) is None:
             return None
         if (source := source_in(text)) is None:
@@ -44,10 +44,10 @@ class Query:
         return source
 
 
-def source_in(text: str) -> Source | None:
+def source_in(text: str) -> RecordPosition | None:
     partition, _, offset = text.partition(":")
     valid = _is_count(partition) and _is_count(offset)
-    return Source(int(partition), int(offset)) if valid else None
+    return RecordPosition(int(partition), int(offset)) if valid else None
 
 
 def _is_count(text: str) -> bool:

@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from seshapelets_stream.web.routes.responses import unless_known
+from seshapelets_stream.web.routes.responses import with_etag
 
 # Not from `mimetypes`, which the system can set so that browsers refuse the modules.
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -33,7 +33,7 @@ def _route(path: str, file: Traversable) -> Route:
     media_type = _TYPES[file.name.rpartition(".")[2]]
 
     def endpoint(request: Request) -> Response:
-        response = unless_known(request, Response(file.read_bytes(), media_type=media_type))
+        response = with_etag(request, Response(file.read_bytes(), media_type=media_type))
         response.headers["Cache-Control"] = "no-cache"
         return response
 

@@ -10,12 +10,12 @@ from starlette.exceptions import HTTPException
 
 SHARE = 0.1  # of a core
 BURST = 3.0  # seconds of work that need no pause
-MOST_QUEUED = 32
+MAX_QUEUED = 32
 
 T = TypeVar("T")
 
 
-class Ration:
+class Throttle:
     """Runs one job at a time, off the event loop, and pauses once the allowance is spent."""
 
     def __init__(
@@ -27,7 +27,7 @@ class Ration:
         self._turn, self._queued = asyncio.Lock(), 0
 
     async def run(self, job: Callable[[], T]) -> T:
-        if self._queued >= MOST_QUEUED:
+        if self._queued >= MAX_QUEUED:
             raise HTTPException(503, "the console is busy; try again", {"Retry-After": "2"})
         self._queued += 1
         try:

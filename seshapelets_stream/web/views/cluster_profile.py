@@ -7,16 +7,16 @@ import numpy as np
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.web.views.marker import Marker, marker
-from seshapelets_stream.web.views.scored_sample import Survey
+from seshapelets_stream.web.views.scored_sample import ScoredSample
 
 TYPICAL = 3
 BAND = (0.1, 0.9)  # quantiles, at each point
-MOST_MEMBERS = 60
-MOST_SHIFT = 0.25  # of the window's length
+MAX_MEMBERS = 60
+MAX_SHIFT = 0.25  # of the window's length
 
 
 @dataclass(frozen=True, eq=False)
-class Portrait:
+class ClusterProfile:
     windows: list[Window]  # the typical ones, the most typical first
     typical: Floats  # (n_windows, n_channels, n_points), as they lie in the band; NaN past an end
     low: Floats  # (n_channels, n_points)
@@ -24,25 +24,25 @@ class Portrait:
     marker: Marker  # on the first typical window
 
 
-def portrait(survey: Survey, cluster: int) -> Portrait | None:
+def cluster_profile(scored: ScoredSample, cluster: int) -> ClusterProfile | None:
     """None if the survey has no window of this cluster."""
-    rows = survey.members(cluster)
+    rows = scored.members(cluster)
     if not len(rows):
         return None
     typical, rest = rows[:TYPICAL], rows[TYPICAL:]
-    rows = np.concatenate([typical, rest[:: -(-len(rest) // MOST_MEMBERS) or 1]])
+    rows = np.concatenate([typical, rest[:: -(-len(rest) // MAX_MEMBERS) or 1]])
     windows, model, found = (
-        [survey.windows[row] for row in rows],
-        survey.serving.model,
-        survey.found,
+        [scored.windows[row] for row in rows],
+        scored.serving.model,
+        scored.found,
     )
-    members = survey.serving.stack(windows)
+    members = scored.serving.stack(windows)
     mark = marker(model, int(found.match_shapelet[rows[0]]), members[0], found.match_start[rows[0]])
     if model.scaling == "normalised":
         members = _scaled_like_first(members)
     shifted, inside = _shifted(members, _lags(members[:, mark.channel]))
     low, high = (_quantile(shifted, inside, share) for share in BAND)
-    return Portrait(
+    return ClusterProfile(
         windows[: len(typical)], np.where(inside, shifted, np.nan)[: len(typical)], low, high, mark
     )
 
@@ -60,7 +60,7 @@ def _lags(series: Floats) -> Ints:
     n_points = series.shape[1]
     spectra = np.fft.rfft(series - series.mean(axis=1, keepdims=True), 2 * n_points)
     likeness = np.fft.irfft(spectra * spectra[0].conj())
-    reach = np.arange(1, int(MOST_SHIFT * n_points) + 1)
+    reach = np.arange(1, int(MAX_SHIFT * n_points) + 1)
     lags = np.concatenate([[0], reach, -reach])
     best: Ints = lags[likeness[:, lags].argmax(axis=1)]
     return best

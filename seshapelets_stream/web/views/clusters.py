@@ -6,10 +6,10 @@ from functools import partial
 from msgspec import Struct
 
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web.views.cluster_profile import Portrait, portrait
+from seshapelets_stream.web.views.cluster_profile import ClusterProfile, cluster_profile
 from seshapelets_stream.web.views.downsample import Trace, envelope, trace
 from seshapelets_stream.web.views.marker import Marker
-from seshapelets_stream.web.views.scored_sample import Survey
+from seshapelets_stream.web.views.scored_sample import ScoredSample
 
 NEW_FOR = 3600.0  # seconds
 _POINTS = 256
@@ -41,15 +41,19 @@ class Clusters(Struct, frozen=True):
     clusters: list[Cluster] = []
 
 
-def clusters(
-    state: State, survey: Survey | None, now: float, channel: int | None, only: int | None = None
+def clusters_view(
+    state: State,
+    scored: ScoredSample | None,
+    now: float,
+    channel: int | None,
+    only: int | None = None,
 ) -> Clusters:
     """Each is drawn on `channel`, or else on its shapelet's. `only` one is drawn on them all."""
     serving = state.serving
     if serving is None:
         return Clusters()
     labels, found = Counter(each.label for each in state.labels.values()), _discoveries(state)
-    sampled = Counter(survey.cluster.tolist() if survey else ())
+    sampled = Counter(scored.cluster.tolist() if scored else ())
     listed = []
     for id_ in serving.clusters:
         if only not in (None, id_):
@@ -57,7 +61,11 @@ def clusters(
         name, at = serving.names.get(id_), found.get(id_)
         new = at is not None and now - at < NEW_FOR
         facts = id_, name, labels[name or ""], sampled[id_], round(1000 * at) if at else None, new
-        seen = survey.once(("portrait", id_), partial(portrait, survey, id_)) if survey else None
+        seen = (
+            scored.once(("portrait", id_), partial(cluster_profile, scored, id_))
+            if scored
+            else None
+        )
         if seen is None:
             listed.append(Cluster(*facts))
             continue
@@ -68,7 +76,7 @@ def clusters(
     return Clusters(version.number, version.channels, serving.model.n_points, listed)
 
 
-def _plot(seen: Portrait, channel: int) -> Plot:
+def _plot(seen: ClusterProfile, channel: int) -> Plot:
     typical = [trace(window[channel], _POINTS) for window in seen.typical]
     return Plot(channel, typical, *envelope(seen.low[channel], seen.high[channel], _POINTS))
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from seshapelets_stream.state.entries import Doubt, Labelled
+from seshapelets_stream.state.entries import LabelDoubt, LabelledWindow
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web.views.window_list import Drawn, drawn
+from seshapelets_stream.web.views.window_list import DrawnWindow, draw_window
 
-_MOST_WAITING = 50
+_MAX_WAITING = 50
 _POINTS = 512
 
 
@@ -25,7 +25,7 @@ class Doubted(Struct, frozen=True):
 
 
 class Label(Struct, frozen=True):
-    window: Drawn
+    window: DrawnWindow
     label: str
     by: str | None
     at: int
@@ -63,7 +63,7 @@ class Filter:
     limit: int
 
 
-def labels(state: State, wanted: Filter) -> Labels:
+def labels_view(state: State, wanted: Filter) -> Labels:
     """The doubted come first, and then the newest."""
     doubts = {each.serial: each for each in state.serving.version.doubts} if state.serving else {}
     matching = [
@@ -86,7 +86,7 @@ def labels(state: State, wanted: Filter) -> Labels:
         ],
         waiting=[
             Waiting(each.origin.id, each.label, each.origin.by, round(1000 * each.at))
-            for each in list(state.waiting.values())[-_MOST_WAITING:]
+            for each in list(state.waiting.values())[-_MAX_WAITING:]
         ],
         labels=[_label(state, each, learned, doubts.get(each.serial)) for each in page],
     )
@@ -101,12 +101,17 @@ def _learned(state: State, serials: set[int]) -> dict[int, Learned]:
 
 
 def _label(
-    state: State, given: Labelled, learned: dict[int, Learned], doubt: Doubt | None
+    state: State, given: LabelledWindow, learned: dict[int, Learned], doubt: LabelDoubt | None
 ) -> Label:
     doubted = Doubted(_spelled_today(state, doubt.instead), doubt.strength) if doubt else None
     at = round(1000 * given.at)
     return Label(
-        drawn(given.window, _POINTS), given.label, given.by, at, learned.get(given.serial), doubted
+        draw_window(given.window, _POINTS),
+        given.label,
+        given.by,
+        at,
+        learned.get(given.serial),
+        doubted,
     )
 
 

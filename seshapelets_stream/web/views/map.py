@@ -4,9 +4,9 @@ import numpy as np
 from msgspec import Struct
 
 from seshapelets_stream.method.arrays import Floats, Ints
-from seshapelets_stream.web.views.scored_sample import Survey
+from seshapelets_stream.web.views.scored_sample import ScoredSample
 
-MOST_POINTS = 1000
+MAX_POINTS = 1000
 _CENTRE_WEIGHT = 10  # so that the plane parts the clusters, before it spreads their windows
 _TURNS = 60
 
@@ -23,18 +23,18 @@ class Map(Struct, frozen=True):
     points: list[Point] = []
 
 
-def map_of(survey: Survey) -> Map:
-    embedding, clusters = survey.found.embedding, survey.serving.clusters
-    each = max(1, MOST_POINTS // len(clusters))
-    groups = [rows for id_ in clusters if len(rows := np.flatnonzero(survey.cluster == id_))]
+def map_view(scored: ScoredSample) -> Map:
+    embedding, clusters = scored.found.embedding, scored.serving.clusters
+    each = max(1, MAX_POINTS // len(clusters))
+    groups = [rows for id_ in clusters if len(rows := np.flatnonzero(scored.cluster == id_))]
     rows = np.concatenate([group[:: -(-len(group) // each)] for group in groups])
     flat = embedding[rows] @ _plane(embedding, groups)
     flat -= (flat.min(axis=0) + flat.max(axis=0)) / 2
     flat = (0.5 + flat / max(np.ptp(flat, axis=0).max(), 1e-12)).round(3)
-    novel = survey.found.novel
+    novel = scored.found.novel
     return Map(
         [
-            Point(survey.windows[row].id, int(survey.cluster[row]), x, y, bool(novel[row]))
+            Point(scored.windows[row].id, int(scored.cluster[row]), x, y, bool(novel[row]))
             for row, (x, y) in zip(rows.tolist(), flat.tolist(), strict=True)
         ]
     )

@@ -8,7 +8,7 @@ from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.shapelets.shapelet import Description
 from seshapelets_stream.web.views.downsample import Trace, rounded, trace
 
-_MOST_POINTS = 256
+_MAX_POINTS = 256
 
 
 class Marker(Struct, frozen=True):
@@ -59,7 +59,7 @@ def _on_spectrum(model: Model, index: int, described: Description, series: Float
         best = places[np.square(spectrum[places] - shapelet.values).sum(axis=1).argmin()]
         values = shapelet.values
     x = best / max(len(spectrum) - 1, 1)
-    return _marker(index, described, (x[0], x[-1]), x, values, trace(spectrum, _MOST_POINTS))
+    return _marker(index, described, (x[0], x[-1]), x, values, trace(spectrum, _MAX_POINTS))
 
 
 def _marker(
@@ -70,7 +70,7 @@ def _marker(
     y: Floats,
     spectrum: Trace | None = None,
 ) -> Marker:
-    kept = np.linspace(0, len(x) - 1, min(len(x), _MOST_POINTS)).round().astype(np.int64)
+    kept = np.linspace(0, len(x) - 1, min(len(x), _MAX_POINTS)).round().astype(np.int64)
     start, end = (round(float(edge), 4) for edge in edges)
     about = int(described.channel), described.kind, bool(described.repeated)
     return Marker(index, *about, start, end, x[kept].round(4).tolist(), rounded(y[kept]), spectrum)

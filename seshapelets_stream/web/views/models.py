@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from seshapelets_stream.messages.events import ModelRejected, NewModel, RefreshEvent
-from seshapelets_stream.state.entries import Version
+from seshapelets_stream.state.entries import ModelVersion
 from seshapelets_stream.state.state import State
 
 
@@ -28,7 +28,7 @@ class Models(Struct, frozen=True):
     history: list[Refresh]
 
 
-def models(state: State) -> Models:
+def models_view(state: State) -> Models:
     """Newest first. A kept model is listed even when its event has left the history."""
     history = [_told(state, event) for event in state.history.events]
     untold = state.models.keys() - {each.model for each in history}
@@ -49,7 +49,7 @@ def _told(state: State, event: RefreshEvent) -> Refresh:
     return Refresh(event.ts, "failed", *how, event.reason)
 
 
-def _kept(version: Version) -> Refresh:
+def _kept(version: ModelVersion) -> Refresh:
     made = len(set(version.clusters)), len(version.serials), version.sample_size
     ts = round(1000 * version.at)
     return Refresh(ts, "accepted", version.trigger, None, None, version.number, True, *made)

@@ -10,7 +10,7 @@ import numpy as np
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
 from seshapelets_stream.method.model.model import Assessment
-from seshapelets_stream.state.serving_model import Serving
+from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.state.state import State
 
 STALE_AFTER = 15.0  # seconds; the sample changes all the time, and pictures should hold still
@@ -20,9 +20,9 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ScoredSample:
     state: State
-    serving: Serving
+    serving: ServingModel
     at: float
     windows: list[Window]  # at least one
     found: Assessment
@@ -45,14 +45,14 @@ class Survey:
         return derived
 
 
-class Surveyor:
+class ScoredSampleCache:
     """Makes a survey only when asked, and keeps it for as long as it will do. For one thread."""
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock = clock
-        self._last: Survey | None = None
+        self._last: ScoredSample | None = None
 
-    def of(self, state: State) -> Survey | None:
+    def of(self, state: State) -> ScoredSample | None:
         """None without a model, or without any window that it can read."""
         last, serving, now = self._last, state.serving, self._clock()
         if last and last.serving is serving:
@@ -61,11 +61,11 @@ class Surveyor:
                 return last
         self._last = None
         if serving and (windows := _readable(state, serving)):
-            self._last = Survey(state, serving, now, windows, assess(serving, windows))
+            self._last = ScoredSample(state, serving, now, windows, assess(serving, windows))
         return self._last
 
 
-def assess(serving: Serving, windows: Sequence[Window]) -> Assessment:
+def assess(serving: ServingModel, windows: Sequence[Window]) -> Assessment:
     step = max(1, _VALUES_AT_ONCE // (serving.model.n_channels * serving.model.n_points))
     parts = [
         serving.model.assess(serving.stack(windows[start : start + step]))
@@ -75,8 +75,8 @@ def assess(serving: Serving, windows: Sequence[Window]) -> Assessment:
     return Assessment(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
 
 
-def _readable(state: State, serving: Serving) -> list[Window]:
+def _readable(state: State, serving: ServingModel) -> list[Window]:
     """One for each id, oldest first."""
     sampled = [each.window for each in sorted(state.sample.values(), key=lambda each: each.at)]
     by_id = {each.id: each for each in [*(each.window for each in state.labels.values()), *sampled]}
-    return [window for window in by_id.values() if serving.reads(window)]
+    return [window for window in by_id.values() if serving.accepts(window)]

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from seshapelets_stream.state.state import State
-from seshapelets_stream.web.timeline import NOTHING, SLOTS, Lanes
+from seshapelets_stream.web.timeline import NO_CLUSTER, SLOTS, SensorHistory
 
 _DIGITS = re.compile(r"[0-9]+")
 
@@ -26,28 +26,30 @@ class Sensors(Struct, frozen=True):
     sensors: list[Sensor]
 
 
-def sensors(state: State, lanes: Lanes, search: str, cluster: int | None, limit: int) -> Sensors:
+def sensors_view(
+    state: State, history: SensorHistory, search: str, cluster: int | None, limit: int
+) -> Sensors:
     """Those now in an unnamed cluster come first, and otherwise they go by name."""
-    cells = lanes.cluster.copy()
-    for old, heir in state.registry.merged.items():
-        cells[lanes.cluster == old] = heir
-    heard = cells != NOTHING
+    cells = history.cluster.copy()
+    for old, target in state.registry.merged.items():
+        cells[history.cluster == old] = target
+    heard = cells != NO_CLUSTER
     latest = cells[np.arange(len(cells)), SLOTS - 1 - heard[:, ::-1].argmax(axis=1)]
     serving = state.serving
     unnamed = [id_ for id_ in serving.clusters if id_ not in serving.names] if serving else []
     calm = (~np.isin(latest, unnamed)).tolist()
     wanted = (heard if cluster is None else cells == cluster).any(axis=1)
-    names, search = [name or "" for name in lanes.sensors], search.casefold()
+    names, search = [name or "" for name in history.sensors], search.casefold()
     rows = [row for row in np.flatnonzero(wanted).tolist() if search in names[row].casefold()]
     listed = [
         Sensor(
-            lanes.sensors[row],
-            [None if id_ == NOTHING else id_ for id_ in cells[row].tolist()],
-            np.flatnonzero(lanes.novel[row]).tolist(),
+            history.sensors[row],
+            [None if id_ == NO_CLUSTER else id_ for id_ in cells[row].tolist()],
+            np.flatnonzero(history.novel[row]).tolist(),
         )
         for row in heapq.nsmallest(limit, rows, key=lambda row: (calm[row], _natural(names[row])))
     ]
-    return Sensors(1000 * lanes.start, 1000 * lanes.step, len(rows), lanes.crowded, listed)
+    return Sensors(1000 * history.start, 1000 * history.step, len(rows), history.crowded, listed)
 
 
 def _natural(name: str) -> str:

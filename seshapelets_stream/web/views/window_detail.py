@@ -7,7 +7,7 @@ from msgspec import Struct
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.marker import Marker, marker
-from seshapelets_stream.web.views.window_list import LARGE, Drawn, drawn
+from seshapelets_stream.web.views.window_list import LARGE, DrawnWindow, draw_window
 
 LIKELIEST = 3
 
@@ -18,8 +18,8 @@ class Likely(Struct, frozen=True):
     probability: float
 
 
-class Judged(Struct, frozen=True):
-    window: Drawn
+class WindowDetail(Struct, frozen=True):
+    window: DrawnWindow
     labelled: str | None
     # The rest stays empty if no model can read the window.
     model: int | None = None
@@ -30,11 +30,11 @@ class Judged(Struct, frozen=True):
     marked: int | None = None  # which of the window's own channels `marker` lies on
 
 
-def judged(state: State, window: Window, points: int = LARGE) -> Judged:
+def window_detail(state: State, window: Window, points: int = LARGE) -> WindowDetail:
     serving, given = state.serving, state.labels.get(window.id)
-    picture, labelled = drawn(window, points), given.label if given else None
-    if serving is None or not serving.reads(window):
-        return Judged(picture, labelled)
+    picture, labelled = draw_window(window, points), given.label if given else None
+    if serving is None or not serving.accepts(window):
+        return WindowDetail(picture, labelled)
     values = serving.stack([window])
     found = serving.model.assess(values)
     chances: dict[int, float] = defaultdict(float)
@@ -44,7 +44,7 @@ def judged(state: State, window: Window, points: int = LARGE) -> Judged:
     ranked = sorted(chances, key=lambda cluster: (cluster != assigned, -chances[cluster]))
     mark = marker(serving.model, int(found.match_shapelet[0]), values[0], int(found.match_start[0]))
     layout = serving.version.channels
-    return Judged(
+    return WindowDetail(
         picture,
         labelled,
         model=serving.version.number,

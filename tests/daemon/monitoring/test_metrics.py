@@ -8,26 +8,26 @@ import pytest
 from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
-from seshapelets_stream.broker.interfaces import News
+from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE, PROCESS
 from seshapelets_stream.daemon.monitoring.collector import Metrics
-from seshapelets_stream.daemon.monitoring.gauges import readings
-from seshapelets_stream.daemon.monitoring.reporter import Report
+from seshapelets_stream.daemon.monitoring.gauges import status_samples
+from seshapelets_stream.daemon.monitoring.reporter import Reporter
 from seshapelets_stream.daemon.pipeline.batch import Batch
 from seshapelets_stream.messages import events
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.status import ClusterStatus, Status
-from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
-from seshapelets_stream.state.transaction import Draft
+from seshapelets_stream.state.transaction import StateTransaction
 from tests import signals
 
 
 class Rig:
     def __init__(self):
         self.status = Status(model=None, labels=0, labels_in_model=0, trainer=False, clusters=[])
-        self.metrics = Metrics("pumps", lambda: readings(self.status, State(), {}, "client"))
-        self.report = Report(self.metrics, "pumps.windows")
+        self.metrics = Metrics("pumps", lambda: status_samples(self.status, State(), {}, "client"))
+        self.reporter = Reporter(self.metrics, "pumps.windows")
 
     def serve(self, *clusters):
         self.status = replace(self.status, clusters=[ClusterStatus(*each) for each in clusters])
@@ -37,13 +37,15 @@ class Rig:
         stamps = timestamps or [round(time.time() * 1000)] * n
         records = [PlainRecord(0, offset, each, None, b"") for offset, each in enumerate(stamps)]
         novelty = np.broadcast_to(novelty, n)
-        verdicts = Verdicts(np.array(clusters), np.ones(n), novelty, np.zeros(n), np.zeros(n))
-        self.report.batch(Batch(records, {}, [], windows=signals.windows(n), verdicts=verdicts), 0)
+        predictions = Predictions(np.array(clusters), np.ones(n), novelty, np.zeros(n), np.zeros(n))
+        self.reporter.batch(
+            Batch(records, {}, [], windows=signals.windows(n), predictions=predictions), 0
+        )
 
     def tell(self, *happened):
-        draft = Draft(State(), 0)
-        draft.events.extend(happened)
-        self.report.training(draft)
+        transaction = StateTransaction(State(), 0)
+        transaction.events.extend(happened)
+        self.reporter.training(transaction)
 
     def samples(self):
         families = text_string_to_metric_families(self.metrics.text().decode())
@@ -166,13 +168,15 @@ def test_refreshes_are_counted_and_the_first_models_clusters_are_not_news(rig):
 
 
 def test_an_offset_past_the_end_is_not_a_loss(rig):
-    rig.report.news(News(rebalances=2, expired=[(0, 10, 40), (1, 500, 0)]), frozenset({0, 1}))
+    rig.reporter.take_events(
+        RebalanceEvents(rebalances=2, expired=[(0, 10, 40), (1, 500, 0)]), frozenset({0, 1})
+    )
     assert (rig.value("records_expired_total"), rig.value("rebalances_total")) == (30, 2)
 
 
 def test_readings_add_up_and_sensors_do_not(rig):
     for sensors in (5, 3):
-        rig.report.readings(10, late=1, missing=2)
-        rig.report.assembling(sensors)
+        rig.reporter.readings(10, late=1, missing=2)
+        rig.reporter.open_windows(sensors)
     assert (rig.value("readings_total"), rig.value("sensors_assembling")) == (20, 3)
     assert rig.counted("irregular_readings_total", "kind") == {"late": 2, "missing": 4}

@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seshapelets_stream.broker.interfaces import News
+from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.broker.kafka_python.admin import Topic
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.pipeline import checkpoint_store
-from seshapelets_stream.daemon.pipeline.reading_source import Assembling
+from seshapelets_stream.daemon.pipeline.reading_source import ReadingSource
 from seshapelets_stream.decoding.readings import ReadingDecoder
-from seshapelets_stream.decoding.settings import CutSettings, Input
-from seshapelets_stream.windowing.partition import Assembly
+from seshapelets_stream.decoding.settings import CutSettings, InputSettings
+from seshapelets_stream.windowing.partition import PartitionWindower
 from tests.decoding.forms import record
 from tests.windowing.streams import inputs, stream, summary
 from tests.windowing.test_partition import feed
@@ -37,12 +37,12 @@ class Log:
                 raise Crash
             self.crash_after = self.crash_after and self.crash_after - 1
             self.records.append(each)
-        return SimpleNamespace(settle=lambda waiting: None)
+        return SimpleNamespace(wait_until_confirmed=lambda on_wait: None)
 
     def live(self):
         return {key for key, value in {r.key: r.value for r in self.records}.items() if value}
 
-    def compacted(self, waiting):
+    def compacted(self, on_wait):
         return iter(self.records)
 
 
@@ -52,20 +52,20 @@ class Group:
     def __init__(self, records, monkeypatch):
         self.records, self.offset, self.log = records, 0, Log()
         monkeypatch.setattr(checkpoint_store, "prepare_topic", lambda _: Topic("c", 1, limit=2000))
-        for name in ("Reader", "PythonWriter"):
-            monkeypatch.setattr(checkpoints, name, lambda *_, **__: self.log)
+        for name in ("TopicReader", "KafkaPythonProducer"):
+            monkeypatch.setattr(checkpoint_store, name, lambda *_, **__: self.log)
 
 
 class Worker:
     def __init__(self, group, given_input):
         self.group, self.position, self.taken = group, group.offset, 0
-        kept = checkpoint_store.Checkpoints(Connection(), given_input, lambda: None)
-        self.intake = Assembling(self, ReadingDecoder(given_input.fields), kept, self, 1000)
+        kept = checkpoint_store.CheckpointStore(Connection(), given_input, lambda: None)
+        self.source = ReadingSource(self, ReadingDecoder(given_input.fields), kept, self, 1000)
 
     def turn(self, most, commit=True):
         polled = [each for each in self.group.records if each.offset >= self.position][:most]
         self.position = polled[-1].offset + 1 if polled else self.position
-        answered, decoded = self.intake.take(polled)
+        answered, decoded = self.source.take(polled)
         if answered and commit:
             self.group.offset = answered[-1].offset + 1
         return summary(decoded)[0]
@@ -86,12 +86,12 @@ class Worker:
     def readings(self, taken, **irregular):
         self.taken += taken
 
-    def assembling(self, sensors):
+    def open_windows(self, sensors):
         self.sensors = sensors
 
 
 def undisturbed(records, given_input):
-    return summary(feed(Assembly(given_input, 0), records))[0]
+    return summary(feed(PartitionWindower(given_input, 0), records))[0]
 
 
 EVENTS = ["poll", "poll", "save", "save", "crash", "torn save", "rewind", "zombie", "no commit"]
@@ -115,7 +115,7 @@ def test_windows_do_not_depend_on_where_a_crash_fell(seed, given_input, events):
                 committed, pending = committed + pending, []
             group.log.crash_after = size % 4 if event == "torn save" else None
             try:
-                worker.intake.rest(stopping="save" in event)
+                worker.source.after_batch(stopping="save" in event)
             except Crash:
                 event = "crash"
             group.log.crash_after = None
@@ -123,21 +123,21 @@ def test_windows_do_not_depend_on_where_a_crash_fell(seed, given_input, events):
                 worker, zombie, pending = Worker(group, given_input), worker, []
             elif event == "rewind":
                 worker.position, pending = group.offset, []
-                worker.intake.sought([0])
+                worker.source.on_seek([0])
             elif event == "zombie":
                 zombie.turn(size, commit=False)
-                zombie.intake.rest(stopping=True)
+                zombie.source.after_batch(stopping=True)
         assert committed + pending + worker.finish() == undisturbed(group.records, given_input)
 
 
-EIGHT = Input(cut=CutSettings(8))
+EIGHT = InputSettings(cut=CutSettings(8))
 
 
 def test_a_worker_that_wakes_up_replaced_does_not_spoil_its_successors_checkpoint(monkeypatch):
     group = Group(stream(4), monkeypatch)
     frozen, successor = Worker(group, EIGHT), Worker(group, EIGHT)
     windows = successor.turn(100)
-    successor.intake.rest(stopping=True)
+    successor.source.after_batch(stopping=True)
     kept = group.log.live()
     assert frozen.turn(30, commit=False) == []
     assert (group.log.live(), frozen.position) == (kept, group.offset)
@@ -150,7 +150,7 @@ def test_old_checkpoints_are_deleted_even_if_commits_lag(monkeypatch):
     for _ in range(10):
         group.offset = worker.position
         worker.turn(30, commit=False)
-        worker.intake.rest(stopping=True)
+        worker.source.after_batch(stopping=True)
     offsets = {int(key.split(b"/")[1]) for key in group.log.live()}
     assert offsets == {group.offset, worker.position}
 
@@ -160,9 +160,9 @@ def test_a_checkpoint_that_does_not_apply_is_not_used(monkeypatch, caplog, chang
     group, given_input = Group(stream(2), monkeypatch), EIGHT
     worker = Worker(group, EIGHT)
     worker.turn(100)
-    worker.intake.rest(stopping=True)
+    worker.source.after_batch(stopping=True)
     if change == "size":
-        given_input = Input(cut=CutSettings(9))
+        given_input = InputSettings(cut=CutSettings(9))
     elif change == "offsets":
         group.offset = 20
     elif change == "damage":
@@ -172,7 +172,7 @@ def test_a_checkpoint_that_does_not_apply_is_not_used(monkeypatch, caplog, chang
     start, worker = group.offset, Worker(group, given_input)
     if change == "topic":
         worker.position = start = 0
-        worker.intake.hear(News(expired=[(0, group.offset, 0)]))
+        worker.source.on_rebalance(RebalanceEvents(expired=[(0, group.offset, 0)]))
     rest = [each for each in group.records if each.offset >= start]
     assert worker.finish() == undisturbed(rest, given_input)
     assert "starts with no half-filled windows" in caplog.text
@@ -183,7 +183,7 @@ def test_what_is_read_again_is_not_counted_again(monkeypatch):
     worker = Worker(group, EIGHT)
     worker.turn(30, commit=False)
     worker.position = 0
-    worker.intake.sought([0])
+    worker.source.on_seek([0])
     assert (len(worker.finish()), worker.taken) == (6, 50)
 
 
@@ -191,10 +191,10 @@ def test_an_idle_partition_gives_up_its_memory_and_gets_it_back(monkeypatch):
     group = Group(stream(3), monkeypatch)
     worker = Worker(group, EIGHT)
     windows = worker.turn(100)
-    worker.intake.rest(stopping=True)
+    worker.source.after_batch(stopping=True)
     assert worker.sensors > 0
-    monkeypatch.setattr(worker.intake, "_sensor_timeout", -1)
-    worker.intake.rest()
+    monkeypatch.setattr(worker.source, "_sensor_timeout", -1)
+    worker.source.after_batch()
     assert worker.sensors == 0
     assert windows + worker.finish() == undisturbed(group.records, EIGHT)
 
@@ -202,5 +202,5 @@ def test_an_idle_partition_gives_up_its_memory_and_gets_it_back(monkeypatch):
 def test_a_sensor_in_two_partitions_is_named(monkeypatch, caplog):
     worker = Worker(Group([], monkeypatch), EIGHT)
     with caplog.at_level(logging.WARNING):
-        worker.intake.take([record(1, key=b"pump", partition=n) for n in (0, 1)])
+        worker.source.take([record(1, key=b"pump", partition=n) for n in (0, 1)])
     assert "Sensor 'pump' has readings in partitions 0 and 1" in caplog.text

@@ -2,17 +2,17 @@ import pickle
 import threading
 from contextlib import closing
 
-from seshapelets_stream.daemon.training.refresh_process import Refresher
-from seshapelets_stream.engine.refresh.job import Failure
+from seshapelets_stream.daemon.training.refresh_process import RefreshProcess
+from seshapelets_stream.engine.refresh.job import RefreshFailure
 from tests.engine.stream import Stream
 from tests.harness import eventually
 
 
 def test_a_job_that_cannot_be_sent_fails_at_once():
-    with closing(Refresher(timeout=3600)) as refresher:
+    with closing(RefreshProcess(timeout=3600)) as refresher:
         refresher.start(threading.Lock())
         outcome = eventually(refresher.outcome)
-    assert isinstance(outcome, Failure)
+    assert isinstance(outcome, RefreshFailure)
     assert "cannot pickle" in outcome.reason
 
 
@@ -21,7 +21,7 @@ def test_a_job_carries_nothing_of_the_model_that_assigning_changes():
     serving, windows = stream.state.served(stream.state.serving.version), stream.make(20, "wave")
     vars(serving.model).pop("_plan", None)
     before = pickle.dumps(serving)
-    records = serving.records(windows, serving.judge(windows))
+    records = serving.records(windows, serving.predict(windows))
     assert pickle.dumps(serving) == before
     copy = pickle.loads(before)
-    assert copy.records(windows, copy.judge(windows)) == records
+    assert copy.records(windows, copy.predict(windows)) == records

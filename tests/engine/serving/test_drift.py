@@ -1,17 +1,17 @@
 import numpy as np
 
-from seshapelets_stream.engine.serving.drift import DriftWatch
-from seshapelets_stream.state.serving_model import Verdicts
+from seshapelets_stream.engine.serving.drift import DriftDetector
+from seshapelets_stream.state.serving_model import Predictions
 
 
 def alarms(means):
     """For batches of one cluster with these mean novelties, and no novel window."""
-    rng, watch, size = np.random.default_rng(0), DriftWatch(model=1), 100
+    rng, watch, size = np.random.default_rng(0), DriftDetector(model=1), 100
     raised = []
     for mean in means:
         novelty = mean + rng.uniform(-0.2, 0.2, size)
-        verdicts = Verdicts(np.full(size, 7), np.ones(size), novelty, *np.zeros((2, size, 3)))
-        raised += filter(None, [watch.update(verdicts, now=0.0)])
+        predictions = Predictions(np.full(size, 7), np.ones(size), novelty, *np.zeros((2, size, 3)))
+        raised += filter(None, [watch.update(predictions, now=0.0)])
     return raised
 
 

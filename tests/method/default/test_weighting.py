@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seshapelets_stream.method.default.weighting import nuisance
+from seshapelets_stream.method.default.weighting import nuisance_score
 from seshapelets_stream.method.normalise import Moments
 from tests.method.signals import first_labels
 
@@ -12,7 +12,7 @@ SHAPES, LEVELS, GAINS = RNG.normal(size=(300, 2)), RNG.normal(size=300), RNG.log
 
 def suspicion(gains, labels_each=10):
     own = Moments(LEVELS[:, None], gains[:, None])
-    return nuisance(SHAPES, own, first_labels(TRUTH, labels_each, labels_each)).item()
+    return nuisance_score(SHAPES, own, first_labels(TRUTH, labels_each, labels_each)).item()
 
 
 def test_gains_that_go_with_nothing_are_suspect():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seshapelets_stream.method.default.query_planning import LABEL_NOISE, best_questions
+from seshapelets_stream.method.default.query_planning import LABEL_NOISE, plan_queries
 from seshapelets_stream.method.model.suggestion import suggest
 from tests.method.signals import first_labels, fit, waves
 
@@ -67,4 +67,4 @@ def test_questions_equal_a_search_that_refits_for_every_candidate():
     for _ in range(6):
         free = set(range(30)) - set(asked)
         asked.append(min(free, key=lambda row: variance_left([*asked, row])))
-    assert best_questions(points, labels, margins)[:6].tolist() == asked[2:]
+    assert plan_queries(points, labels, margins)[:6].tolist() == asked[2:]

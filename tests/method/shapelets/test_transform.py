@@ -6,8 +6,8 @@ from scipy.signal import periodogram
 
 from seshapelets_stream.method.normalise import Scale, moments
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
-from seshapelets_stream.method.shapelets.transform import QUIET, Matcher
-from seshapelets_stream.method.shapelets.views import Source, View
+from seshapelets_stream.method.shapelets.transform import DEVIATION_FLOOR, ShapeletTransform
+from seshapelets_stream.method.shapelets.views import View, ViewKind
 
 SCALE = Scale(level=np.array([101325.0, -2.0]), unit=np.array([0.01, 3.0]))
 
@@ -23,12 +23,12 @@ def naive_power(x):
 
 
 def naive_view(x, view):
-    x = naive_power(x) if view.source == Source.SPECTRUM else x
+    x = naive_power(x) if view.source == ViewKind.SPECTRUM else x
     ends = range(view.block, len(x) + 1, view.block)
     means = np.array([x[end - view.block : end].mean() for end in ends])
-    if view.source == Source.SPECTRUM:
+    if view.source == ViewKind.SPECTRUM:
         return means ** (1 / 8)
-    return np.diff(means) if view.source == Source.SLOPE else means
+    return np.diff(means) if view.source == ViewKind.SLOPE else means
 
 
 def naive_profile(window, shapelet):
@@ -42,7 +42,7 @@ def naive_profile(window, shapelet):
         if len(stretch) < len(shapelet.values):
             break
         if shapelet.shape_only:
-            shape = (stretch - stretch.mean()) / np.hypot(stretch.std(), QUIET)
+            shape = (stretch - stretch.mean()) / np.hypot(stretch.std(), DEVIATION_FLOOR)
             profile[start] = 2 - 2 * np.mean(shape * shapelet.values)
         else:
             profile[start] = np.mean((stretch - shapelet.values) ** 2)
@@ -50,7 +50,7 @@ def naive_profile(window, shapelet):
 
 
 def random_shapelet(rng, n_points):
-    view = View(rng.integers(2), rng.random() < 0.5, Source(rng.integers(3)), rng.integers(1, 3))
+    view = View(rng.integers(2), rng.random() < 0.5, ViewKind(rng.integers(3)), rng.integers(1, 3))
     dilation, shape_only = rng.integers(1, 3), rng.random() < 0.5
     values = rng.normal(size=rng.integers(2, min((view.size(n_points) - 1) // dilation, 9) + 2))
     values = (values - values.mean()) / values.std() if shape_only else values
@@ -65,7 +65,7 @@ def check_against_naive(seed, n_windows, n_points, n_shapelets):
     noise = rng.normal(size=(n_windows, 2, n_points))
     windows = SCALE.level[:, None] + 2 * SCALE.unit[:, None] * noise
     shapelets = [random_shapelet(rng, n_points) for _ in range(n_shapelets)]
-    matcher = Matcher.of(shapelets, n_points, located=range(n_shapelets))
+    matcher = ShapeletTransform.of(shapelets, n_points, located=range(n_shapelets))
     distances, starts = matcher.match(SCALE.apply(windows, moments(windows)))
     for row, column in np.ndindex(distances.shape):
         profile, cap = naive_profile(windows[row], shapelets[column]), shapelets[column].cap
@@ -85,7 +85,7 @@ def test_shared_work_and_long_windows_equal_it_too(n_points, n_shapelets):
     check_against_naive(0, 2, n_points, n_shapelets)
 
 
-@pytest.mark.parametrize("source", Source)
+@pytest.mark.parametrize("source", ViewKind)
 @pytest.mark.parametrize("n_points", [37, 1100])
 def test_candidates_are_cut_from_the_view_that_the_kernel_sees(source, n_points):
     x, view = np.random.default_rng(0).normal(size=n_points), View(source=source, block=3)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from starlette.exceptions import HTTPException
 
-from seshapelets_stream.web.routes.throttle import MOST_QUEUED, Ration
+from seshapelets_stream.web.routes.throttle import MAX_QUEUED, Throttle
 
 
 def on_a_loop(coroutine):
@@ -22,8 +22,8 @@ def test_work_past_the_allowance_is_spread_out():
         spent[0] += 0.01
 
     async def jobs():
-        ration = Ration(lambda: spent[0], share=0.1, burst=0.01)
-        await asyncio.gather(*(ration.run(job) for _ in range(6)))
+        throttle = Throttle(lambda: spent[0], share=0.1, burst=0.01)
+        await asyncio.gather(*(throttle.run(job) for _ in range(6)))
 
     started = time.monotonic()
     on_a_loop(jobs())
@@ -32,10 +32,10 @@ def test_work_past_the_allowance_is_spread_out():
 
 def test_a_crowd_is_turned_away_instead_of_queued():
     async def crowd():
-        ration = Ration(lambda: 0)
-        jobs = (ration.run(lambda: "done") for _ in range(MOST_QUEUED + 1))
+        throttle = Throttle(lambda: 0)
+        jobs = (throttle.run(lambda: "done") for _ in range(MAX_QUEUED + 1))
         return await asyncio.gather(*jobs, return_exceptions=True)
 
     *served, last = on_a_loop(crowd())
-    assert served == ["done"] * MOST_QUEUED
+    assert served == ["done"] * MAX_QUEUED
     assert isinstance(last, HTTPException)

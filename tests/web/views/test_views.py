@@ -12,17 +12,17 @@ from seshapelets_stream.messages.events import ModelRejected, RefreshFailed
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.normalise import moments
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
-from seshapelets_stream.method.shapelets.views import Source, View
-from seshapelets_stream.state.entries import History
+from seshapelets_stream.method.shapelets.views import View, ViewKind
+from seshapelets_stream.state.entries import RefreshHistory
 from seshapelets_stream.web.views import labels
-from seshapelets_stream.web.views.clusters import clusters
+from seshapelets_stream.web.views.clusters import clusters_view
 from seshapelets_stream.web.views.downsample import trace
-from seshapelets_stream.web.views.map import map_of
+from seshapelets_stream.web.views.map import map_view
 from seshapelets_stream.web.views.marker import marker
-from seshapelets_stream.web.views.models import models
-from seshapelets_stream.web.views.scored_sample import STALE_AFTER, Surveyor
-from seshapelets_stream.web.views.suggestions import suggestions
-from seshapelets_stream.web.views.window_detail import judged
+from seshapelets_stream.web.views.models import models_view
+from seshapelets_stream.web.views.scored_sample import STALE_AFTER, ScoredSampleCache
+from seshapelets_stream.web.views.suggestions import suggestions_view
+from seshapelets_stream.web.views.window_detail import window_detail
 from tests import real_data, signals
 from tests.engine.stream import Stream, as_windows
 
@@ -33,7 +33,7 @@ def state():
 
 
 def survey_of(state):
-    return Surveyor(lambda: 0).of(state)
+    return ScoredSampleCache(lambda: 0).of(state)
 
 
 def test_a_shortened_trace_keeps_a_spike_of_one_point_and_a_small_ripple_on_a_high_level():
@@ -47,7 +47,7 @@ def test_a_shortened_trace_keeps_a_spike_of_one_point_and_a_small_ripple_on_a_hi
 
 @pytest.mark.parametrize("shape_only", [False, True])
 @pytest.mark.parametrize("raw", [False, True])
-@pytest.mark.parametrize("source", list(Source))
+@pytest.mark.parametrize("source", list(ViewKind))
 def test_a_shapelet_cut_from_a_window_is_drawn_on_it(state, source, raw, shape_only):
     model, time = state.serving.model, np.linspace(0, 1, 64)
     window = (50 + 7 * np.sin(9 * time**2) + 3 * np.cos(14 * time))[None]
@@ -60,14 +60,14 @@ def test_a_shapelet_cut_from_a_window_is_drawn_on_it(state, source, raw, shape_o
 
     drawn = marker(replace(model, shapelets=(shapelet,)), 0, window, 3 * shapelet.step)
     under = np.array(drawn.spectrum or window[0])
-    assert (drawn.spectrum is not None) == (source == Source.SPECTRUM)
+    assert (drawn.spectrum is not None) == (source == ViewKind.SPECTRUM)
     assert drawn.start * (len(under) - 1) == pytest.approx(3, abs=0.01)
     expected = np.interp(drawn.x, np.linspace(0, 1, len(under)), under)
     assert drawn.y == pytest.approx(expected, abs=0.02 * np.ptp(under))
 
 
 def test_each_portrait_shows_its_own_kind_in_a_band_as_wide_as_the_noise(state):
-    found = clusters(state, survey_of(state), 0, None).clusters
+    found = clusters_view(state, survey_of(state), 0, None).clusters
     assert sorted(each.label for each in found) == ["ramp", "spike", "steps", "wave"]
     for each in found:
         assert {signals.kind_of(id_) for id_ in each.typical} == {each.label}
@@ -79,12 +79,12 @@ def test_windows_cut_at_any_phase_are_lined_up():
     rng, stream = np.random.default_rng(0), Stream(n_clusters=1)
     waves = np.sin(np.linspace(0, 8 * np.pi, 128) + rng.uniform(0, 2 * np.pi, (80, 1)))
     stream.play(as_windows(waves))
-    [only] = clusters(stream.state, survey_of(stream.state), 0, None).clusters
+    [only] = clusters_view(stream.state, survey_of(stream.state), 0, None).clusters
     assert np.subtract(only.plots[0].high, only.plots[0].low).max() < 0.3
 
 
 def test_the_map_keeps_four_clusters_apart(state):
-    points = map_of(survey_of(state)).points
+    points = map_view(survey_of(state)).points
     places = [
         np.array([(each.x, each.y) for each in points if each.cluster == cluster])
         for cluster in state.serving.clusters
@@ -100,19 +100,19 @@ def test_six_channels_are_all_drawn_and_the_shapelet_on_its_own():
         stream.teach([window], f"class {kind}")
     stream.play(windows)
     stream.tick(insist=True)
-    survey, first = survey_of(stream.state), stream.state.serving.clusters[0]
-    for each in clusters(stream.state, survey, 0, None).clusters:
+    scored, first = survey_of(stream.state), stream.state.serving.clusters[0]
+    for each in clusters_view(stream.state, scored, 0, None).clusters:
         assert [plot.channel for plot in each.plots] == [each.marker.channel]
-    [one] = clusters(stream.state, survey, 0, None, only=first).clusters
+    [one] = clusters_view(stream.state, scored, 0, None, only=first).clusters
     assert [plot.channel for plot in one.plots] == list(range(6))
 
-    seen, [assigned] = judged(stream.state, windows[30]), stream.assign([windows[30]])
+    seen, [assigned] = window_detail(stream.state, windows[30]), stream.assign([windows[30]])
     assert len(seen.window.traces) == 6
     assert (seen.likeliest[0].cluster, seen.marker.shapelet) == (
         assigned.cluster,
         assigned.match.shapelet,
     )
-    assert judged(stream.state, signals.windows(1)[0]).likeliest == []
+    assert window_detail(stream.state, signals.windows(1)[0]).likeliest == []
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])
@@ -120,37 +120,41 @@ def test_flat_and_huge_windows_still_give_numbers(method):
     stream = Stream(method=method)
     stream.play(as_windows(np.full((40, 8), 5.0)))
     stream.tick(insist=True)
-    state, survey = stream.state, survey_of(stream.state)
-    huge = judged(state, Window("huge", None, 0, np.array([[1e30, -1e30] * 50])))
-    [flat, *_] = clusters(state, survey, 0, None).clusters
-    points = [(each.x, each.y) for each in map_of(survey).points]
+    state, scored = stream.state, survey_of(stream.state)
+    huge = window_detail(state, Window("huge", None, 0, np.array([[1e30, -1e30] * 50])))
+    [flat, *_] = clusters_view(state, scored, 0, None).clusters
+    points = [(each.x, each.y) for each in map_view(scored).points]
     drawn = huge.marker, huge.window.traces, flat.marker, flat.plots, points
     assert b"null" not in msgspec.json.encode(drawn).replace(b'"spectrum":null', b"")
 
 
 def test_a_survey_is_kept_while_it_will_do():
     stream, now = Stream().taught("wave", "spike", count=100), [0.0]
-    surveyor = Surveyor(lambda: now[0])
-    first = surveyor.of(stream.state)
+    scored_samples = ScoredSampleCache(lambda: now[0])
+    first = scored_samples.of(stream.state)
     stream.learn(stream.make(20, "wave"))
-    assert surveyor.of(stream.state) is first
+    assert scored_samples.of(stream.state) is first
     now[0] += STALE_AFTER
-    second = surveyor.of(stream.state)
+    second = scored_samples.of(stream.state)
     assert len(second.windows) > len(first.windows)
     stream.command(Rename("wave", "swell"))
-    assert surveyor.of(stream.state) is not second
+    assert scored_samples.of(stream.state) is not second
 
 
 def test_a_label_leaves_the_queue_at_once_and_is_learned_by_the_next_model():
     stream = Stream().taught("wave", "spike", count=100)
-    survey = survey_of(stream.state)
-    first = suggestions(stream.state, survey).suggestions[0].window.id
+    scored = survey_of(stream.state)
+    first = suggestions_view(stream.state, scored).suggestions[0].window.id
     stream.command(Label(signals.kind_of(first), first))
-    assert first not in [each.window.id for each in suggestions(stream.state, survey).suggestions]
+    assert first not in [
+        each.window.id for each in suggestions_view(stream.state, scored).suggestions
+    ]
 
     def learned():
         return (
-            labels.labels(stream.state, labels.Filter(None, [first], False, 0, 9)).labels[0].learned
+            labels.labels_view(stream.state, labels.Filter(None, [first], False, 0, 9))
+            .labels[0]
+            .learned
         )
 
     assert learned() is None
@@ -166,7 +170,7 @@ def test_the_history_says_why_a_refresh_came_to_nothing(state):
         ModelRejected(ts=10**9, reason="it loses 5", **late),
         RefreshFailed(ts=10**9 + 1, reason="it took too long", **late),
     )
-    history = models(state.after({"history": History(events)})).history
+    history = models_view(state.after({"history": RefreshHistory(events)})).history
     assert [(each.outcome, each.reason) for each in history[:2]] == [
         ("failed", "it took too long"),
         ("rejected", "it loses 5"),
