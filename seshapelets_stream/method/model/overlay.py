@@ -1,44 +1,81 @@
-"""A shapelet laid on its best match in a window, ready to draw."""
+"""Lays a shapelet over its best match in a window, for the console and for plots."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.normalise import moments, z_normalise
+from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.transform import ShapeletTransform
-from seshapelets_stream.method.shapelets.views import ViewKind, segment_size
+from seshapelets_stream.method.shapelets.views import segment_size
 
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """Two curves, each as x and y: in points and the signal's units, or else both spectra."""
+    """Two curves to draw together, each as x and y.
+
+    They are in points and the signal's units or, for a shapelet of the spectrum, both spectra
+    over cycles a point.
+    """
 
     window: tuple[Floats, Floats]
     shapelet: tuple[Floats, Floats]
+    gain: float = 1.0  # of a spectrum: y over the scaled values that the model compares
 
 
-def overlay(model: Model, index: int, window: Floats) -> Overlay:
-    """Shapelet `index` on `window`, which is (n_channels, n_points)."""
-    shapelet, batch = model.shapelets[index], model.checked(window[None])
-    view, series = shapelet.view, batch[0, shapelet.view.channel]
-    scaled = model.scale.apply(batch, moments(batch))
-    start = int(ShapeletTransform.of([shapelet], model.n_points, [0]).match(scaled).starts[0, 0])
-    placed = replace(shapelet, starts=range(start, start + 1)).describe(model.n_points, model.scale)
-    if view.source == ViewKind.SPECTRUM:
-        y = view.of((series if view.raw else z_normalise(series))[None])[0]
-        x, gain = ((np.arange(len(y)) + 0.5) * view.block + 0.5) / segment_size(len(series)), 1.0
-        positions = placed.positions
+def overlay(model: Model, index: int, window: Floats, start: int | None = None) -> Overlay:
+    """Shapelet `index` on `window`, which is (n_channels, n_points).
+
+    `start` is the first point of the match, if the caller already has it from an assessment.
+    """
+    shapelet, described = model.shapelets[index], model.describe_shapelet(index)
+    batch = model.checked(window[None])
+    series = batch[0, described.channel]
+    if described.kind == "spectrum":
+        return _on_spectrum(model, shapelet, series)
+    if start is None:
+        scaled = model.scale.apply(batch, moments(batch))
+        starts = ShapeletTransform.of([shapelet], model.n_points, [0]).match(scaled).starts
+        start = int(starts[0, 0]) * shapelet.step
+    x = np.arange(len(series), dtype=np.float64)
+    positions, values = described.positions + start, described.values
+    under = np.interp(positions, x, series)
+    # Whatever the distance ignores, such as level or amplitude, is taken from the window.
+    if shapelet.shape_only and described.kind == "slope":
+        # A normalised slope has lost its mean, which is the tilt of the curve.
+        tilt = np.linspace(under[0], under[-1], len(under))
+        untilted = values - np.linspace(values[0], values[-1], len(under))
+        values = tilt + _scaled_like(untilted, under - tilt)
+    elif shapelet.shape_only:
+        values = _scaled_like(values, under)
     else:
-        y, x, gain = series, np.arange(len(series), dtype=np.float64), float(series.std())
-        positions = placed.positions + start * view.block
-    under, values = np.interp(positions, x, y), placed.values
-    # What the comparison ignores is taken from the stretch underneath.
+        if not described.raw:
+            values = values * series.std() + series.mean()
+        if described.kind == "slope":
+            values = values + (under - values).mean()
+    return Overlay((x, series), (positions, values))
+
+
+def _on_spectrum(model: Model, shapelet: Shapelet, series: Floats) -> Overlay:
+    view = shapelet.view
+    unit = model.scale.unit[view.channel] if view.raw else series.std() or 1.0
+    spectrum = view.of(((series - series.mean()) / unit)[None])[0]
+    taps = np.arange(len(shapelet.values)) * shapelet.dilation
+    places = np.array(shapelet.allowed_starts(model.n_points))[:, None] + taps
     if shapelet.shape_only:
-        values = z_normalise(values) * under.std() + under.mean()
-    elif view.source == ViewKind.SLOPE:
-        values = (values - values.mean()) * (1.0 if view.raw else gain) + under.mean()
-    elif view.source == ViewKind.VALUES and not view.raw:
-        values = values * gain + series.mean()
-    return Overlay((x, y), (positions, values))
+        best = places[np.argmax(z_normalise(spectrum[places]) @ shapelet.values)]
+        values = _scaled_like(shapelet.values, spectrum[best])
+    else:
+        best = places[np.square(spectrum[places] - shapelet.values).sum(axis=1).argmin()]
+        values = shapelet.values.astype(np.float64)
+    x = ((np.arange(len(spectrum)) + 0.5) * view.block + 0.5) / segment_size(len(series))
+    gain = float(unit**0.25) if view.raw else 1.0  # the view is the eighth root of power
+    return Overlay((x, gain * spectrum), (x[best], gain * values), gain)
+
+
+def _scaled_like(values: Floats, other: Floats) -> Floats:
+    """`values`, with the mean and standard deviation of `other`."""
+    moved: Floats = z_normalise(values.astype(np.float64)) * other.std() + other.mean()
+    return moved
