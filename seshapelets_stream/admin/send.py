@@ -1,17 +1,14 @@
 """Puts a file's windows and labels on the topics."""
 
-import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
 import msgspec
 
 from seshapelets_stream.broker.kafka_python.admin import admin_client
 from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
-from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import NO_WINDOWS, Example, reveal_labels
-from seshapelets_stream.messages.events import Applied, Rejected, decode_event
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.window import Window, window_document
 
@@ -42,33 +39,6 @@ def send_examples(
 
 CONFIRM_TIMEOUT_S = 30.0
 _BYTES_AT_ONCE = 2**21
-
-
-def ask(
-    connection: Connection, command: Mapping[str, object], timeout: float
-) -> Applied | Rejected:
-    """Send a command, and wait for the trainer's answer."""
-    topics = connection.topics
-    with admin_client(connection) as admin:
-        admin.require(topics.control)
-        admin.require(topics.events)
-    with (
-        TopicReader(connection, topics.events) as events,
-        KafkaPythonProducer(connection) as producer,
-    ):
-        events.seek(events.ends())
-        record = ProducerRecord(None, msgspec.json.encode(command))
-        position = producer.send(topics.control, [record], partition=0).wait(CONFIRM_TIMEOUT_S)
-        deadline = time.monotonic() + timeout
-        while time.monotonic() < deadline:
-            for event in map(decode_event, (each.value for each in events.poll(0.2))):
-                if isinstance(event, Applied | Rejected) and event.command == position:
-                    return event
-    waits = ", or the label waits for its window" if command.get("op") == "label" else ""
-    raise UserError(
-        f"no answer in {timeout:g} s: no worker is running as the trainer{waits}. "
-        f"The command stays on {topics.control}, and will be answered on {topics.events}"
-    )
 
 
 def publish(

@@ -1,23 +1,31 @@
-"""Sends the console's commands, and collects the trainer's answers."""
+"""Sends commands to the control topic, and reads the trainer's answers from the events topic."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+
+import msgspec
 
 from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.broker.kafka_python.admin import admin_client
 from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.lazy_client import LazyClient
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.events import Applied, Rejected, decode_event
 from seshapelets_stream.messages.record import ProducerRecord, Record, RecordPosition
 
-_CONFIRM_TIMEOUT = 10.0
+_CONSOLE_TIMEOUT_S = 10.0  # for Kafka to store a command, while a browser waits
+_TERMINAL_TIMEOUT_S = 30.0  # the same from the command line, which can outwait a leader election
 _KEPT_ANSWERS = 2000
 
 
 class CommandClient:
     """Thread-safe. It goes through the topics, so it works the same on every worker."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, confirm_timeout: float = _CONSOLE_TIMEOUT_S) -> None:
+        self._confirm_timeout = confirm_timeout
         self._topics = topics = connection.topics
         self._producer = LazyClient(lambda: KafkaPythonProducer(connection))
         self._events = LazyClient(lambda: TopicReader(connection, topics.events, wait=0.1))
@@ -30,7 +38,7 @@ class CommandClient:
                 self._topics.control, [ProducerRecord(None, command)], partition=0
             )
             try:
-                return future.wait(_CONFIRM_TIMEOUT)
+                return future.wait(self._confirm_timeout)
             except Unreachable as error:
                 raise Unreachable(f"{error}; the command may yet have been stored") from None
 
@@ -44,6 +52,12 @@ class CommandClient:
                 self._collect(events.poll(0.1))
             return self._answers.get(command)
 
+    def skip_earlier_answers(self) -> None:
+        """Read only the events that are written from now on."""
+        with self._events.held() as events:
+            events.seek(events.ends())
+            self._following = events
+
     def close(self) -> None:
         self._producer.close()
         self._events.close()
@@ -55,3 +69,25 @@ class CommandClient:
                 self._answers[event.command] = event
         while len(self._answers) > _KEPT_ANSWERS:
             del self._answers[next(iter(self._answers))]
+
+
+def ask(
+    connection: Connection, command: Mapping[str, object], timeout: float
+) -> Applied | Rejected:
+    """Send one command, and wait up to `timeout` seconds for the trainer's answer."""
+    topics = connection.topics
+    with admin_client(connection) as admin:
+        admin.require(topics.control)
+        admin.require(topics.events)
+    with closing(CommandClient(connection, _TERMINAL_TIMEOUT_S)) as client:
+        client.skip_earlier_answers()
+        position = client.send(msgspec.json.encode(command))
+        deadline = time.monotonic() + timeout
+        while time.monotonic() < deadline:
+            if answer := client.answer(position):
+                return answer
+    waits = ", or the label waits for its window" if command.get("op") == "label" else ""
+    raise UserError(
+        f"no answer in {timeout:g} s: no worker is running as the trainer{waits}. "
+        f"The command stays on {topics.control}, and will be answered on {topics.events}"
+    )

@@ -126,7 +126,7 @@ def status(
 
 
 def _ask(connection: Connection, asking: CommandSettings, **command: object) -> None:
-    from seshapelets_stream.admin.send import ask
+    from seshapelets_stream.broker.command_client import ask
     from seshapelets_stream.messages.events import Rejected, describe_event
 
     command["by"] = asking.by
