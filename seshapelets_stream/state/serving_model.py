@@ -1,7 +1,7 @@
 """A model together with today's ids and names for its groups."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from itertools import repeat
 from operator import attrgetter
@@ -65,20 +65,33 @@ class ServingModel:
     def stack(self, windows: Sequence[Window]) -> Floats:
         return stack(windows, self.version.channels, self.model.n_points)
 
-    def predict(self, windows: Sequence[Window]) -> Predictions:
-        """For at least one window, all of which this model `accepts`."""
+    def assess(self, windows: Sequence[Window]) -> Assessment:
+        """The model's full output for one or more windows that it `accepts`, scored in chunks."""
         step = max(1, _VALUES_AT_ONCE // (self.model.n_channels * self.model.n_points))
         parts = [
             self.model.assess(self.stack(windows[start : start + step]))
             for start in range(0, len(windows), step)
         ]
+        if len(parts) == 1:
+            return parts[0]
+        names = [column.name for column in fields(Assessment)]
+        return Assessment(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+
+    def predict(self, windows: Sequence[Window]) -> Predictions:
+        """What an assignment needs of `assess`, with cluster ids in place of groups."""
+        found = self.assess(windows)
         return Predictions(
-            cluster=self.cluster_of_group[np.concatenate([part.group for part in parts])],
-            confidence=np.concatenate([part.confidence for part in parts]),
-            novelty=np.concatenate([part.novelty for part in parts]),
-            distances=np.concatenate([part.distances for part in parts]),
-            match=self._matches(parts, np.array([window.values.shape[1] for window in windows])),
+            cluster=self.cluster_of_group[found.group],
+            confidence=found.confidence,
+            novelty=found.novelty,
+            distances=found.distances,
+            match=self._matches(found, np.array([window.values.shape[1] for window in windows])),
         )
+
+    def typical_rows(self, found: Assessment, cluster: int) -> Ints:
+        """The rows of `found` in this cluster, those with low novelty and high confidence first."""
+        rows = np.flatnonzero(self.cluster_of_group[found.group] == cluster)
+        return rows[np.argsort(found.novelty[rows] + 1 - found.confidence[rows], kind="stable")]
 
     def assignments(self, windows: Sequence[Window], predictions: Predictions) -> list[Assignment]:
         return list(
@@ -114,10 +127,10 @@ class ServingModel:
             map(attrgetter("source"), windows),
         )
 
-    def _matches(self, parts: list[Assessment], lengths: Ints) -> Ints:
-        match = np.concatenate(
-            [np.column_stack([p.match_shapelet, p.match_start, p.match_length]) for p in parts]
-        ).astype(np.int64)
+    def _matches(self, found: Assessment, lengths: Ints) -> Ints:
+        """Each match in the points of its own window, which has `lengths` of them."""
+        match = np.column_stack([found.match_shapelet, found.match_start, found.match_length])
+        match = match.astype(np.int64)
         end = -(-(match[:, 1] + match[:, 2]) * lengths // self.model.n_points)
         match[:, 1] = match[:, 1] * lengths // self.model.n_points
         match[:, 2] = end - match[:, 1]

@@ -1,6 +1,5 @@
 """`name` and `rename`. Both show in assignments at once, before any refresh."""
 
-import numpy as np
 from msgspec.structs import replace
 
 from seshapelets_stream.engine.commands.label_buffer import add_label, check_label
@@ -61,12 +60,8 @@ def typical_windows(state: State, serving: ServingModel, cluster: int) -> list[W
     )
     if not windows:
         return []
-    predictions = serving.predict(windows)
-    rows = np.flatnonzero(predictions.cluster == cluster)
-    strangeness = predictions.novelty[rows] + 1 - predictions.confidence[rows]
-    return [
-        windows[row] for row in rows[np.argsort(strangeness, kind="stable")[:LABELS_PER_NAMING]]
-    ]
+    rows = serving.typical_rows(serving.assess(windows), cluster)
+    return [windows[row] for row in rows[:LABELS_PER_NAMING]]
 
 
 def _rename(transaction: StateTransaction, old: str, new: str) -> None:

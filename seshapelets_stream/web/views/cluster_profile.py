@@ -26,7 +26,7 @@ class ClusterProfile:
 
 def cluster_profile(scored: ScoredSample, cluster: int) -> ClusterProfile | None:
     """None if the survey has no window of this cluster."""
-    rows = scored.members(cluster)
+    rows = scored.serving.typical_rows(scored.found, cluster)
     if not len(rows):
         return None
     typical, rest = rows[:TYPICAL], rows[TYPICAL:]

@@ -1,11 +1,9 @@
 """What the serving model makes of the sample and the labelled windows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
-
-import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
@@ -14,7 +12,6 @@ from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.state.state import State
 
 STALE_AFTER = 15.0  # seconds; the sample changes all the time, and pictures should hold still
-_VALUES_AT_ONCE = 2**20
 
 T = TypeVar("T")
 
@@ -31,12 +28,6 @@ class ScoredSample:
     @cached_property
     def cluster(self) -> Ints:
         return self.serving.cluster_of_group[self.found.group]
-
-    def members(self, cluster: int) -> Ints:
-        """Its rows, the most typical first, as `name` ranks them."""
-        rows = np.flatnonzero(self.cluster == cluster)
-        strangeness = self.found.novelty[rows] + 1 - self.found.confidence[rows]
-        return rows[np.argsort(strangeness, kind="stable")]
 
     def once(self, key: object, derive: Callable[[], T]) -> T:
         if key not in self._derived:
@@ -61,18 +52,8 @@ class ScoredSampleCache:
                 return last
         self._last = None
         if serving and (windows := _readable(state, serving)):
-            self._last = ScoredSample(state, serving, now, windows, assess(serving, windows))
+            self._last = ScoredSample(state, serving, now, windows, serving.assess(windows))
         return self._last
-
-
-def assess(serving: ServingModel, windows: Sequence[Window]) -> Assessment:
-    step = max(1, _VALUES_AT_ONCE // (serving.model.n_channels * serving.model.n_points))
-    parts = [
-        serving.model.assess(serving.stack(windows[start : start + step]))
-        for start in range(0, len(windows), step)
-    ]
-    names = [column.name for column in fields(Assessment)]
-    return Assessment(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
 
 
 def _readable(state: State, serving: ServingModel) -> list[Window]:
