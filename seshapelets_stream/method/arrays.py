@@ -64,3 +64,23 @@ def softmax(scores: Floats) -> Floats:
     shares: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
     shares /= shares.sum(axis=1, keepdims=True)
     return shares
+
+
+def stretch_indices(length: int, count: int) -> Ints:
+    """The indices of `count` equally long stretches that cover a series, one a row.
+
+    Neighbours overlap a little where `count` does not divide `length`.
+    """
+    size = -(-length // count)
+    starts = np.linspace(0, length - size, count).round().astype(np.int64)
+    indices: Ints = starts[:, None] + np.arange(size)
+    return indices
+
+
+def min_max_indices(series: Floats, max_points: int) -> Ints:
+    """Min-max downsampling: the lowest and highest point of each stretch, so no spike is lost."""
+    if len(series) <= max_points:
+        return np.arange(len(series))
+    stretches = stretch_indices(len(series), max_points // 2)
+    extremes = np.column_stack([series[stretches].argmin(axis=1), series[stretches].argmax(axis=1)])
+    return np.take_along_axis(stretches, np.sort(extremes), axis=1).ravel()

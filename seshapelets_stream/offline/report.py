@@ -10,7 +10,7 @@ import numpy as np
 
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.method.arrays import Floats, min_max_indices
 from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.terminal import printable
@@ -171,7 +171,8 @@ def chart(lines: Sequence[Line], title: str) -> str:
     base = _HEIGHT - _BOTTOM
 
     def drawn(line: Line) -> str:
-        x, y = _thinned(line.x, line.y)
+        kept = np.unique(min_max_indices(line.y, _MAX_POINTS))
+        x, y = line.x[kept], line.y[kept]
         x = _LEFT + (x - left) / (right - left or 1) * (_WIDTH - _LEFT - _EDGE)
         y = base - ((y - low) / (high - low) if high > low else 0.5 + 0 * y) * (base - _EDGE)
         points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
@@ -189,12 +190,3 @@ def chart(lines: Sequence[Line], title: str) -> str:
         f'<text x="{_WIDTH - _EDGE}" y="{_HEIGHT - 5}" text-anchor="end">{right:.6g}</text>'
         f"{''.join(map(drawn, lines))}</svg>"
     )
-
-
-def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Keeps the lowest and highest of each stretch, so that no spike is lost."""
-    if len(y) <= _MAX_POINTS:
-        return x, y
-    stretches = np.array_split(np.arange(len(y)), _MAX_POINTS // 2)
-    kept = np.unique([[each[y[each].argmin()], each[y[each].argmax()]] for each in stretches])
-    return x[kept], y[kept]

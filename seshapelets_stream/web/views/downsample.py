@@ -4,25 +4,22 @@ import math
 
 import numpy as np
 
-from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.method.arrays import Floats, min_max_indices, stretch_indices
 
 Trace = list[float]  # evenly spaced over the whole series; NaN is sent as null
 
 _DIGITS = 3  # of the series' range
 
 
-def trace(series: Floats, most: int) -> Trace:
+def trace(series: Floats, max_points: int) -> Trace:
     """A long series keeps the lowest and highest point of each stretch, so no spike is lost."""
-    if len(series) > most:
-        stretches = _stretches(series, most // 2)
-        extremes = np.column_stack([stretches.argmin(axis=1), stretches.argmax(axis=1)])
-        series = np.take_along_axis(stretches, np.sort(extremes), axis=1).ravel()
-    return rounded(series)
+    return rounded(series[min_max_indices(series, max_points)])
 
 
-def envelope(low: Floats, high: Floats, most: int) -> tuple[Trace, Trace]:
-    if len(low) > most:
-        low, high = _stretches(low, most).min(axis=1), _stretches(high, most).max(axis=1)
+def envelope(low: Floats, high: Floats, max_points: int) -> tuple[Trace, Trace]:
+    if len(low) > max_points:
+        stretches = stretch_indices(len(low), max_points)
+        low, high = low[stretches].min(axis=1), high[stretches].max(axis=1)
     return rounded(low), rounded(high)
 
 
@@ -33,10 +30,3 @@ def rounded(series: Floats) -> Trace:
         series = series.round(_DIGITS - math.floor(math.log10(reach)))
     values: Trace = series.tolist()
     return values
-
-
-def _stretches(series: Floats, count: int) -> Floats:
-    size = -(-len(series) // count)
-    starts = np.linspace(0, len(series) - size, count).round().astype(np.int64)
-    stretches: Floats = series[starts[:, None] + np.arange(size)]
-    return stretches
