@@ -42,13 +42,12 @@ def label(
     ] = None,
 ) -> None:
     """Label a window, and wait for the outcome."""
-    place = None
-    if source is not None:
-        numbers = source.split(":")
-        if len(numbers) != 2 or not all(each.isdecimal() for each in numbers):
-            raise UserError(f"--source must be PARTITION:OFFSET, not {source!r}")
-        place = {"partition": int(numbers[0]), "offset": int(numbers[1])}
-    _ask(connection, asking, op="label", id=id, label=label, source=place)
+    from seshapelets_stream.messages.record import RecordPosition
+
+    position = None if source is None else RecordPosition.parse(source)
+    if source is not None and position is None:
+        raise UserError(f"--source must be PARTITION:OFFSET, not {source!r}")
+    _ask(connection, asking, op="label", id=id, label=label, source=position)
 
 
 @sends_command

@@ -1,11 +1,14 @@
 """A Kafka record, apart from any client."""
 
+import re
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, Self
 
 from msgspec import Struct
 
 Headers = Sequence[tuple[str, bytes | None]]
+
+_POSITION = re.compile(r"([0-9]{1,18}):([0-9]{1,18})")  # 18 digits always fit 64 bits
 
 
 class Record(Protocol):
@@ -48,3 +51,9 @@ class RecordPosition(Struct, frozen=True, gc=False):
 
     def __str__(self) -> str:
         return f"{self.partition}:{self.offset}"
+
+    @classmethod
+    def parse(cls, text: str) -> Self | None:
+        """The position written as PARTITION:OFFSET, or None if `text` is anything else."""
+        found = _POSITION.fullmatch(text)
+        return cls(int(found[1]), int(found[2])) if found else None

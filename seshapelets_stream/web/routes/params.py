@@ -39,15 +39,9 @@ class Params:
     def source(self, name: str) -> RecordPosition | None:
         if (text := self.text(name)) is None:
             return None
-        if (source := source_in(text)) is None:
+        if (source := RecordPosition.parse(text)) is None:
             raise HTTPException(400, f"'{name}' must be PARTITION:OFFSET")
         return source
-
-
-def source_in(text: str) -> RecordPosition | None:
-    partition, _, offset = text.partition(":")
-    valid = _is_count(partition) and _is_count(offset)
-    return RecordPosition(int(partition), int(offset)) if valid else None
 
 
 def _is_count(text: str) -> bool:

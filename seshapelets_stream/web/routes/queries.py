@@ -14,7 +14,7 @@ from seshapelets_stream.messages.limits import MAX_TEXT
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.web.backend import ConsoleBackend
-from seshapelets_stream.web.routes.params import Params, source_in
+from seshapelets_stream.web.routes.params import Params
 from seshapelets_stream.web.routes.responses import json_response, with_etag
 from seshapelets_stream.web.routes.throttle import Throttle
 from seshapelets_stream.web.views import labels, window_list
@@ -80,7 +80,7 @@ class QueryRoutes:
             raise HTTPException(400, "give the window's 'id'")
         window = await self._throttle.run(lambda: self._at_hand(id_, source))
         window = window or await self._kafka_throttle.run(
-            lambda: self._backend.browser.window(id_, source or source_in(id_))
+            lambda: self._backend.browser.window(id_, source or RecordPosition.parse(id_))
         )
         if window is None:
             raise HTTPException(404, "no recent, sampled or labelled window has this id")
