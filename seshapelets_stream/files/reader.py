@@ -144,7 +144,7 @@ def _read(source: FileSource, kind: str) -> Iterator[Example]:
         case "npy":
             return npy.read_window_array(source)
         case "jsonl" if cut:
-            return cut_readings(source, jsonl.read_reading_lines(source))
+            return cut_readings(source, jsonl.read_reading_lines(source), source.settings.fields)
         case "jsonl":
             return jsonl.read_window_lines(source)
     if not (table := Table(source)).sample:

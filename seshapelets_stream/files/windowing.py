@@ -7,6 +7,7 @@ from contextlib import closing
 
 import msgspec
 
+from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example
@@ -38,8 +39,14 @@ class _Labels:
         return changes[0][1] if len(changes) == 1 or changes[1][0] > raw.last else None
 
 
-def cut_readings(source: FileSource, entries: Iterable[FileReading]) -> Iterator[Example]:
-    windower, labels = Windower(source.settings.cut), _Labels()
+def cut_readings(
+    source: FileSource, entries: Iterable[FileReading], fields: FieldSettings | None = None
+) -> Iterator[Example]:
+    """The windows of a file's readings. `fields` names the channels that each must have.
+
+    A table or an array passes none: its rows all have the same columns, under the file's names.
+    """
+    windower, labels = Windower.of(fields or FieldSettings(), source.settings.cut), _Labels()
     counts, first_late = windower.counts, None
     spoiled: list[InvalidMessage] = []
 

@@ -30,7 +30,7 @@ class _Stored(msgspec.Struct, array_like=True):
 
 class PartitionWindower:
     def __init__(self, settings: InputSettings, next: int) -> None:
-        self.windower = Windower(settings.cut, settings.fields.channels)
+        self.windower = Windower.of(settings.fields, settings.cut)
         self.next = next  # the offset from which it goes on
         self._timeout = round(1000 * settings.cut.sensor_timeout)
         # Silence is measured on the records' timestamps, so that a replay forgets the same sensors.

@@ -17,7 +17,7 @@ def rebuild_window(
     starts = [index for index, each in enumerate(readings) if each.time >= first]
     if not starts:
         return None
-    windower, start = Windower(settings.cut, settings.fields.channels), starts[0]
+    windower, start = Windower.of(settings.fields, settings.cut), starts[0]
     lead = readings[start]
     if lead.time > first:
         if start == 0:

@@ -5,12 +5,13 @@ import re
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from itertools import compress
+from typing import Self
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from seshapelets_stream.decoding.settings import CutSettings
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
@@ -93,6 +94,11 @@ class Windower:
         self.completed: list[RawWindow] = []
         self.counts = ReadingCounts()
         self.new_sensors: list[str] | None = None  # collects new sensors, if it is a list
+
+    @classmethod
+    def of(cls, fields: FieldSettings, cut: CutSettings) -> Self:
+        """The windower for these settings. The daemon and the file readers both build it here."""
+        return cls(cut, fields.channels)
 
     def add(self, reading: Reading) -> None:
         """Raises InvalidMessage if it would give its sensor too many channels. Does not count `taken`."""

@@ -9,8 +9,11 @@ import pyts.datasets
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from seshapelets_stream.admin.input_detection import try_settings
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, InputSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.reader import read_examples
+from tests.decoding.forms import record
 from tests.files import writers
 from tests.files.writers import joined, npy
 
@@ -143,3 +146,18 @@ def test_many_windows_in_one_json_array_are_refused(read):
             read([json.dumps(document)], "a.json")
     assert points(read([json.dumps(ROWS)], file_format="jsonl")) == [ROWS]
     assert points(read([json.dumps(ROWS)] * 2)) == [ROWS] * 2
+
+
+def test_lines_that_lack_a_named_channel_make_the_same_windows_as_on_a_topic(read):
+    lines = [
+        f"m,pump={pump} {values} {1_766_300_000 + second}000000000"
+        for second in range(16)
+        for pump, values in (("both", f"x={second},y=1"), ("one", f"x={second}"))
+    ]
+    settings = InputSettings(fields=FieldSettings(("x,y",)), cut=CutSettings(8))
+    records = [record(line.encode(), offset=offset) for offset, line in enumerate(lines)]
+    on_topic = try_settings(records, settings, None).decoded
+    in_file = read(lines, "a.txt", values_field=("x,y",), window_size=8)
+    assert [each.window.id for each in in_file] == [each.id for each in on_topic.windows]
+    assert (len(in_file), len(on_topic.refused)) == (2, 2)
+    assert any("2 unusable window(s)" in note for note in read.notes)
