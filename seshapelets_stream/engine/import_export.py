@@ -6,7 +6,14 @@ from seshapelets_stream.engine.commands.label_buffer import add_label
 from seshapelets_stream.engine.refresh.promotion import allocate_ids, promote, record_refresh
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.events import NewModel
-from seshapelets_stream.state.entries import Changes, ModelVersion
+from seshapelets_stream.state.entries import (
+    REGISTRY_KEY,
+    Changes,
+    ModelVersion,
+    label_key,
+    model_key,
+    sample_key,
+)
 from seshapelets_stream.state.export_format import Backup
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
@@ -84,8 +91,8 @@ def add_model(
 
 def _entries(backup: Backup) -> Changes:
     return {
-        "registry": backup.registry,
-        **{f"label/{each.window.id}": each for each in backup.labels},
-        **{f"model/{each.number}": each for each in backup.models},
-        **{f"sample/{slot}": each for slot, each in enumerate(backup.sample)},
+        REGISTRY_KEY: backup.registry,
+        **{label_key(each.window.id): each for each in backup.labels},
+        **{model_key(each.number): each for each in backup.models},
+        **{sample_key(slot): each for slot, each in enumerate(backup.sample)},
     }

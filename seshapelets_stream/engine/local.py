@@ -15,7 +15,7 @@ from seshapelets_stream.messages.commands import Action, Command, Origin
 from seshapelets_stream.messages.events import Event
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.state.entries import LookupResult
+from seshapelets_stream.state.entries import LookupResult, found_key
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
 
@@ -50,7 +50,7 @@ class LocalEngine:
             by_id = {window.id: window for window in windows}
             for position, waiting in self.state.waiting.items():
                 if waiting.origin.id in by_id:
-                    changes[f"found/{position}"] = LookupResult(by_id[waiting.origin.id])
+                    changes[found_key(position)] = LookupResult(by_id[waiting.origin.id])
         self.state = self.state.after(changes)
 
     def command(self, action: Action) -> Event | None:

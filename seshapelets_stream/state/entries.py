@@ -126,18 +126,45 @@ Entry = (
 )
 Changes = dict[str, Entry | None]  # None deletes
 
+# The keys of the entries that exist only once.
+REGISTRY_KEY, PROGRESS_KEY, HISTORY_KEY = "registry", "progress", "history"
+OUTBOX_KEY, ALARM_KEY = "outbox", "alarm"
+
+# By the part of the key before any slash.
 KINDS: dict[str, type[Entry]] = {
     "label": LabelledWindow,
     "waiting": WaitingLabel,
     "found": LookupResult,
     "sample": SampledWindow,
     "model": ModelVersion,
-    "registry": IdRegistry,
-    "progress": TrainerProgress,
-    "alarm": DriftAlarm,
-    "history": RefreshHistory,
-    "outbox": Outbox,
+    REGISTRY_KEY: IdRegistry,
+    PROGRESS_KEY: TrainerProgress,
+    ALARM_KEY: DriftAlarm,
+    HISTORY_KEY: RefreshHistory,
+    OUTBOX_KEY: Outbox,
 }
+
+
+def label_key(window_id: str) -> str:
+    return f"label/{window_id}"
+
+
+def waiting_key(command: RecordPosition | str | None) -> str:
+    """By the position of the label's command in the control topic."""
+    return f"waiting/{command}"
+
+
+def found_key(command: str) -> str:
+    """By the same position as the waiting label that it answers."""
+    return f"found/{command}"
+
+
+def sample_key(slot: int) -> str:
+    return f"sample/{slot}"
+
+
+def model_key(number: int) -> str:
+    return f"model/{number}"
 
 
 class DamagedData(ValueError):

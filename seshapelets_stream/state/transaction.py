@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from seshapelets_stream.messages.commands import Origin
 from seshapelets_stream.messages.events import Applied, Event, Rejected
-from seshapelets_stream.state.entries import Changes, Entry
+from seshapelets_stream.state.entries import PROGRESS_KEY, REGISTRY_KEY, Changes, Entry
 from seshapelets_stream.state.state import State
 
 
@@ -33,10 +33,10 @@ class StateTransaction:
         self.state = self.state.after(changes)
 
     def update_registry(self, **fields: Any) -> None:
-        self.put("registry", replace(self.state.registry, **fields))
+        self.put(REGISTRY_KEY, replace(self.state.registry, **fields))
 
     def update_progress(self, **fields: Any) -> None:
-        self.put("progress", replace(self.state.progress, **fields))
+        self.put(PROGRESS_KEY, replace(self.state.progress, **fields))
 
     def applied(self, origin: Origin, **details: Any) -> None:
         self.events.append(Applied(**self._answer(origin), **details))

@@ -7,7 +7,7 @@ from seshapelets_stream.daemon.lookup.window_fetcher import WindowFetcher
 from seshapelets_stream.daemon.state_store import StateStore
 from seshapelets_stream.engine.serving.window_cache import WindowCache
 from seshapelets_stream.messages.record import RecordPosition
-from seshapelets_stream.state.entries import LookupResult, WaitingLabel
+from seshapelets_stream.state.entries import LookupResult, WaitingLabel, found_key
 
 DIG_AFTER = 1.0  # seconds; a label that is just ahead of its window needs no search
 RESEND_AFTER = 5.0
@@ -61,4 +61,4 @@ class PendingLabelLookup:
     def _answer(self, key: str, found: LookupResult | None) -> None:
         self._tried_at[key] = time.time() - (0 if found else RESEND_AFTER - 1)
         if found:
-            self._store.write_unfenced({f"found/{key}": found})
+            self._store.write_unfenced({found_key(key): found})

@@ -6,7 +6,7 @@ from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
 from seshapelets_stream.daemon.state_store import StateStore
 from seshapelets_stream.messages.events import encode_event
 from seshapelets_stream.messages.record import ProducerRecord
-from seshapelets_stream.state.entries import Outbox
+from seshapelets_stream.state.entries import OUTBOX_KEY, Outbox
 from seshapelets_stream.state.transaction import StateTransaction
 
 
@@ -31,7 +31,7 @@ class StateWriter:
         outbox = Outbox(self.store.state.outbox.events + tuple(transaction.events))
         if transaction.changes or transaction.events:
             self.store.write(
-                transaction.changes | ({"outbox": outbox} if transaction.events else {})
+                transaction.changes | ({OUTBOX_KEY: outbox} if transaction.events else {})
             )
         self._empty_outbox()
         self.store.clean_up()
@@ -42,4 +42,4 @@ class StateWriter:
             self._producer.send(self._topic, records, partition=0).wait_until_confirmed(
                 self._on_wait
             )
-            self.store.write({"outbox": None})
+            self.store.write({OUTBOX_KEY: None})

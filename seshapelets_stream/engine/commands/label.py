@@ -9,7 +9,7 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.commands import Label, Origin, Unlabel
 from seshapelets_stream.messages.limits import MAX_WAITING
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.state.entries import WaitingLabel
+from seshapelets_stream.state.entries import WaitingLabel, found_key, label_key, waiting_key
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
 
@@ -26,7 +26,7 @@ def label_window(
     _withdraw(transaction, action.id, "a later label for the same window replaced it")
     if window is None:
         waiting = WaitingLabel(origin, action.label, action.source, transaction.now)
-        transaction.put(f"waiting/{origin.position}", waiting)
+        transaction.put(waiting_key(origin.position), waiting)
     else:
         _apply(transaction, origin, window, action.label, capacity)
 
@@ -37,7 +37,7 @@ def unlabel_window(transaction: StateTransaction, origin: Origin, action: Unlabe
     if not (known or withdrawn):
         raise CommandRejected(f"window {action.id!r} has no label")
     if known:
-        transaction.put(f"label/{action.id}", None)
+        transaction.put(label_key(action.id), None)
     transaction.applied(origin, label=known.label if known else None)
 
 
@@ -47,7 +47,7 @@ def resolve_waiting(transaction: StateTransaction, settings: EngineSettings, sin
         found = transaction.state.found.get(position)
         if found is None and transaction.now < max(waiting.at, since) + settings.label_wait:
             continue
-        transaction.put(f"waiting/{position}", None)
+        transaction.put(waiting_key(position), None)
         try:
             if found is None:
                 raise CommandRejected(_not_found(waiting, settings.label_wait))
@@ -57,7 +57,7 @@ def resolve_waiting(transaction: StateTransaction, settings: EngineSettings, sin
         except CommandRejected as rejection:
             transaction.rejected(waiting.origin, str(rejection))
     for position in transaction.state.found.keys() - transaction.state.waiting.keys():
-        transaction.put(f"found/{position}", None)
+        transaction.put(found_key(position), None)
 
 
 def _at_hand(state: State, action: Label, near: WindowsById) -> Window | None:
@@ -89,7 +89,7 @@ def _withdraw(transaction: StateTransaction, window_id: str | None, reason: str)
         if window_id is not None and waiting.origin.id == window_id
     ]
     for position, waiting in earlier:
-        transaction.put(f"waiting/{position}", None)
+        transaction.put(waiting_key(position), None)
         transaction.rejected(waiting.origin, reason)
     return bool(earlier)
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.window import Window, channels_match, describe_channels
-from seshapelets_stream.state.entries import LabelledWindow
+from seshapelets_stream.state.entries import LabelledWindow, label_key
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
 
 LAST_LABELS = 2  # of a class, which are never evicted
@@ -45,9 +45,9 @@ def add_label(
     serial = transaction.state.registry.next_serial
     entry = LabelledWindow(window, label, serial, transaction.now if at is None else at, by)
     transaction.update_registry(next_serial=serial + 1)
-    transaction.put(f"label/{window.id}", entry)
+    transaction.put(label_key(window.id), entry)
     while victim := _next_to_evict(list(transaction.state.labels.values()), capacity):
-        transaction.put(f"label/{victim.window.id}", None)
+        transaction.put(label_key(victim.window.id), None)
     return entry
 
 

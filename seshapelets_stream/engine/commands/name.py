@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from seshapelets_stream.engine.commands.label_buffer import add_label, check_label
 from seshapelets_stream.messages.commands import Name, Origin, Rename
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.state.entries import Changes
+from seshapelets_stream.state.entries import Changes, label_key, waiting_key
 from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
@@ -70,7 +70,7 @@ def _rename(transaction: StateTransaction, old: str, new: str) -> None:
     state = transaction.state
     merging = any(each.label == new for each in state.labels.values())
     changes: Changes = {
-        f"waiting/{position}": replace(each, label=new)
+        waiting_key(position): replace(each, label=new)
         for position, each in state.waiting.items()
         if each.label == old
     }
@@ -78,7 +78,7 @@ def _rename(transaction: StateTransaction, old: str, new: str) -> None:
     for key, each in sorted(state.labels.items(), key=lambda item: item[1].serial):
         if each.label == old:
             # Merged, these say something that no model has been told yet.
-            changes[f"label/{key}"] = replace(
+            changes[label_key(key)] = replace(
                 each, label=new, serial=serial if merging else each.serial
             )
             serial += merging

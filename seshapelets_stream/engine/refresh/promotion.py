@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from seshapelets_stream.messages.events import RefreshEvent
-from seshapelets_stream.state.entries import ModelVersion, RefreshHistory
+from seshapelets_stream.state.entries import HISTORY_KEY, ModelVersion, RefreshHistory, model_key
 from seshapelets_stream.state.transaction import StateTransaction
 
 KEPT_EVENTS = 50
@@ -39,7 +39,7 @@ def promote(transaction: StateTransaction, version: ModelVersion, kept: int) -> 
         next_model=version.number + 1,
     )
     transaction.put_all(
-        {f"model/{version.number}": version} | {f"model/{n}": None for n in dropped}
+        {model_key(version.number): version} | {model_key(n): None for n in dropped}
     )
     return version
 
@@ -47,5 +47,5 @@ def promote(transaction: StateTransaction, version: ModelVersion, kept: int) -> 
 def record_refresh(transaction: StateTransaction, event: RefreshEvent) -> None:
     transaction.events.append(event)
     transaction.put(
-        "history", RefreshHistory((*transaction.state.history.events, event)[-KEPT_EVENTS:])
+        HISTORY_KEY, RefreshHistory((*transaction.state.history.events, event)[-KEPT_EVENTS:])
     )

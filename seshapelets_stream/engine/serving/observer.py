@@ -11,7 +11,7 @@ from seshapelets_stream.engine.serving.status import status_of
 from seshapelets_stream.engine.serving.window_cache import WindowCache
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.state.entries import Changes, DriftAlarm
+from seshapelets_stream.state.entries import ALARM_KEY, Changes, DriftAlarm
 from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
 
@@ -54,7 +54,7 @@ class Observer:
                 self._watch = DriftDetector(number)
             drift = self._watch.update(predictions, now)
             if drift and not (state.alarm and state.alarm.drift.model == number):
-                changes["alarm"] = DriftAlarm(drift)
+                changes[ALARM_KEY] = DriftAlarm(drift)
         return changes
 
     def status(self, state: State) -> Status:

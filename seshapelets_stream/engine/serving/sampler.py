@@ -11,7 +11,7 @@ import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Ints
-from seshapelets_stream.state.entries import Changes, SampledWindow
+from seshapelets_stream.state.entries import Changes, SampledWindow, sample_key
 from seshapelets_stream.state.serving_model import Predictions, ServingModel
 from seshapelets_stream.state.state import State
 
@@ -55,7 +55,7 @@ class Sampler:
         for row in self._admit(strata):
             slot = self._next_slot()
             self._strata[slot] = strata[row]
-            changes[f"sample/{slot}"] = SampledWindow(windows[row], now)
+            changes[sample_key(slot)] = SampledWindow(windows[row], now)
         self._count_scarce()
         return changes
 
@@ -104,7 +104,7 @@ class Sampler:
         if max(state.sample, default=0) < self._capacity:
             return {}
         self._strata[self._capacity :] = _EMPTY
-        return {f"sample/{slot}": None for slot in state.sample if slot >= self._capacity}
+        return {sample_key(slot): None for slot in state.sample if slot >= self._capacity}
 
     def _catch_up(self, state: State) -> None:
         serving, known = state.serving, self._sample.get
