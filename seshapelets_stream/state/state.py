@@ -71,13 +71,16 @@ class State:
         state = replace(self, **fields)
         return state._with_serving() if {"models", "registry"} & fields.keys() else state
 
+    def current_cluster(self, cluster: int) -> int:
+        """The id that a cluster has now: its own, or that of the one it was merged into."""
+        return self.registry.merged.get(cluster, cluster)
+
     def served(self, version: ModelVersion) -> ServingModel:
         """Any kept model, with today's ids and names."""
-        merged = self.registry.merged
         return ServingModel(
             version,
             model_of(version),
-            np.array([merged.get(cluster, cluster) for cluster in version.clusters]),
+            np.array([self.current_cluster(cluster) for cluster in version.clusters]),
             {cluster: label for label, cluster in self.registry.clusters.items()},
         )
 

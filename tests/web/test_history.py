@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.entries import IdRegistry
 from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web import recent_assignments
@@ -109,7 +110,7 @@ def test_shares_are_of_the_latest_windows_and_follow_merges():
     for slot in range(9):
         timeline.add(*batch(["a"] * 100, [0] * 50 + [4] * 25 + [1 if slot < 6 else 2] * 25))
         clock.now += 5
-    found = activity_view(timeline.cluster_counts(300), merged={4: 0})
+    found = activity_view(timeline.cluster_counts(300), State(registry=IdRegistry(merged={4: 0})))
     assert [(each.cluster, each.share, each.trend) for each in found.clusters] == [
         (0, 0.75, "steady"),
         (1, 0.0, "falling"),

@@ -15,7 +15,7 @@ def status_of(
     labels = Counter(each.label for each in state.labels.values())
     windows: Counter[int] = Counter()
     for cluster, count in list(counts.items()):
-        windows[state.registry.merged.get(cluster, cluster)] += count
+        windows[state.current_cluster(cluster)] += count
     names = {cluster: serving.names.get(cluster) for cluster in serving.clusters} if serving else {}
     return Status(
         model=serving.version.number if serving else None,

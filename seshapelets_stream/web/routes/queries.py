@@ -113,7 +113,7 @@ class QueryRoutes:
 
     def _activity(self, query: Params) -> object:
         counts_by_slot = self._backend.timeline.cluster_counts(query.span())
-        return activity_view(counts_by_slot, self._worker.state.registry.merged)
+        return activity_view(counts_by_slot, self._worker.state)
 
     def _sensors(self, query: Params) -> object:
         timeline, search = self._backend.timeline, query.text("search") or ""

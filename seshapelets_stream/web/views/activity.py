@@ -1,12 +1,12 @@
 """`/api/activity`: each cluster's share of the stream, and where it is heading."""
 
-from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 
 from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.state.state import State
 from seshapelets_stream.web.timeline import ClusterCounts
 
 Trend = Literal["rising", "falling", "steady"]
@@ -30,12 +30,12 @@ class Activity(Struct, frozen=True):
     clusters: list[ClusterActivity]
 
 
-def activity_view(counts_by_slot: ClusterCounts, merged: Mapping[int, int]) -> Activity:
+def activity_view(counts_by_slot: ClusterCounts, state: State) -> Activity:
     total = np.array([slot.total() for slot in counts_by_slot.counts])
     series: dict[int, Ints] = {}
     for slot, counts in enumerate(counts_by_slot.counts):
         for cluster, count in counts.items():
-            series.setdefault(merged.get(cluster, cluster), np.zeros_like(total))[slot] += count
+            series.setdefault(state.current_cluster(cluster), np.zeros_like(total))[slot] += count
     latest, clusters = _latest(total), []
     for id_, own in sorted(series.items()):
         share = round(float(own[latest].sum() / total[latest].sum()), 4)

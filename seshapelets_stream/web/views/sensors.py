@@ -31,8 +31,8 @@ def sensors_view(
 ) -> Sensors:
     """Those now in an unnamed cluster come first, and otherwise they go by name."""
     cells = history.cluster.copy()
-    for old, target in state.registry.merged.items():
-        cells[history.cluster == old] = target
+    for old in state.registry.merged:
+        cells[history.cluster == old] = state.current_cluster(old)
     heard = cells != NO_CLUSTER
     latest = cells[np.arange(len(cells)), SLOTS - 1 - heard[:, ::-1].argmax(axis=1)]
     serving = state.serving

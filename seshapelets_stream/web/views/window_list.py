@@ -63,9 +63,10 @@ def windows_view(
     wanted: Filter,
 ) -> Windows:
     """This worker's own, newest first. If those are too few, the shared sample's follow."""
-    merged, clusters = state.registry.merged, None
+    clusters = None
     if wanted.cluster is not None:
-        clusters = {wanted.cluster, *(old for old in merged if merged[old] == wanted.cluster)}
+        clusters = {wanted.cluster}
+        clusters |= {id_ for id_ in state.registry.merged if state.current_cluster(id_) in clusters}
     own = recent_assignments.search(sensor=wanted.sensor, clusters=clusters, novel=wanted.novel)
     found: dict[tuple[str, RecordPosition | None], RecentAssignment] = {}
     for each in chain(own, _sampled(scored, wanted)):
@@ -93,7 +94,7 @@ def _sampled(
 
 
 def _assigned(state: State, seen: RecentAssignment) -> Assigned:
-    cluster = state.registry.merged.get(seen.cluster, seen.cluster)
+    cluster = state.current_cluster(seen.cluster)
     given = state.labels.get(seen.window.id)
     return Assigned(
         window=draw_window(seen.window),
