@@ -15,7 +15,7 @@ from seshapelets_stream.messages.float_json import json_rows, rounded
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.window import Channels, Window, channels_match
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
-from seshapelets_stream.method.model.model import Assessment, Model
+from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD, Assessment, Model
 from seshapelets_stream.method.model.serialisation import load_model
 from seshapelets_stream.method.normalise import resample
 from seshapelets_stream.state.entries import ModelVersion
@@ -37,7 +37,7 @@ class Predictions:
 
     @property
     def novel(self) -> Bools:
-        return self.novelty > 1
+        return self.novelty > NOVELTY_THRESHOLD
 
     def take(self, rows: Ints) -> "Predictions":
         return Predictions(**{name: column[rows] for name, column in vars(self).items()})

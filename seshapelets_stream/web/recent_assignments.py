@@ -9,6 +9,7 @@ import numpy as np
 
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD
 from seshapelets_stream.state.serving_model import Predictions
 
 MAX_WINDOWS = 10_000
@@ -97,6 +98,6 @@ class RecentAssignments:
                 if (id is None or window.id == id)
                 and (sensor is None or window.sensor == sensor)
                 and (clusters is None or cluster in clusters)
-                and (novelty > 1 or not novel)
+                and (novelty > NOVELTY_THRESHOLD or not novel)
             ]
             yield from map(batch.assignment, reversed(rows))

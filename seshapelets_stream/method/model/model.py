@@ -15,6 +15,7 @@ from seshapelets_stream.method.normalise import FLAT_TOLERANCE, TINY, Scale, mom
 from seshapelets_stream.method.shapelets.shapelet import Description, Shapelet
 from seshapelets_stream.method.shapelets.transform import ShapeletTransform
 
+NOVELTY_THRESHOLD = 1.0  # a window whose novelty is above this is novel
 NOVEL_AMPLITUDE = 3.0  # times the loudest window fitted; novel whatever the shapelets say
 MAX_NOVELTY = 1e6
 
@@ -35,7 +36,7 @@ class Assessment:
 
     @property
     def novel(self) -> Bools:
-        return self.novelty > 1
+        return self.novelty > NOVELTY_THRESHOLD
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.recent_assignments import RecentAssignment, RecentAssignments
 from seshapelets_stream.web.views.downsample import Trace, trace
@@ -88,7 +89,7 @@ def _sampled(
             if (
                 wanted.sensor in (None, window.sensor)
                 and wanted.cluster in (None, cluster)
-                and (novelty > 1 or not wanted.novel)
+                and (novelty > NOVELTY_THRESHOLD or not wanted.novel)
             ):
                 yield RecentAssignment(window, cluster, confidence, novelty)
 
@@ -102,6 +103,6 @@ def _assigned(state: State, seen: RecentAssignment) -> Assigned:
         label=state.serving.names.get(cluster) if state.serving else None,
         confidence=round(seen.confidence, 4),
         novelty=round(seen.novelty, 4),
-        novel=seen.novelty > 1,
+        novel=seen.novelty > NOVELTY_THRESHOLD,
         labelled=given.label if given else None,
     )
