@@ -16,6 +16,7 @@ from seshapelets_stream.engine.import_export import add_model, import_backup
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.errors import InvalidMessage
+from seshapelets_stream.messages.events import Trigger
 from seshapelets_stream.messages.window import UNNAMED
 from seshapelets_stream.method.model.serialisation import (
     ModelFormatError,
@@ -131,7 +132,9 @@ def _python_model(data: bytes, channels: str | None) -> Callable[[StateTransacti
         )
     labels: list[str | None] = [read_label(str(each), "class") for each in classes]
     labels += [None] * (model.n_groups - len(classes))
-    version = ModelVersion(0, dump_model(model), names, (), (), at=0.0, trigger="import")
+    version = ModelVersion(
+        0, dump_model(model), names, (), (), at=0.0, trigger=Trigger.IMPORT.value
+    )
     return lambda transaction: add_model(
         transaction, version, list(range(model.n_groups)), labels, pin=True
     )

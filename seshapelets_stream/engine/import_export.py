@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from seshapelets_stream.engine.commands.label_buffer import add_label
 from seshapelets_stream.engine.refresh.promotion import allocate_ids, promote, record_refresh
 from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.messages.events import NewModel
+from seshapelets_stream.messages.events import NewModel, Trigger
 from seshapelets_stream.state.entries import (
     REGISTRY_KEY,
     Changes,
@@ -70,7 +70,10 @@ def add_model(
     given = allocate_ids(transaction, [known.get(label or "") for label in names.values()])
     ids = dict(zip(names, given, strict=True))
     version = replace(
-        version, clusters=tuple(ids[each] for each in clusters), classes=(), trigger="import"
+        version,
+        clusters=tuple(ids[each] for each in clusters),
+        classes=(),
+        trigger=Trigger.IMPORT.value,
     )
     version = promote(transaction, replace(version, at=transaction.now), _ROOMY.kept_models)
     named = {label: ids[cluster] for cluster, label in names.items() if label is not None}
@@ -79,7 +82,7 @@ def add_model(
     )
     event = NewModel(
         ts=transaction.ts,
-        trigger="import",
+        trigger=Trigger.IMPORT.value,
         seconds=0.0,
         model=version.number,
         labels=len(version.serials),

@@ -15,7 +15,13 @@ from seshapelets_stream.engine.refresh.promotion import allocate_ids, promote, r
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import commands as ops
 from seshapelets_stream.messages.errors import InvalidMessage
-from seshapelets_stream.messages.events import ModelRejected, NewCluster, NewModel, RefreshFailed
+from seshapelets_stream.messages.events import (
+    ModelRejected,
+    NewCluster,
+    NewModel,
+    RefreshFailed,
+    Trigger,
+)
 from seshapelets_stream.state.entries import ModelVersion
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
@@ -68,7 +74,7 @@ class Trainer:
         """A refresh to start, if one is due. Its outcome must be passed to `finish_refresh`."""
         trigger = None if self._running else self._policy.trigger(state, now)
         if trigger is None and insist and not self._running and (state.sample or state.labels):
-            trigger = "command" if state.serving else "first"
+            trigger = Trigger.COMMAND if state.serving else Trigger.FIRST
         if trigger is None:
             return None
         fit = self._settings.fit
@@ -81,7 +87,7 @@ class Trainer:
             ),
             named=state.registry.clusters,
         )
-        self._running = _Running(job, trigger, now, state.progress.requested)
+        self._running = _Running(job, trigger.value, now, state.progress.requested)
         return job
 
     def finish_refresh(self, transaction: StateTransaction, outcome: RefreshOutcome) -> None:

@@ -1,8 +1,24 @@
 """What the daemon reports on the events topic. `ts` is in milliseconds since 1970."""
 
+from enum import StrEnum
+
 import msgspec
 
 from seshapelets_stream.messages.record import RecordPosition
+
+
+class Trigger(StrEnum):
+    """Why a refresh ran. Events and models store the plain string, so an unknown one still reads."""
+
+    FIRST = "first"
+    COMMAND = "command"
+    LABELS = "labels"
+    SETTINGS = "settings"
+    DRIFT = "drift"
+    FOLLOW_UP = "follow_up"
+    GROWTH = "growth"
+    INTERVAL = "interval"
+    IMPORT = "import"
 
 
 class _Event(msgspec.Struct, frozen=True, tag_field="event", omit_defaults=True, kw_only=True):
@@ -77,16 +93,16 @@ def decode_event(data: bytes | None) -> Event | None:
         return None
 
 
-_TRIGGERS = {
-    "first": "the first windows",
-    "command": "a refresh command",
-    "labels": "changed labels",
-    "settings": "changed settings",
-    "drift": "drift",
-    "follow_up": "more windows since the drift",
-    "growth": "a larger sample",
-    "interval": "the interval",
-    "import": "an import",
+_TRIGGERS: dict[str, str] = {
+    Trigger.FIRST: "the first windows",
+    Trigger.COMMAND: "a refresh command",
+    Trigger.LABELS: "changed labels",
+    Trigger.SETTINGS: "changed settings",
+    Trigger.DRIFT: "drift",
+    Trigger.FOLLOW_UP: "more windows since the last model",
+    Trigger.GROWTH: "a larger sample",
+    Trigger.INTERVAL: "the interval",
+    Trigger.IMPORT: "an import",
 }
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from seshapelets_stream.engine.refresh.policy import TRIGGERS
 from seshapelets_stream.messages.commands import OPS
 from seshapelets_stream.messages.errors import MessageFault
+from seshapelets_stream.messages.events import Trigger
 from seshapelets_stream.method.stopwatch import STAGES
 
 Aggregation = Literal["sum", "max", "mean", "each"]
@@ -119,7 +119,7 @@ REFRESHES = _counter(
     "refreshes",
     "Refreshes that have ended.",
     outcome=("accepted", "rejected", "failed"),
-    trigger=TRIGGERS,
+    trigger=tuple(Trigger),
 )
 REFRESH_TIME = _histogram(
     "refresh_duration_seconds",

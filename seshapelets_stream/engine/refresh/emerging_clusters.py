@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from seshapelets_stream.engine.refresh.cluster_matching import MIN_RELIABLE_SAMPLE
+from seshapelets_stream.messages.events import Trigger
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 from seshapelets_stream.method.fitting import Fit, fit_model
@@ -76,7 +77,7 @@ def find_emerging(
     novel = predictions.novel
     # A model fitted at an alarm may have taken in the first of them, so ask the one that raised it.
     if (
-        serving.version.trigger == "drift"
+        serving.version.trigger == Trigger.DRIFT
         and previous_models[1:]
         and _is_settled(previous_models[1], windows[0])
     ):

@@ -3,6 +3,7 @@
 import math
 
 from seshapelets_stream.engine.settings import EngineSettings
+from seshapelets_stream.messages.events import Trigger
 from seshapelets_stream.state.entries import ModelVersion
 from seshapelets_stream.state.state import State
 
@@ -13,18 +14,6 @@ DRIFT_GAP = 3.0  # after a model, so that the sample takes in what drifted
 FOLLOW_UP = 150  # windows; an alarm may come before a new pattern has enough of them
 FIRST_RETRY = 2.0
 LAST_RETRY = 300.0
-
-TRIGGERS = (
-    "first",
-    "command",
-    "labels",
-    "settings",
-    "drift",
-    "follow_up",
-    "growth",
-    "interval",
-    "import",
-)
 
 
 class _Burst:
@@ -48,42 +37,45 @@ class RefreshPolicy:
         self._not_before = -math.inf
         self.setbacks = 0
 
-    def trigger(self, state: State, now: float) -> str | None:
+    def trigger(self, state: State, now: float) -> Trigger | None:
         if state.registry.pinned is not None or not (state.sample or state.labels):
             return None
         if state.progress.requested > state.progress.served:
-            return "command"
+            return Trigger.COMMAND
         if now < self._not_before:
             return None
         sampled_at = max((each.at for each in state.sample.values()), default=0.0)
         if state.serving is None:
-            return "first" if self._burst.over((sampled_at, state.serials), now) else None
+            return Trigger.FIRST if self._burst.over((sampled_at, state.serials), now) else None
         version = state.serving.version
         if state.serials != frozenset(version.serials):
-            return "labels" if self._burst.over(state.serials, now) else None
+            return Trigger.LABELS if self._burst.over(state.serials, now) else None
         if version.options != self._settings.fit.fingerprint:
-            return "settings"
+            return Trigger.SETTINGS
         if sampled_at <= version.sample_at:
             return None
         rested = now - max(version.at, self._ended)
         if state.alarm and state.alarm.drift.model == version.number and rested >= DRIFT_GAP:
-            return "drift"
+            return Trigger.DRIFT
         if self._is_overtaken(state, version):
-            return "follow_up" if self._burst.over(sampled_at, now) else None
+            return Trigger.FOLLOW_UP if self._burst.over(sampled_at, now) else None
         if (
             len(state.sample)
             >= min(2 * version.sample_size, self._settings.sample_size)
             > (version.sample_size)
         ):
-            return "growth" if self._burst.over(sampled_at, now) else None
-        return "interval" if rested >= self._settings.refresh_interval else None
+            return Trigger.GROWTH if self._burst.over(sampled_at, now) else None
+        return Trigger.INTERVAL if rested >= self._settings.refresh_interval else None
 
     def _is_overtaken(self, state: State, version: ModelVersion) -> bool:
         """A model fitted amid a change, or amid a backlog, has seen only the start of it."""
         size = len(state.sample)
-        if version.trigger == "drift":
+        if version.trigger == Trigger.DRIFT:
             enough = min(FOLLOW_UP, size / 2)
-        elif version.trigger in ("first", "growth") and size >= self._settings.sample_size:
+        elif (
+            version.trigger in (Trigger.FIRST, Trigger.GROWTH)
+            and size >= self._settings.sample_size
+        ):
             enough = size / 4
         else:
             return False

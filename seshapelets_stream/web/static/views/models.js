@@ -14,7 +14,7 @@ const TRIGGERS = {
   labels: "The labels changed",
   settings: "The settings changed",
   drift: "The stream drifted",
-  follow_up: "More windows came after a drift",
+  follow_up: "More windows came since the last model",
   growth: "The sample grew",
   interval: "The refresh interval passed",
   import: "It was imported",
