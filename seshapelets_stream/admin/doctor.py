@@ -58,7 +58,7 @@ def examine(connection: Connection, settings: InputSettings, count: int) -> Iter
 def _topics(admin: Admin, connection: Connection, settings: InputSettings) -> Iterator[Finding]:
     topics, missing = connection.topics, []
     rights = {getattr(topics, role): operations for role, operations in RIGHTS.items()}
-    kept = checkpoint_store.checkpoints_topic(connection)
+    kept = connection.checkpoints_topic
     if settings.cut.window_size:
         rights[kept] = checkpoint_store.RIGHTS
     for name, operations in rights.items():

@@ -91,6 +91,11 @@ class Connection:
             for role in Topics._fields
         )
 
+    @property
+    def checkpoints_topic(self) -> str:
+        """The state topic's name without any final `.state`, and then `.checkpoints`."""
+        return self.topics.state.removesuffix(".state") + ".checkpoints"
+
     def secret(self, name: Literal["ssl_password", "sasl_password"]) -> str | None:
         return read_secret(getattr(self, name), getattr(self, f"{name}_file"), name)
 

@@ -4,7 +4,9 @@ import json
 from dataclasses import fields, replace
 
 import msgspec
+import pytest
 
+from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import (
     CutSettings,
@@ -87,3 +89,11 @@ def test_the_position_of_each_field_of_a_sensor_s_buffer():
         *(["x"], True, 1, 2, [3.0], [4], [5.0], [6, True, False, 7], ["y"]),
         *(8, 9, 10, 11, 12, 13, [14, 15], ["z"], 16, 17),
     ]
+
+
+@pytest.mark.parametrize(
+    ("state_topic", "name"),
+    [(None, "pumps.checkpoints"), ("a.state", "a.checkpoints"), ("a-state", "a-state.checkpoints")],
+)
+def test_the_name_of_the_topic(state_topic, name):
+    assert Connection(name="pumps", state_topic=state_topic).checkpoints_topic == name

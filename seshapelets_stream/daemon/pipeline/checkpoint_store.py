@@ -30,12 +30,8 @@ log = logging.getLogger(__name__)
 RIGHTS = ("Read", "Write")
 
 
-def checkpoints_topic(connection: Connection) -> str:
-    return connection.topics.state.removesuffix(".state") + ".checkpoints"
-
-
 def prepare_topic(connection: Connection) -> Topic:
-    name = checkpoints_topic(connection)
+    name = connection.checkpoints_topic
     with admin_client(replace(connection, state_topic=name)) as admin:  # compacted, like that
         admin.ensure([name])
         admin.check_rights(name, RIGHTS)
