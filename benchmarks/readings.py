@@ -25,11 +25,14 @@ import psutil
 from benchmarks.speed.rig import cpu_seconds
 from seshapelets_stream.daemon.input_factory import MAX_BATCH_RECORDS
 from seshapelets_stream.daemon.worker import GC_THRESHOLD
-from seshapelets_stream.decoding.windows import decode_windows
+from seshapelets_stream.decoding.settings import FieldSettings
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.messages.record import PlainRecord
 from tests import signals
 from tests.harness import COMMAND, Plant, Worker, clean_environment, eventually
 from tests.kafka_server import KafkaServer
+
+decode_windows = WindowDecoder(FieldSettings())
 
 START = 1_766_300_000_000
 PARTITIONS = 6

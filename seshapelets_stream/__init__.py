@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from seshapelets_stream.compat import finder as _finder
+
 if TYPE_CHECKING:
     from seshapelets_stream.estimators.batch import SEShapelets
     from seshapelets_stream.estimators.streaming import StreamingSEShapelets
@@ -53,6 +55,8 @@ _HOMES = {
     **dict.fromkeys(("Event", "Applied", "Rejected", "NewCluster", "Drift"), "messages.events"),
     **dict.fromkeys(("NewModel", "ModelRejected", "RefreshFailed"), "messages.events"),
 }
+
+_finder.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -18,8 +18,16 @@ class SettingInfo:
     secret: bool = False
 
 
-def setting(default: T, help: str, metavar: str | None = None, **bounds: Any) -> T:
-    about = SettingInfo(help, metavar, **bounds)
+def setting(
+    default: T,
+    help: str,
+    metavar: str | None = None,
+    *,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    secret: bool = False,
+) -> T:
+    about = SettingInfo(help, metavar, minimum, maximum, secret)
     return field(default=default, repr=not about.secret, metadata={"about": about})
 
 

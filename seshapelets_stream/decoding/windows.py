@@ -55,9 +55,6 @@ class WindowDecoder:
         )
 
 
-decode_windows = WindowDecoder(FieldSettings())
-
-
 def read_window(document: object, record: Record, paths: FieldPaths) -> Window:
     if is_reading(document):
         raise _single_readings()

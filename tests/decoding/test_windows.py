@@ -7,10 +7,12 @@ import pytest
 
 from seshapelets_stream.decoding.formats.avro import avro_reader
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.decoding.windows import WindowDecoder, decode_windows
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.messages.errors import MessageFault
 from seshapelets_stream.messages.fields import read_time
 from tests.decoding.forms import SCHEMAS, START, WINDOW_FORMS, avro, float32, record, records
+
+decode_windows = WindowDecoder(FieldSettings())
 
 POINTS = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0]
 WINDOW = {"id": "w-1", "sensor": "pümp", "ts": START + 7, "values": POINTS}

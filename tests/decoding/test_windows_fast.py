@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 
 from seshapelets_stream.decoding.field_paths import FieldPaths
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.decoding.windows import WindowDecoder, decode_windows
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.decoding.windows_fast import FastWindowDecoder
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.record import PlainRecord
+
+decode_windows = WindowDecoder(FieldSettings())
 
 EIGHT = "[1,2,3,4,5,6,7,8]"
 

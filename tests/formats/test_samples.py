@@ -7,7 +7,8 @@ import pytest
 
 from seshapelets_stream import SEShapelets
 from seshapelets_stream.admin.backup import read_import
-from seshapelets_stream.decoding.windows import decode_windows
+from seshapelets_stream.decoding.settings import FieldSettings
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import PlainRecord
@@ -18,6 +19,8 @@ from seshapelets_stream.state.entries import Entry
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
 from tests.formats.samples import each_sample, samples, topic_records
+
+decode_windows = WindowDecoder(FieldSettings())
 
 SAMPLES = samples("state")
 

@@ -5,7 +5,7 @@ import pytest
 
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.decoding.windows import decode_windows
+from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.engine.local import LocalEngine
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages import limits
@@ -14,6 +14,8 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.events import Applied, Rejected
 from tests import signals
 from tests.decoding.forms import dumps, record, records
+
+decode_windows = WindowDecoder(FieldSettings())
 
 EIGHT = [1.0] * 8
 

@@ -24,6 +24,12 @@ from seshapelets_stream.messages.dead_letter import DeadLetter, dead_letter_reco
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.status import Status
+from seshapelets_stream.method.model.model import Assessment, Centroids, Model
+from seshapelets_stream.method.model.novelty import NoveltyModel
+from seshapelets_stream.method.model.scaling import DistanceScaler
+from seshapelets_stream.method.normalise import Scale
+from seshapelets_stream.method.shapelets.shapelet import Description, Shapelet
+from seshapelets_stream.method.shapelets.views import View
 from seshapelets_stream.web.app import create_app
 from seshapelets_stream.web.backend import ConsoleBackend
 from seshapelets_stream.web.views.activity import Activity
@@ -112,19 +118,18 @@ def metrics():
 
 def estimators():
     """The members of the estimators, and of the objects that they return."""
-    model = import_module("seshapelets_stream.method.model")
     kinds = {
         "SEShapelets": seshapelets_stream.SEShapelets,
         "StreamingSEShapelets": seshapelets_stream.StreamingSEShapelets,
-        "model_": model.Model,
-        "model_.centroids": model.Centroids,
-        "model_.centroids.softening": model.Softening,
-        "model_.familiar": model.Familiar,
-        "model_.scale": model.Scale,
-        "model_.shapelets": model.Shapelet,
-        "model_.shapelets.view": model.Shapelet.__annotations__["view"],
-        "describe_shapelet": model.Description,
-        "assess": model.Assessment,
+        "model_": Model,
+        "model_.centroids": Centroids,
+        "model_.centroids.softening": DistanceScaler,
+        "model_.familiar": NoveltyModel,
+        "model_.scale": Scale,
+        "model_.shapelets": Shapelet,
+        "model_.shapelets.view": View,
+        "describe_shapelet": Description,
+        "assess": Assessment,
     }
     for name, kind in kinds.items():
         for member in {*vars(kind), *inspect.get_annotations(kind)}:
@@ -139,7 +144,7 @@ def imports():
     """Each module, and each public class and function that it defines, with their parameters."""
     prefix = f"{seshapelets_stream.__name__}."
     for found in pkgutil.walk_packages(seshapelets_stream.__path__, prefix):
-        if found.name.endswith("__main__"):
+        if found.name.endswith("__main__") or found.name.startswith(f"{prefix}compat"):
             continue
         yield f"import {found.name.removeprefix(prefix)}"
         for name, value in vars(import_module(found.name)).items():

@@ -112,7 +112,7 @@ class Model(PickledByFields):
         return self.assess(windows).embedding
 
     def marker(self, group: int) -> int:
-        """The shapelet that this group comes nearest to, compared with the other groups."""
+        """`markers[group]`. Only programs written for release 15b80f5 call this."""
         return int(self.markers[group])
 
     def describe_shapelet(self, index: int) -> Description:

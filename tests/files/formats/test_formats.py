@@ -159,5 +159,6 @@ def test_lines_that_lack_a_named_channel_make_the_same_windows_as_on_a_topic(rea
     on_topic = try_settings(records, settings, None).decoded
     in_file = read(lines, "a.txt", values_field=("x,y",), window_size=8)
     assert [each.window.id for each in in_file] == [each.id for each in on_topic.windows]
-    assert (len(in_file), len(on_topic.refused)) == (2, 2)
+    # A topic has no end, so its last window still waits for the missing channel.
+    assert (len(in_file), len(on_topic.refused)) == (2, 1)
     assert any("2 unusable window(s)" in note for note in read.notes)

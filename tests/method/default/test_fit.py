@@ -31,7 +31,7 @@ def test_shapelets_come_from_the_channel_that_matters():
     windows[:, 3:4] = signal
     fitted = fit(windows, first_labels(truth, 4, 4))
     assert (fitted.groups == truth).mean() > 0.97
-    assert {fitted.model.describe_shapelet(fitted.model.marker(g)).channel for g in (0, 1)} == {3}
+    assert {fitted.model.describe_shapelet(fitted.model.markers[g]).channel for g in (0, 1)} == {3}
 
 
 @pytest.mark.parametrize("n_labels", [1, 2])

@@ -38,7 +38,7 @@ def test_scores_are_probabilities_and_the_group_is_the_nearest_centroids(model):
     np.testing.assert_allclose(found.scores.sum(axis=1), 1)
     gaps = np.linalg.norm(model.embed(WINDOWS)[:, None] - centroids.centres, axis=2)
     assert found.group.tolist() == centroids.owners[gaps.argmin(axis=1)].tolist()
-    assert found.match_shapelet.tolist() == [model.marker(group) for group in found.group]
+    assert found.match_shapelet.tolist() == [model.markers[group] for group in found.group]
 
 
 def test_a_used_model_can_cross_to_another_process(model):

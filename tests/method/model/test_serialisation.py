@@ -74,7 +74,7 @@ def test_damaged_bytes_are_refused_or_harmless(model, data):
 @given(st.data())
 def test_a_wrong_field_is_refused_or_harmless(model, data):
     stored = msgspec.msgpack.decode(dump_model(model))
-    parts = stored["channels"][0], stored["shapelets"][model.marker(0)]
+    parts = stored["channels"][0], stored["shapelets"][model.markers[0]]
     holders = [stored, stored["centroids"], stored["familiar"], *parts]
     holder = holders[data.draw(st.integers(0, 4))]
     holder[data.draw(st.sampled_from(sorted(holder)))] = data.draw(ANYTHING)
