@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from kafka import errors
 
+from seshapelets_stream.broker.kafka_python.internals import CONNECTION_FAILURES, DISCONNECTED
 from seshapelets_stream.errors import UserError
 
 
@@ -50,31 +51,19 @@ class _ConnectionErrors(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        for sign in (*_CAUSES, _HUNG_UP):
+        for sign in (*CONNECTION_FAILURES, DISCONNECTED):
             if sign in text:
                 self._seen[sign] = time.monotonic()
 
     def cause(self, since: float) -> str | None:
-        for sign, cause in _CAUSES.items():
+        for sign, cause in CONNECTION_FAILURES.items():
             if self._seen.get(sign, -1.0) >= since:
                 return cause
         return None
 
     def hung_up(self, since: float) -> bool:
-        return self._seen.get(_HUNG_UP, -1.0) >= since
+        return self._seen.get(DISCONNECTED, -1.0) >= since
 
-
-_HUNG_UP = "socket disconnected"
-_CAUSES = {
-    "SaslAuthenticationFailed": "the login was refused; check --sasl-username and the password",
-    "UnsupportedSaslMechanism": "the broker does not offer this --sasl-mechanism",
-    "mismatch": "the broker's certificate is for another host name",
-    "CERTIFICATE_VERIFY_FAILED": "the broker's certificate is not trusted; check --ssl-cafile",
-    "ALERT_CERTIFICATE": "the broker refused our certificate; check --ssl-certfile",
-    "BAD_CERTIFICATE": "the broker refused our certificate; check --ssl-certfile",
-    "ECONNREFUSED": "the connection was refused; is Kafka running, and on that port?",
-    "DNS": "the host name is unknown",
-}
 
 CONNECTION_ERRORS = _ConnectionErrors()
 logging.getLogger("kafka").addHandler(CONNECTION_ERRORS)

@@ -10,6 +10,7 @@ from kafka.structs import MemberState, OffsetAndMetadata
 from seshapelets_stream.broker.errors import Unreachable, session_refused, translated
 from seshapelets_stream.broker.interfaces import MAX_POLL_INTERVAL_MS, RebalanceEvents
 from seshapelets_stream.broker.kafka_python.config import connect
+from seshapelets_stream.broker.kafka_python.internals import join_group
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Record
@@ -63,7 +64,8 @@ class KafkaPythonConsumer:
     def poll(self, timeout: float, max_records: int) -> Sequence[Record]:
         batches = self._poll(round(1000 * timeout), max_records)
         if not batches and not self.joined:
-            self._join()
+            with suppress(Unreachable), self._translated():
+                join_group(self._consumer, _JOIN_MS)
         self.partitions = frozenset(each.partition for each in self._consumer.assignment())
         generation = self._consumer.group_metadata().generation_id
         if generation > 0 and generation != self._generation:
@@ -112,17 +114,6 @@ class KafkaPythonConsumer:
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=_TIMEOUT_MS)
-
-    def _join(self) -> None:
-        """Wait in one stretch, which `poll` cannot do without also waiting for records.
-
-        kafka-python throws away a join that ends between two polls, and forgets one under way
-        that new metadata had set off.
-        """
-        coordinator = self._consumer._coordinator
-        with suppress(Unreachable), self._translated():
-            coordinator.request_rejoin()
-            coordinator.ensure_active_group(timeout_ms=_JOIN_MS)
 
     @contextmanager
     def _translated(self) -> Iterator[None]:

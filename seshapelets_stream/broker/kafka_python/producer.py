@@ -3,17 +3,16 @@
 import random
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any, Self
 
 from kafka import KafkaProducer, errors
-from kafka.partitioner.default import murmur2
 
 from seshapelets_stream.broker.errors import Unreachable, denied, translated
 from seshapelets_stream.broker.interfaces import TransactionAborted
 from seshapelets_stream.broker.kafka_python.admin import DEFAULT_MAX_MESSAGE_BYTES
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.kafka_python.consumer import kafka_offsets
+from seshapelets_stream.broker.kafka_python.internals import key_hash, stop_sender
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.record import ProducerRecord, RecordPosition
@@ -88,7 +87,7 @@ class KafkaPythonProducer:
                     *(topic, each.value, each.key, each.headers),
                     anywhere
                     if partition is not None or each.key is None
-                    else _hash(each.key) % count,
+                    else key_hash(each.key) % count,
                 )
                 for each in records
             ]
@@ -97,8 +96,7 @@ class KafkaPythonProducer:
     def close(self) -> None:
         with suppress(errors.KafkaError):
             self._producer.close(timeout=0.5)
-        if self._producer._sender.is_alive():  # close gives up early when its flush times out
-            self._producer._sender.force_close()
+        stop_sender(self._producer)
 
 
 class KafkaPythonTransactionalProducer(KafkaPythonProducer):
@@ -141,9 +139,3 @@ class KafkaPythonTransactionalProducer(KafkaPythonProducer):
             self._producer.commit_transaction()
         except Exception as error:
             raise TransactionAborted(str(error)) from error
-
-
-@lru_cache(maxsize=2**16)
-def _hash(key: bytes) -> int:
-    """The Java client's, which kafka-python would compute in Python for every record."""
-    return int(murmur2(key)) & 0x7FFFFFFF

@@ -1,0 +1,46 @@
+"""Every use of kafka-python's undocumented parts.
+
+`pyproject.toml` caps its version for their sake. To raise the cap, run
+`tests/broker/test_internals.py`, which names any part that has changed, and then `make test`.
+"""
+
+from functools import lru_cache
+
+from kafka import KafkaConsumer, KafkaProducer
+from kafka.partitioner.default import murmur2
+
+# kafka-python only logs why a connection failed, and then raises a bare timeout. These are pieces
+# of its log messages, and what each means to a user.
+DISCONNECTED = "socket disconnected"
+CONNECTION_FAILURES = {
+    "SaslAuthenticationFailed": "the login was refused; check --sasl-username and the password",
+    "UnsupportedSaslMechanism": "the broker does not offer this --sasl-mechanism",
+    "mismatch": "the broker's certificate is for another host name",
+    "CERTIFICATE_VERIFY_FAILED": "the broker's certificate is not trusted; check --ssl-cafile",
+    "ALERT_CERTIFICATE": "the broker refused our certificate; check --ssl-certfile",
+    "BAD_CERTIFICATE": "the broker refused our certificate; check --ssl-certfile",
+    "ECONNREFUSED": "the connection was refused; is Kafka running, and on that port?",
+    "DNS": "the host name is unknown",
+}
+
+
+def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:
+    """Wait for a group join in one call, which `poll` cannot do without also waiting for records.
+
+    kafka-python discards a join that ends between two polls, and forgets one in progress that new
+    metadata had started.
+    """
+    consumer._coordinator.request_rejoin()
+    consumer._coordinator.ensure_active_group(timeout_ms=timeout_ms)
+
+
+def stop_sender(producer: KafkaProducer) -> None:
+    """End the sender thread, which `close` leaves running when its flush times out."""
+    if producer._sender.is_alive():
+        producer._sender.force_close()
+
+
+@lru_cache(maxsize=2**16)  # keys; kafka-python would hash every record's again, in Python
+def key_hash(key: bytes) -> int:
+    """The hash by which the Java client picks a key's partition."""
+    return int(murmur2(key)) & 0x7FFFFFFF

@@ -1,0 +1,68 @@
+"""The undocumented parts of kafka-python that `internals.py` uses are still there."""
+
+import ast
+import inspect
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+import kafka
+import pytest
+from kafka import KafkaConsumer, KafkaProducer, errors
+
+from seshapelets_stream import broker as package
+from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.broker.kafka_python import internals
+from seshapelets_stream.broker.kafka_python.config import connect
+from seshapelets_stream.broker.settings import Connection
+from tests.kafka_server import free_port
+
+CHANGED = f"kafka-python {version('kafka-python')} differs: see broker/kafka_python/internals.py"
+
+
+def unconnected(kind, **config):
+    """With its protocol version given, a client needs no broker to be made."""
+    return kind(bootstrap_servers=f"127.0.0.1:{free_port()}", api_version=(3, 9), **config)
+
+
+def test_the_consumer_s_coordinator():
+    with closing(unconnected(KafkaConsumer, group_id="g")) as consumer:
+        coordinator = getattr(consumer, "_coordinator", None)
+        for method in ("request_rejoin", "ensure_active_group"):
+            assert callable(getattr(coordinator, method, None)), f"no {method}; {CHANGED}"
+        join = coordinator.ensure_active_group
+        assert "timeout_ms" in inspect.signature(join).parameters, CHANGED
+        assert not inspect.iscoroutinefunction(join), CHANGED
+
+
+def test_the_producer_s_sender():
+    with closing(unconnected(KafkaProducer, enable_idempotence=False)) as producer:
+        sender = getattr(producer, "_sender", None)
+        for method in ("is_alive", "force_close"):
+            assert callable(getattr(sender, method, None)), f"no {method}; {CHANGED}"
+
+
+def test_the_hash_of_a_key_is_the_java_client_s():
+    assert internals.key_hash(b"pump-3") == 335701588, CHANGED
+
+
+def test_the_log_messages_that_say_why_a_connection_failed():
+    source = "".join(path.read_text() for path in Path(kafka.__file__).parent.glob("net/*.py"))
+    assert internals.DISCONNECTED in source, CHANGED
+    assert "DNS lookup failed" in source, CHANGED
+    for name in ("SaslAuthenticationFailedError", "UnsupportedSaslMechanismError"):
+        assert hasattr(errors, name), CHANGED
+    with pytest.raises(Unreachable) as failure:
+        connect(KafkaConsumer, Connection(f"127.0.0.1:{free_port()}", connect_timeout=1))
+    assert "the connection was refused" in str(failure.value), CHANGED
+
+
+def test_no_other_module_reaches_into_a_client():
+    users = {
+        path.name
+        for path in Path(package.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr.islower()
+        if not node.attr.endswith("__") and ast.unparse(node.value) not in ("self", "Topics")
+    }
+    assert users == {"internals.py"}
