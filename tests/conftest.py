@@ -13,6 +13,7 @@ settings.register_profile("steady", derandomize=True, deadline=None, database=No
 settings.load_profile("steady")
 
 LONGEST = ("tests/faults/", "tests/daemon/", "tests/demo/", "tests/deploy/", "tests/install/")
+SERVER_FIXTURES = {"broker", "new_kafka", "browser"}
 
 
 def pytest_sessionstart(session):
@@ -21,8 +22,12 @@ def pytest_sessionstart(session):
         warm_up()
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by the marks
 def pytest_collection_modifyitems(items):
-    """The longest files first, so that none is left to run alone at the end."""
+    """Mark the tests that need a server, and run the longest files first, so none ends alone."""
+    for item in items:
+        if SERVER_FIXTURES & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.server)
     items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
 
 
