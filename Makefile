@@ -4,14 +4,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Most tests wait on a broker, so three at a time suit even two cores.
 TEST_OPTIONS ?= -n 3 --dist loadfile --no-loadscope-reorder
+CHECK_OPTIONS ?= -n auto --maxprocesses 4 --dist loadfile -q
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 
-.PHONY: demo test lint bench clean
+.PHONY: demo check test lint bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/seshapelets demo $(DEMO_OPTIONS)
 
+check: lint
+	$(PYTEST) -m "not server" $(CHECK_OPTIONS)
+
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(TEST_OPTIONS)
+	$(PYTEST) $(TEST_OPTIONS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

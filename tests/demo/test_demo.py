@@ -8,9 +8,12 @@ import subprocess
 from contextlib import contextmanager, suppress
 
 import psutil
+import pytest
 
 from tests import signals
 from tests.harness import COMMAND, PATIENCE, clean_environment, eventually, http
+
+pytestmark = pytest.mark.server
 
 
 class Demo:

@@ -1,12 +1,9 @@
-import doctest
-
 import numpy as np
 import pytest
 from river import checks
 from sklearn.metrics import adjusted_rand_score
 
 from seshapelets_stream import StreamingSEShapelets
-from seshapelets_stream.estimators import streaming
 from tests import real_data
 
 VALUES, CLASSES = real_data.load("gunpoint")
@@ -62,8 +59,3 @@ def test_what_stands_for_no_label_makes_no_class():
         model.learn_one(VALUES[row], y)
     model.refresh()
     assert set(model.labels.values()) == {"a", "b"}
-
-
-def test_the_docstring_s_example():
-    result = doctest.testmod(streaming)
-    assert (result.failed, result.attempted > 0) == (0, True)

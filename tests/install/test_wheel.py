@@ -12,6 +12,7 @@ from tests.harness import clean_environment
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.server
 @pytest.mark.timeout(900)
 def test_the_demo_runs_from_the_wheel_and_without_its_extra_says_what_to_install(tmp_path):
     environment = clean_environment()
