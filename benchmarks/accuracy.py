@@ -17,7 +17,7 @@ from sklearn.metrics import adjusted_rand_score, f1_score, rand_score, roc_auc_s
 from seshapelets_stream import SEShapelets
 from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 
-MOST_WINDOWS = 3000  # except in `batch`, which takes them all as the paper does
+MAX_WINDOWS = 3000  # except in `batch`, which takes them all as the paper does
 N_SENSORS = 20
 ASKING_ROUNDS = 4
 
@@ -44,7 +44,7 @@ class Trial:
         return np.random.default_rng(self.seed)
 
     def shuffled(self) -> "Trial":
-        return self[self.rng().permutation(len(self.classes))[:MOST_WINDOWS]]
+        return self[self.rng().permutation(len(self.classes))[:MAX_WINDOWS]]
 
     def halves(self) -> tuple["Trial", "Trial"]:
         mixed = self.shuffled()

@@ -15,7 +15,7 @@ from tests.harness import eventually
 from tests.kafka_server import KafkaServer
 
 SECONDS_A_FAULT = 14  # about; it sets the rate, and the feed goes on until the last fault
-MOST_GROWTH = 1.15
+MAX_GROWTH = 1.15
 
 
 def main() -> None:
@@ -39,7 +39,7 @@ def main() -> None:
                     sizes.append(max(each.rss for each in memory) / 1e6)
                     print(number, fault, len(ledger.sent), f"{sizes[-1]:.0f} MB", flush=True)
                 injector.settle()
-                eventually(lambda: len(ledger.sent) >= options.windows, patience=7200)
+                eventually(lambda: len(ledger.sent) >= options.windows, timeout=7200)
             counts = ledger.audit(exactly_once="--exactly-once" in worker_flags)
             while plant.workers:  # so that their logs are printed only after a failure
                 plant.workers.pop().kill()
@@ -47,7 +47,7 @@ def main() -> None:
     early, late = median(sizes[quarter : 2 * quarter]), median(sizes[-quarter:])
     print(f"{counts}, in {(time.monotonic() - started) / 60:.0f} minutes")
     print(f"The largest worker: {early:.0f} MB in the second quarter, {late:.0f} MB in the last")
-    assert late <= MOST_GROWTH * early, "memory grows"
+    assert late <= MAX_GROWTH * early, "memory grows"
 
 
 if __name__ == "__main__":

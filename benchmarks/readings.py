@@ -72,7 +72,7 @@ class Feed:
         self._producer.flush(120)
 
     def wait(self) -> None:
-        eventually(lambda: self.plant.committed() >= self.sent, "the backlog", patience=900)
+        eventually(lambda: self.plant.committed() >= self.sent, "the backlog", timeout=900)
 
 
 @contextmanager
@@ -142,7 +142,7 @@ def rate(address: str, folder: Path) -> None:
     for client in ("kafka-python", "confluent"):
         for form in FORMS:
             with serving(address, folder, form, client, size) as (feed, worker):
-                feed.send(range(sensors), size)  # so that every sensor's rhythm is known
+                feed.send(range(sensors), size)  # so that every sensor's sampling interval is known
                 feed.wait()
                 rates = np.array(
                     [_round(feed, worker, client, sensors, 2 * size) for _ in range(5)]
@@ -196,7 +196,7 @@ def decoding(address: str, folder: Path) -> None:
     records = [PlainRecord(0, n, 0, None, body.encode()) for n, body in enumerate(bodies)]
     ways: dict[str, Callable[[], object]] = {
         "usual JSON": lambda: decode_windows(records),
-        "the careful path": lambda: [decode_windows.decode_general(each) for each in records],
+        "the general path": lambda: [decode_windows.decode_general(each) for each in records],
     }
     for name, decode in ways.items():
         times = []

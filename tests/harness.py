@@ -21,7 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.kafka_server import free_port
 
 COMMAND = [sys.executable, "-m", "seshapelets_stream"]
-PATIENCE = 180
+TIMEOUT_S = 180
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class Broker:
     stand_in_because: str | None = None
 
 
-def eventually(condition, what=None, patience=PATIENCE):
+def eventually(condition, what=None, timeout=TIMEOUT_S):
     """The first truthy result."""
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
         time.sleep(0.05)
@@ -41,7 +41,7 @@ def eventually(condition, what=None, patience=PATIENCE):
 
 def answered(request):
     """Its result, from a broker that may only just have come back."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_S
     while True:
         try:
             return request()
@@ -59,7 +59,7 @@ def clean_environment(**variables):
 
 def seshapelets(*arguments, env=None, **options):
     command, environment = [*COMMAND, *map(str, arguments)], clean_environment(**(env or {}))
-    options = {"text": True, "timeout": PATIENCE} | options
+    options = {"text": True, "timeout": TIMEOUT_S} | options
     return subprocess.run(command, capture_output=True, env=environment, check=False, **options)
 
 
@@ -123,7 +123,7 @@ class Worker:
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(PATIENCE)
+        return self.process.wait(TIMEOUT_S)
 
     def kill(self):
         self.process.kill()
@@ -195,7 +195,7 @@ class Plant:
             sensor = each.get("sensor") if isinstance(each, dict) else None
             own_key = key or (sensor.encode() if isinstance(sensor, str) else None)
             futures.append(producer.send(self.topic(role), value, own_key, partition=partition))
-        stored = [future.get(PATIENCE) for future in futures]
+        stored = [future.get(TIMEOUT_S) for future in futures]
         return [{"partition": each.partition, "offset": each.offset} for each in stored]
 
     def command(self, **fields):
@@ -253,7 +253,7 @@ class Plant:
 
 def read_to_end(consumer):
     ends = answered(lambda: consumer.end_offsets(list(consumer.assignment())))
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_S
     while any(consumer.position(each) < end for each, end in ends.items()):
         assert time.monotonic() < deadline, "timed out reading to the end"
         for batch in consumer.poll(100).values():

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import yaml
 
 from tests.conftest import lacking
-from tests.harness import PATIENCE, eventually, http
+from tests.harness import TIMEOUT_S, eventually, http
 from tests.kafka_server import CACHE, free_port
 
 SHIPPED = Path(__file__).parents[1] / "deploy" / "prometheus"
@@ -24,7 +24,7 @@ def promtool(*arguments, **options):
     """What it printed, having succeeded."""
     command = [program("promtool"), *arguments]
     result = subprocess.run(
-        command, capture_output=True, text=True, timeout=PATIENCE, check=False, **options
+        command, capture_output=True, text=True, timeout=TIMEOUT_S, check=False, **options
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout

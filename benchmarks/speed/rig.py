@@ -76,7 +76,7 @@ class Rig:
 
     def catch_up(self) -> None:
         self._producer.flush(60)
-        eventually(lambda: self.done() >= self.sent, "the backlog", patience=600)
+        eventually(lambda: self.done() >= self.sent, "the backlog", timeout=600)
 
     def drain(self, pids: list[int], count: int) -> Pace:
         """Over the middle of a backlog, between two moments at which a batch had just landed."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 
-MOST_WINDOWS = 2000
+MAX_WINDOWS = 2000
 LABEL_SHARE = 0.05
 LABELS_EVERY = 100  # windows; each round of labels is for the windows of the round before last
 NEW_CLASS_AT, NEW_LABELS_AT = 0.5, 0.75  # of the stream
@@ -36,7 +36,7 @@ class Replay:
 def replay(folder: Path, seed: int) -> Replay:
     table = np.vstack([np.loadtxt(path, ndmin=2) for path in sorted(folder.glob("*.tsv"))])
     rng = np.random.default_rng(seed)
-    table = rng.permutation(table)[:MOST_WINDOWS]
+    table = rng.permutation(table)[:MAX_WINDOWS]
     classes = np.unique(table[:, 0], return_inverse=True)[1]
     # Among the classes common enough to be seen at all.
     new_class = int(rng.choice(np.flatnonzero(np.bincount(classes) >= 0.05 * len(classes))))

@@ -1,4 +1,4 @@
-"""What the pipeline relies on, for each client behind the seam."""
+"""What the pipeline relies on, from each Kafka client."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from seshapelets_stream.broker.lazy_client import LazyClient
-from tests.harness import PATIENCE
+from tests.harness import TIMEOUT_S
 
 
 class Client:
@@ -18,7 +18,7 @@ def test_an_idle_client_is_closed_and_another_opened_when_needed():
     client = LazyClient(Client, idle=0.01)
     with client.held() as first:
         assert not first.closed.is_set()
-    assert first.closed.wait(PATIENCE)
+    assert first.closed.wait(TIMEOUT_S)
     with client.held() as second:
         assert not second.closed.is_set()
 

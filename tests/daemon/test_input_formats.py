@@ -12,7 +12,7 @@ from tests.files import writers
 from tests.harness import eventually
 
 
-def verdict(assignment):
+def prediction(assignment):
     return [assignment[name] for name in ("cluster", "confidence", "distances", "match", "model")]
 
 
@@ -60,7 +60,7 @@ def test_one_real_data_set_gives_the_same_assignments_in_every_form(plant, tmp_p
         plant.producer.send(plant.topic("windows"), value, b"k", headers)
     by_sensor = {}
     for each in plant.assignments(done + count):
-        by_sensor.setdefault(each["sensor"], []).append(verdict(each))
+        by_sensor.setdefault(each["sensor"], []).append(prediction(each))
     del by_sensor["file"]  # some of which an earlier model may have judged
     assert len(by_sensor) == len(WINDOW_FORMS) + len(READING_FORMS) + 2
     assert [name for name, each in by_sensor.items() if each != by_sensor["json"]] == []

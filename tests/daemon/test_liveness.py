@@ -17,7 +17,7 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
 from tests import signals
 from tests.faults.injector import relayed_kafka
-from tests.harness import PATIENCE, Plant, eventually, http
+from tests.harness import TIMEOUT_S, Plant, eventually, http
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def stuck(plant, monkeypatch):
     free, hold_back = threading.Event(), loop.held_back
 
     def standing(records, *rest):
-        assert not records or free.wait(PATIENCE)
+        assert not records or free.wait(TIMEOUT_S)
         return hold_back(records, *rest)
 
     monkeypatch.setattr(loop, "held_back", standing)
@@ -56,7 +56,7 @@ def test_a_stuck_loop_fails_the_probe_until_it_moves_again(stuck):
     eventually(lambda: http(f"{worker.server.url}healthz")[0] == 200)
 
 
-def test_a_deposed_trainer_claims_nothing_until_it_has_polled(stuck):
+def test_a_fenced_trainer_claims_nothing_until_it_has_polled(stuck):
     worker, free = stuck
     amend_state(worker.connection, lambda transaction: None)
     eventually(lambda: not worker.status().trainer)
@@ -102,7 +102,7 @@ def stall_and_recover(plant, relay, worker):
     assert len({each["id"] for each in plant.assignments(521)}) == 521
 
 
-def test_a_stop_tries_a_failed_transaction_again_until_its_patience_ends(new_kafka, tmp_path):
+def test_a_stop_tries_a_failed_transaction_again_until_the_drain_timeout(new_kafka, tmp_path):
     with (
         relayed_kafka(new_kafka) as (server, relay),
         Plant(server.address, tmp_path, workers_address=relay.address) as plant,
@@ -114,9 +114,9 @@ def test_a_stop_tries_a_failed_transaction_again_until_its_patience_ends(new_kaf
             assert (hasty.stop(), plant.committed()) == (1, 0)
             assert "before Kafka confirmed" in hasty.log
 
-            patient = plant.start("--exactly-once", "--drain-timeout", PATIENCE, ready=False)
+            patient = plant.start("--exactly-once", "--drain-timeout", TIMEOUT_S, ready=False)
             eventually(lambda: "read again" in patient.log)
             patient.process.terminate()
             eventually(lambda: "Stopping" in patient.log)
-        assert (patient.process.wait(PATIENCE), plant.committed()) == (0, 1)
+        assert (patient.process.wait(TIMEOUT_S), plant.committed()) == (0, 1)
         assert len(plant.records("dead-letters")) == 1

@@ -169,7 +169,7 @@ USUAL = [
     ),
     st.sampled_from([None, b"", b"key"]),
 )
-def test_a_shortcut_reads_just_as_the_careful_path_does(first, data, fields, key):
+def test_a_fast_path_reads_just_as_the_general_path_does(first, data, fields, key):
     if isinstance(first, dict):
         changed = st.dictionaries(st.sampled_from(list(first)), scalars | objects, max_size=1)
         second = data.draw(objects | changed.map(lambda change: first | change))
@@ -181,7 +181,7 @@ def test_a_shortcut_reads_just_as_the_careful_path_does(first, data, fields, key
 
 @settings(max_examples=200)
 @given(st.sampled_from(USUAL), st.lists(st.none() | lines | objects | scalars, max_size=12))
-def test_a_shortcut_stops_and_goes_on_at_the_right_records(usual, others):
+def test_a_fast_path_stops_and_goes_on_at_the_right_records(usual, others):
     messages = [each for other in others for each in (usual, usual, other or usual)]
     alone = [each for message in messages for each in read(message, key=b"k")]
     assert repr(read(*messages, key=b"k")) == repr(alone)
@@ -195,7 +195,7 @@ def test_a_column_of_times_is_read_as_each_would_be(power, steps, factor):
     assert repr(read(USUAL[0], *messages)[1:]) == repr(alone)
 
 
-def test_tags_nested_too_deeply_for_a_shortcut_are_refused():
+def test_tags_nested_too_deeply_for_a_fast_path_are_refused():
     deep = dumps(USUAL[-1] | {"tags": None}).replace(b"null", b"[" * 1500 + b"]" * 1500)
     _, invalid, after = read(USUAL[-1], deep, USUAL[-1])
     assert "nested" in str(invalid)
@@ -227,6 +227,6 @@ def test_bare_numbers_all_get_the_channels_that_are_named():
 
 
 @pytest.mark.parametrize("message", USUAL)
-def test_the_usual_shapes_get_a_shortcut(message):
-    careful, quick = ReadingDecoder(FieldSettings())([record(message, key=b"k")] * 2)
-    assert careful == [quick]
+def test_the_usual_shapes_get_a_fast_path(message):
+    general, fast = ReadingDecoder(FieldSettings())([record(message, key=b"k")] * 2)
+    assert general == [fast]

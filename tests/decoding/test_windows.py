@@ -117,7 +117,7 @@ def test_a_tombstone_is_counted():
         ({"values": {"x": POINTS, "y": POINTS * 2}}, MessageFault.CHANNELS, "equally long"),
     ],
 )
-def test_a_refusal_says_what_to_change(message, fault, words):
+def test_an_error_says_what_to_change(message, fault, words):
     [(_, invalid)] = decode_windows([record(message)]).refused
     assert invalid.fault == fault
     assert words in str(invalid)

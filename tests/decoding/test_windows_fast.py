@@ -1,4 +1,4 @@
-"""The fast path must be indistinguishable from the careful one."""
+"""The fast path must be indistinguishable from the general one."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -62,7 +62,7 @@ def fields(window):
 @example(f'{{"values": {EIGHT}, "id": "a\\u0000b"}}', FieldSettings())
 @example(f'{{"values": {EIGHT}, "id\\u0000": "a", "ID": "b"}}', FieldSettings())
 @example(f'{{"values": {EIGHT}, "a": ' + '{"a":' * 32 + "1" + "}" * 33, FieldSettings())
-def test_both_paths_give_the_same_window_or_refusal(text, given_fields):
+def test_both_paths_give_the_same_window_or_error(text, given_fields):
     decoder = WindowDecoder(given_fields)
     decoded = decoder([record(text)])
     try:

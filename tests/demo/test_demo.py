@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from tests import signals
-from tests.harness import COMMAND, PATIENCE, clean_environment, eventually, http
+from tests.harness import COMMAND, TIMEOUT_S, clean_environment, eventually, http
 
 pytestmark = pytest.mark.server
 
@@ -27,7 +27,7 @@ class Demo:
             assert found or not ended, text
             return found
 
-        return eventually(said, pattern, 2 * PATIENCE)
+        return eventually(said, pattern, 2 * TIMEOUT_S)
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def demo(folder, *arguments):
         children = psutil.Process(process.pid).children(recursive=True)
         assert len(children) >= 2, "the broker, and the refresh process"
         yield shown
-        assert process.wait(2 * PATIENCE) == 0
+        assert process.wait(2 * TIMEOUT_S) == 0
         eventually(lambda: not any(map(alive, children)), "its processes to end", 30)
     finally:
         with suppress(psutil.NoSuchProcess):

@@ -15,7 +15,7 @@ import pytest
 from tests.conftest import lacking
 from tests.deploy import replay
 from tests.deploy.shipped import COMPOSE, DEPLOY, DOCKERFILE, ROOT, parsed, tool
-from tests.harness import PATIENCE, eventually, http
+from tests.harness import TIMEOUT_S, eventually, http
 from tests.kafka_server import free_port
 
 
@@ -108,13 +108,13 @@ def test_the_image_clusters_the_compose_feed_unprivileged_and_read_only(image, p
         with started(feeding, tmp_path / "feed.log") as (sender, feeder):
             eventually(lambda: labels_assigned() >= {"healthy", "imbalance", "misalignment"})
             sender.terminate()
-            assert feeder.wait(PATIENCE) == 0
+            assert feeder.wait(TIMEOUT_S) == 0
         assert set(first.uids()) == set(first.gids()) == {10001}
         assert writable_mounts(first) == {"/tmp"}
         assert list(Path(f"/proc/{first.pid}/root/tmp/numba").rglob("*.nbc"))
 
         first.send_signal(signal.Signals[image.stage.last("STOPSIGNAL")])
-        assert worker.wait(PATIENCE) == 0
+        assert worker.wait(TIMEOUT_S) == 0
     assert health() == 1
     assert plant.committed() == len(plant.records("assignments"))
     # Every line is JSON, and no library has complained about a folder that it cannot write.

@@ -42,7 +42,7 @@ class Stream(LocalEngine):
         self.tick(insist=True)
         return self
 
-    def verdict(self, kind, change=None):
+    def assigned(self, kind, change=None):
         """The cluster and label that nearly all fresh windows of this kind get."""
         found = [(a.cluster, a.label) for a in self.assign(self.make(100, kind, change=change))]
         commonest = max(found, key=found.count)

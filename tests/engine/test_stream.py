@@ -17,22 +17,22 @@ from tests.engine.stream import Stream, as_windows
 
 def test_a_pattern_that_no_label_covers_gets_a_cluster_an_event_and_then_a_name():
     stream = Stream().taught("wave", "spike")
-    known = stream.verdict("wave"), stream.verdict("spike")
+    known = stream.assigned("wave"), stream.assigned("spike")
     assert all(each.novel for each in stream.assign(stream.make(20, "steps")))
 
     stream.play(stream.make(300, "wave", "spike", "steps"))
-    cluster, label = stream.verdict("steps")
+    cluster, label = stream.assigned("steps")
     assert (label, cluster in dict(known)) == (None, False)
     assert [each.cluster for each in stream.told(NewCluster) if each.label is None] == [cluster]
     assert stream.told(Drift)
     assert "drift" in [each.trigger for each in stream.told(NewModel)]
 
     stream.command(Name(cluster, "chatter"))
-    assert stream.verdict("steps") == (cluster, "chatter")
+    assert stream.assigned("steps") == (cluster, "chatter")
     stream.settle()
     assert stream.state.labels_in_model == len(stream.state.labels)
-    assert [stream.verdict(kind) for kind in ("wave", "spike")] == list(known)
-    assert stream.verdict("steps") == (cluster, "chatter")
+    assert [stream.assigned(kind) for kind in ("wave", "spike")] == list(known)
+    assert stream.assigned("steps") == (cluster, "chatter")
 
 
 def test_a_fault_that_the_labelled_classes_say_nothing_of_is_not_absorbed():
@@ -69,7 +69,7 @@ def test_a_fault_too_rare_for_a_cluster_stays_novel():
 def test_without_labels_the_number_of_clusters_comes_from_the_data():
     stream = Stream()
     stream.play(stream.make(400, "wave", "spike", "steps"))
-    assert len({stream.verdict(kind) for kind in ("wave", "spike", "steps")}) == 3
+    assert len({stream.assigned(kind) for kind in ("wave", "spike", "steps")}) == 3
     assert len(stream.state.serving.clusters) == 3
 
 
@@ -103,13 +103,13 @@ def test_confident_windows_are_right_and_others_less_often():
 def test_ids_outlast_the_shapelets_and_are_never_reused():
     stream = Stream(kept_models=1, refresh_interval=15).taught("wave")
     stream.play(stream.make(400, "wave", "steps"))
-    wave, steps = stream.verdict("wave"), stream.verdict("steps")
+    wave, steps = stream.assigned("wave"), stream.assigned("steps")
     model = stream.state.serving.version.model
     stream.play(stream.make(400, "wave", "steps"))
     assert stream.state.serving.version.model != model
-    assert (stream.verdict("wave"), stream.verdict("steps")) == (wave, steps)
+    assert (stream.assigned("wave"), stream.assigned("steps")) == (wave, steps)
     stream.play(stream.make(400, "wave", "spike"))
-    assert stream.verdict("spike")[0] > steps[0]
+    assert stream.assigned("spike")[0] > steps[0]
     ids = [each.cluster for each in stream.told(NewCluster)]
     assert len(ids) == len(set(ids))
 
@@ -118,7 +118,7 @@ def test_slow_drift_stays_one_cluster_and_a_rare_labelled_fault_is_remembered():
     stream = Stream()
     stream.teach(stream.make(2, "spike"))
     stream.taught("wave")
-    wave, spike = stream.verdict("wave"), stream.verdict("spike")
+    wave, spike = stream.assigned("wave"), stream.assigned("spike")
     for step in range(1, 41):
 
         def drifted(values, step=step):
@@ -126,10 +126,10 @@ def test_slow_drift_stays_one_cluster_and_a_rare_labelled_fault_is_remembered():
             return values + step / 40 * (values + 1 + values**2 / 2)
 
         stream.play(stream.make(60, "wave", change=drifted))
-        assert stream.verdict("wave", drifted) == wave
+        assert stream.assigned("wave", drifted) == wave
     assert stream.told(Drift)  # from ADWIN or from a surge, whichever is first
     assert "drift" in [each.trigger for each in stream.told(NewModel)]
-    assert stream.verdict("spike") == spike
+    assert stream.assigned("spike") == spike
     stream.learn(stream.make(50, "wave", change=drifted))
     [running] = [c for c in stream.observer.status(stream.state).clusters if c.label == "wave"]
     assert 0 < running.novelty < 1
@@ -145,7 +145,7 @@ def test_a_tenth_of_the_labels_flipped_costs_little_and_those_are_doubted():
         stream.teach([window], kinds[index - 1])
     stream.learn(stream.make(400, *kinds))
     stream.tick(insist=True)
-    assert [stream.verdict(kind)[1] for kind in kinds] == list(kinds)
+    assert [stream.assigned(kind)[1] for kind in kinds] == list(kinds)
     doubted = {each.serial: each.instead for each in stream.state.serving.version.doubts}
     assert doubted == {stream.state.labels[w.id].serial: signals.kind_of(w.id) for w in flipped}
 
@@ -186,7 +186,7 @@ def test_amplitude_counts_if_the_labels_say_so_and_five_times_is_always_novel(sc
     if scaling == "normalised":
         assert stream.state.serving.model.scaling == "normalised"
     else:
-        assert (stream.verdict("wave")[1], stream.verdict("wave", louder)[1]) == ("wave", "loud")
+        assert (stream.assigned("wave")[1], stream.assigned("wave", louder)[1]) == ("wave", "loud")
     assert all(a.novel for a in stream.assign(stream.make(20, "wave", change=lambda v: 10 * v)))
 
 

@@ -71,7 +71,7 @@ class Injector:
         self._kill(self.trainer)
 
     def kill_with_outputs_unconfirmed(self):
-        # Once it knows its output topics; a new writer would stall before it had sent anything.
+        # Once it knows its output topics; a new producer would stall before it had sent anything.
         metric = self.follower.metric
         eventually(lambda: metric("windows_assigned_total") and metric("dead_letters_total"))
         with self.relay.holding(b'"confidence"'):

@@ -78,7 +78,7 @@ class Ledger:
     def audit(self, exactly_once):
         """Once the feed has stopped. Returns what it counted."""
         plant = self.plant
-        eventually(lambda: plant.committed() >= len(self.sent), "the last commit", patience=600)
+        eventually(lambda: plant.committed() >= len(self.sent), "the last commit", timeout=600)
         outcomes, meanings = self._outcomes()
         assert not self.sent.keys() - outcomes.keys(), "windows were lost"
         assert outcomes.keys() == self.sent.keys()

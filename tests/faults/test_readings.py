@@ -14,7 +14,7 @@ from tests.faults.injector import FAULTS, Injector, relayed_kafka
 from tests.harness import eventually
 
 SIZE, SENSORS, KINDS = 32, 24, ("wave", "spike", "steps")
-MOST_ROUNDS = 20_000
+MAX_ROUNDS = 20_000
 # READINGS_FAULTS=all takes minutes: every fault, in both modes and with both clients.
 THOROUGH = os.environ.get("READINGS_FAULTS") == "all"
 MODES = [("--exactly-once", "kafka-python")] + THOROUGH * [
@@ -59,7 +59,7 @@ class Feed:
 
     def _run(self):
         try:
-            while self.rounds < MOST_ROUNDS and not self._stop.wait(0.02):
+            while self.rounds < MAX_ROUNDS and not self._stop.wait(0.02):
                 for future in self._round():
                     future.get(600)
                 self.rounds += 1

@@ -1,4 +1,4 @@
-"""Every reader of the state topic reaches the same state, whoever died or was deposed when."""
+"""Every reader of the state topic reaches the same state, whoever died or was fenced when."""
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,7 +25,7 @@ steps = st.one_of(
 class Topic:
     def __init__(self):
         self.records, self.follower, self.expected = [], Changelog(), {}
-        self.stamp, self.deposed = WriteStamp(0, 0), None
+        self.stamp, self.fenced = WriteStamp(0, 0), None
         self.claim()
 
     def append(self, outgoing):
@@ -34,7 +34,7 @@ class Topic:
             self.follower.follow(self.records[-1:])
 
     def claim(self):
-        self.deposed = self.stamp if self.stamp.epoch else None
+        self.fenced = self.stamp if self.stamp.epoch else None
         self.stamp = WriteStamp(self.stamp.epoch + 1, 0)
         self.append([marker_record("t", self.stamp)])
 
@@ -49,9 +49,9 @@ class Topic:
         self.claim()
 
     def write_late(self, edit):
-        if self.deposed:
-            self.deposed = WriteStamp(self.deposed.epoch, self.deposed.write + 1)
-            self.append([*records_of(edit, self.deposed), marker_record("t", self.deposed)])
+        if self.fenced:
+            self.fenced = WriteStamp(self.fenced.epoch, self.fenced.write + 1)
+            self.append([*records_of(edit, self.fenced), marker_record("t", self.fenced)])
 
     def clean_up(self, most):
         self.append([ProducerRecord(key, None) for key in list(self.follower.garbage)[:most]])
@@ -94,7 +94,7 @@ def test_a_missing_part_is_damage_unless_its_entry_was_superseded():
 
 
 @given(st.lists(steps, max_size=14))
-def test_once_tidied_the_topic_holds_nothing_but_the_state(history):
+def test_once_cleaned_up_the_topic_holds_nothing_but_the_state(history):
     topic = Topic()
     for name, *arguments in history:
         getattr(topic, name)(*arguments)

@@ -4,9 +4,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import lacking
-from tests.harness import PATIENCE
+from tests.harness import TIMEOUT_S
 
-expect.set_options(timeout=1000 * PATIENCE)
+expect.set_options(timeout=1000 * TIMEOUT_S)
 
 
 # Not for the whole run: while Playwright is open, its event loop keeps any other from starting.
@@ -37,7 +37,7 @@ def page(browser, complaints):
 
     with browser.new_context() as context:
         page = context.new_page()
-        page.set_default_timeout(1000 * PATIENCE)
+        page.set_default_timeout(1000 * TIMEOUT_S)
         page.on("console", note)
         page.on("pageerror", lambda error: complaints.append(error.stack))
         page.on("request", check)

@@ -31,7 +31,7 @@ def batch(names, clusters=0, novelty=0.0, values=VALUES):
     return windows, Predictions(*columns, np.zeros((count, 1)), np.zeros((count, 3), int))
 
 
-def test_a_lane_holds_each_slots_last_cluster_until_it_scrolls_out():
+def test_a_sensor_s_history_holds_each_slots_last_cluster_until_it_scrolls_out():
     timeline = Timeline(clock := Clock())
     timeline.add(*batch(["a", "b", "a"], [1, 2, 0], [2, 0, 0]))
     clock.now += 10
@@ -95,7 +95,7 @@ def test_a_flood_does_not_bury_a_novel_window():
     assert len(list(recent.search(sensor="usual"))) == recent_assignments.MAX_WINDOWS
 
 
-def test_long_windows_shorten_the_trail():
+def test_long_windows_shorten_the_recent_assignments():
     recent, long = (
         RecentAssignments(),
         np.zeros((1, recent_assignments.MAX_KEPT_VALUES // 10)),

@@ -25,7 +25,7 @@ class Crash(Exception):
 
 
 class Log:
-    """The checkpoints' topic, as both its reader and its writer. It can fail in mid-write."""
+    """The checkpoints' topic, as both its reader and its producer. It can fail in mid-write."""
 
     def __init__(self):
         self.records, self.crash_after = [], None
@@ -76,7 +76,7 @@ class Worker:
             windows += self.turn(100)
         return windows
 
-    # What the intake asks of a member, and of a report.
+    # What the source asks of a consumer, and of a reporter.
     def seek(self, offsets):
         self.position = offsets.get(0, self.position)
 

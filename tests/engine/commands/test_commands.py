@@ -93,12 +93,12 @@ def test_a_repeated_label_costs_no_refresh():
 
 def test_renaming_keeps_the_id_and_onto_another_name_merges():
     stream = Stream().taught("wave", "spike", "steps")
-    wave, spike = stream.verdict("wave")[0], stream.verdict("spike")[0]
+    wave, spike = stream.assigned("wave")[0], stream.assigned("spike")[0]
     stream.command(Rename("wave", "healthy"))
-    assert stream.verdict("wave") == (wave, "healthy")
+    assert stream.assigned("wave") == (wave, "healthy")
     stream.command(Rename("steps", "spike"))
     for _ in range(2):  # at once, and after the refresh
-        assert stream.verdict("steps") == stream.verdict("spike") == (spike, "spike")
+        assert stream.assigned("steps") == stream.assigned("spike") == (spike, "spike")
         stream.settle()
     assert stream.state.labels_in_model == 9
     assert "no label" in stream.command(Rename("wave", "x")).reason

@@ -20,13 +20,13 @@ def mislabel(stream):
     stream.teach(stream.make(60, "spike"), "wave")
 
 
-def test_labels_that_turn_the_model_round_are_held_up_and_then_obeyed(stream):
+def test_labels_that_turn_the_model_round_are_held_up_and_then_applied(stream):
     number = stream.state.serving.version.number
     mislabel(stream)
     stream.tick(insist=True)
     [rejection] = stream.told(ModelRejected)
     assert "check the newest labels" in rejection.reason
-    assert (stream.state.serving.version.number, stream.verdict("wave")[1]) == (number, "wave")
+    assert (stream.state.serving.version.number, stream.assigned("wave")[1]) == (number, "wave")
 
     for _ in range(15):
         stream.tick(1)

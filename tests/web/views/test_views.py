@@ -128,7 +128,7 @@ def test_flat_and_huge_windows_still_give_numbers(method):
     assert b"null" not in msgspec.json.encode(drawn).replace(b'"spectrum":null', b"")
 
 
-def test_a_survey_is_kept_while_it_will_do():
+def test_a_scored_sample_is_kept_while_it_will_do():
     stream, now = Stream().taught("wave", "spike", count=100), [0.0]
     scored_samples = ScoredSampleCache(lambda: now[0])
     first = scored_samples.of(stream.state)
