@@ -1,1 +1,5 @@
-"""The maths: arrays in, arrays out, one step of the method a file."""
+"""The shapelet method: fitting a model and applying it, with arrays in and arrays out.
+
+`fitting.fit_model` is the entry point. It runs `default/` or `paper/`, and the result holds the
+`Model` of `model/`. Each step of the method has a file of its own.
+"""

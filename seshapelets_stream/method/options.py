@@ -1,4 +1,7 @@
-"""What a caller may choose about a fit. Light to import: settings use it too."""
+"""The options of a fit, and the bounds on a window's length.
+
+Settings import this module too, so it must stay quick to import.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -6,17 +9,21 @@ from typing import Literal, get_args
 Method = Literal["default", "paper"]
 Scaling = Literal["auto", "raw", "normalised"]
 
-MIN_POINTS = 4
-MAX_POINTS = 2**24  # float32 counts positions exactly up to here
+MIN_POINTS = 4  # points in a window; the default method's shortest candidate spans this many
+MAX_POINTS = 2**24  # points in a window; float32 counts positions exactly up to here
 
 
 @dataclass(frozen=True)
 class FitOptions:
+    """What a caller may choose about a fit. Raises ValueError for an invalid choice."""
+
     method: Method = "default"
     scaling: Scaling = "auto"  # the paper's method always normalises
-    n_clusters: int | None = None  # None: the classes, and whatever else the data shows
+    n_clusters: int | None = None  # None: the classes, and any unnamed groups that are found
     seed: int = 0
-    random_labels: bool = True  # whether a region's lack of labels says anything
+    # Whether the labelled windows count as a random sample. Only then is a region with too few
+    # labels evidence of an unnamed group.
+    random_labels: bool = True
 
     def __post_init__(self) -> None:
         for name, allowed in (("method", get_args(Method)), ("scaling", get_args(Scaling))):
@@ -27,10 +34,11 @@ class FitOptions:
 
     @property
     def fingerprint(self) -> str:
-        """Stored with each model: a worker whose fingerprint differs fits a new one.
+        """The options as text, which is stored with each model.
 
-        The text is a stored format. Add a new option to it only where that differs from its
-        default, or every deployment refits when it upgrades.
+        A worker whose fingerprint differs fits a new model, so the text is a stored format. Add a
+        new option to it only where that differs from its default, or every deployment refits when
+        it upgrades.
         """
         return (
             f"FitOptions(method={self.method!r}, scaling={self.scaling!r}, "

@@ -1,4 +1,7 @@
-"""Where a fit spends its time."""
+"""Timing of the stages of a fit.
+
+The stage names appear in the daemon's metrics, so renaming one changes what users see.
+"""
 
 import time
 from collections.abc import Iterator
@@ -10,6 +13,11 @@ STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
 class Stopwatch:
+    """A timer that adds up the seconds spent in each stage: `with stopwatch("selection"): ...`.
+
+    A stage may be entered more than once. One that is never entered reports 0.
+    """
+
     def __init__(self) -> None:
         self.seconds: dict[str, float] = dict.fromkeys(STAGES, 0.0)
 

@@ -10,7 +10,10 @@ from seshapelets_stream.method.arrays import Floats, Ints
 
 
 def kmeans(points: Floats, count: int, seed: int, tries: int = 1) -> tuple[Floats, Ints]:
-    """At most `count` centres, none of them empty, and the centre of each point."""
+    """Cluster `points` by k-means. Returns the centres, and the index of each point's centre.
+
+    There are at most `count` centres, and none is empty. The best of `tries` random starts is kept.
+    """
     with warnings.catch_warnings():
         # Repeated points give fewer centres than asked for, which callers expect.
         warnings.simplefilter("ignore", ConvergenceWarning)

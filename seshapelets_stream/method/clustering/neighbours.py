@@ -1,4 +1,9 @@
-"""The space in which labels spread, and the graph of nearest neighbours in it."""
+"""The k-nearest-neighbour graph of the windows, and the space in which it is built.
+
+Features become *points* by principal component analysis (PCA), and are then whitened against the
+differences between neighbours. Points have a total variance of about 1, which the ridge penalties
+and noise levels of later steps assume.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,56 +15,69 @@ from scipy.linalg import qr
 
 from seshapelets_stream.method.arrays import Floats, Ints, squared_distances
 
-DIMENSIONS = 224
-NEGLIGIBLE = 1e-4  # of the largest weight
-NOISE_NEIGHBOURS = 3
-NOISE_FLOOR = 0.01  # of the total; directions with less noise are not stretched further
-MAX_NEIGHBOURS = 10
-BLENDED_NEIGHBOURS = 5
-AMPLE_GROUP = 40  # windows; in a smaller one, many neighbours belong to another
+MAX_DIMENSIONS = 224  # principal components kept; more keep finer detail, but slow every later step
+MIN_WEIGHT_SHARE = 1e-4  # of the largest weight; a lighter column adds only time, so is dropped
+NOISE_NEIGHBOURS = 3  # neighbours that estimate the noise; few, so that they share a class
+# The share of the total noise variance that is added to every direction, so that whitening does not
+# blow up those with almost none.
+NOISE_FLOOR = 0.01
+MAX_NEIGHBOURS = 10  # neighbours of each window; many more would join small groups to others
+BLENDED_NEIGHBOURS = 5  # neighbours averaged; more remove more noise, but blur boundaries
+# The mean number of windows in a group from which blending has its full strength. In a smaller
+# group, many neighbours belong to another.
+FULL_BLEND_GROUP_SIZE = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """Each window's nearest others, nearest first."""
+    """Each window's nearest neighbours, nearest first. Both arrays are (n_windows, count)."""
 
-    rows: Ints
-    squared: Floats
+    rows: Ints  # the neighbours' row numbers
+    squared: Floats  # the squared distances to them
 
     @classmethod
     def of(cls, points: Floats, count: int = MAX_NEIGHBOURS) -> "Neighbours":
+        """Find the neighbours by brute force, in time and memory quadratic in the windows."""
         squared = squared_distances(points, points)
-        own = np.arange(len(points))
-        squared[own, own] = np.inf
+        diagonal = np.arange(len(points))
+        squared[diagonal, diagonal] = np.inf
         count = max(min(count, len(points) - 1), 1)
-        rows, gaps = np.empty((count, len(points)), np.int64), np.empty((count, len(points)))
-        for rank in range(count):  # faster than a partition, for so few
+        rows, nearest = np.empty((count, len(points)), np.int64), np.empty((count, len(points)))
+        for rank in range(count):  # for so few neighbours, faster than np.argpartition
             rows[rank] = squared.argmin(axis=1)
-            gaps[rank], squared[own, rows[rank]] = squared[own, rows[rank]], np.inf
-        return cls(rows.T, np.clip(gaps.T, 1e-6, 1e6))
+            nearest[rank], squared[diagonal, rows[rank]] = squared[diagonal, rows[rank]], np.inf
+        return cls(rows.T, np.clip(nearest.T, 1e-6, 1e6))
 
     def affinity(self, count: int) -> Any:
-        """A sparse symmetric graph whose bandwidth follows each window's neighbours."""
+        """The sparse symmetric graph that joins each window to its `count` nearest neighbours.
+
+        Edges have Gaussian weights with local scaling: a window's bandwidth is the distance to the
+        last of those neighbours.
+        """
         rows, squared = self.rows[:, :count], self.squared[:, :count]
-        reach = np.sqrt(squared[:, -1])
-        weights = np.exp(-2 * squared / (reach[:, None] * reach[rows])) + 1e-6
+        bandwidth = np.sqrt(squared[:, -1])
+        weights = np.exp(-2 * squared / (bandwidth[:, None] * bandwidth[rows])) + 1e-6
         bounds = np.arange(len(rows) + 1) * rows.shape[1]
-        links = scipy.sparse.csr_array((weights.ravel(), rows.ravel(), bounds), (len(rows),) * 2)
-        return links + links.T
+        edges = scipy.sparse.csr_array((weights.ravel(), rows.ravel(), bounds), (len(rows),) * 2)
+        return edges + edges.T
 
     def smoother(self, count: int) -> Any:
-        """The normalised affinity: multiplying by it averages each window's neighbours."""
+        """The normalised affinity, D^-1/2 A D^-1/2. Multiplying by it averages over neighbours."""
         affinity = self.affinity(count)
         scale = scipy.sparse.diags_array(affinity.sum(axis=1) ** -0.5)
         return (scale @ affinity @ scale).tocsr()
 
 
 def principal_components(features: Floats, weights: Floats, rng: Generator) -> Floats:
-    """Centred `features`, weighted, on their main axes: largest first, total variance about 1."""
-    kept = np.flatnonzero(weights >= NEGLIGIBLE * weights.max())
+    """Project centred `features` on their principal axes (PCA), with a weight for each column.
+
+    The largest axis is first, and the total variance is about 1. With many windows the axes are
+    approximate (randomised SVD).
+    """
+    kept = np.flatnonzero(weights >= MIN_WEIGHT_SHARE * weights.max())
     features = features.take(kept, axis=1) * np.sqrt(weights[kept] / weights.max())
-    if len(features) > 2 * DIMENSIONS:
-        probes = features[rng.choice(len(features), DIMENSIONS, replace=False)]
+    if len(features) > 2 * MAX_DIMENSIONS:
+        probes = features[rng.choice(len(features), MAX_DIMENSIONS, replace=False)]
         basis = qr(features @ probes.T, mode="economic", check_finite=False)[0]
         axes = qr(features.T @ basis, mode="economic", check_finite=False)[0]
         points = features @ axes
@@ -67,22 +85,29 @@ def principal_components(features: Floats, weights: Floats, rng: Generator) -> F
     else:
         variances, axes = np.linalg.eigh(features @ features.T)
         points = axes * np.sqrt(np.maximum(variances, 0))
-    return _unit_variance(points[:, ::-1][:, :DIMENSIONS])
+    return _unit_variance(points[:, ::-1][:, :MAX_DIMENSIONS])
 
 
 def damp_noise(points: Floats) -> Floats:
-    """Shrink the directions in which near neighbours differ: they mostly share a class."""
+    """Whiten `points` by the covariance of the differences between nearest neighbours.
+
+    Neighbours mostly share a class, so this approximates within-class whitening and needs no
+    labels. It shrinks the directions that are mostly noise.
+    """
     near = Neighbours.of(points, NOISE_NEIGHBOURS).rows
-    steps = (points[:, None] - points[near]).reshape(-1, points.shape[1])
-    noise, axes = np.linalg.eigh(steps.T @ steps / len(steps))
+    differences = (points[:, None] - points[near]).reshape(-1, points.shape[1])
+    noise, axes = np.linalg.eigh(differences.T @ differences / len(differences))
     noise = np.maximum(noise, 0)
     return _unit_variance(points @ (axes / np.sqrt(noise + NOISE_FLOOR * noise.sum() + 1e-8)))
 
 
 def blend_with_neighbours(points: Floats, neighbours: Neighbours, n_groups: int) -> Floats:
-    """Each window moved up to halfway to its neighbours; less where groups are small."""
-    pull = min(len(points) / n_groups / AMPLE_GROUP, 1) ** 2
-    return _unit_variance(points + pull * (neighbours.smoother(BLENDED_NEIGHBOURS) @ points))
+    """Move each window up to halfway to its neighbours' mean: one step of graph smoothing.
+
+    The step is shorter where the average group is small.
+    """
+    strength = min(len(points) / n_groups / FULL_BLEND_GROUP_SIZE, 1) ** 2
+    return _unit_variance(points + strength * (neighbours.smoother(BLENDED_NEIGHBOURS) @ points))
 
 
 def _unit_variance(points: Floats) -> Floats:

@@ -1,4 +1,12 @@
-"""The default method: the paper's stages, each made stronger."""
+"""The default method's fit: the paper's stages, with stronger techniques.
+
+1. Draw a pool of candidate shapelets, and measure every window's distance to each.
+2. Weigh the candidates by marginal likelihood, reduce them by PCA, and build the neighbour graph.
+3. Find unnamed groups in the Ward tree, or by spectral clustering if their number is given.
+4. Give every window a pseudo-label, by two passes of self-training with ridge regression.
+5. Keep a few shapelets, by greedy forward selection.
+6. Fit the centroids and the novelty model on those, and plan the active learning queries.
+"""
 
 import numpy as np
 
@@ -31,71 +39,92 @@ from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.transform import ShapeletTransform
 from seshapelets_stream.method.stopwatch import Stopwatch
 
-N_SHAPELETS = 32
-MAX_MARKERS = 10  # shapelets chosen to show a group, before those chosen to tell groups apart
-LABELLED_SOURCES = 48  # windows to cut candidates from
-OTHER_SOURCES = 48
-LISTED_SHARE = 0.25
-MIN_LISTED = 96
-MIN_WEIGHT = 0.05  # a candidate that the labels weigh less is not selected
-PRIOR_LABELS = 6  # the labels' error rate is worth as much as the prior when there are this many
-MIN_ERROR_RATE = 0.002
+N_SHAPELETS = 32  # in a model; each costs time for every window, and more gain little accuracy
+# Groups that get a marker before selection starts. About a third of the shapelets, so that most are
+# still chosen to tell the groups apart.
+MAX_MARKERS = 10
+MAX_LABELLED_SOURCES = 48  # windows to cut candidates from; covers rare classes too
+MAX_UNLABELLED_SOURCES = 48  # as many again, for patterns that have no label
+# The share of candidates that selection may choose from. A smaller one favours novelty detection,
+# and a larger one gives more choice for telling groups apart.
+SHORTLIST_SHARE = 0.25
+MIN_SHORTLIST = 96  # candidates; three for each shapelet, so that selection has a choice
+# A candidate with less weight, out of 1, is not selected, unless too few would remain. This keeps
+# out the families and channels that the labels do not support.
+MIN_WEIGHT = 0.05
+PRIOR_LABELS = 6  # the weight of the prior error rate, in labels; very few labels give a noisy rate
+MIN_ERROR_RATE = 0.002  # a share of windows, added to the prior so that it never expects no errors
 
 
 def fit_default(
     windows: Floats, labels: Ints, options: FitOptions, stopwatch: Stopwatch
 ) -> tuple[Model, Ints, LabelNoise]:
-    """The model, and the group of each window. The labelled windows come first."""
-    rng, own, n_points = np.random.default_rng(options.seed), moments(windows), windows.shape[2]
-    scale = Scale.of(own)
+    """Fit by the default method. Returns the model, each window's group, and the label noise.
+
+    The labelled windows must come first. Each keeps its class as its group.
+    """
+    rng, window_moments, n_points = (
+        np.random.default_rng(options.seed),
+        moments(windows),
+        windows.shape[2],
+    )
+    scale = Scale.of(window_moments)
     with stopwatch("candidates"):
         sources = windows[_source_rows(labels)]
-        families = families_for(options.scaling, own)
+        families = families_for(options.scaling, window_moments)
         pool = draw_pool(scale.apply(sources, moments(sources)), families, rng)
     with stopwatch("distances"):
         distances = (
             ShapeletTransform.of(pool.shapelets, n_points)
-            .match(scale.apply(windows, own))
+            .match(scale.apply(windows, window_moments))
             .distances
         )
         features = _standardised(distances)
     with stopwatch("propagation"):
-        weights = weigh_candidates(features, labels, pool, own)
+        weights = weigh_candidates(features, labels, pool, window_moments)
         components = principal_components(features, weights.strict, rng)
         points = damp_noise(components)
         neighbours = Neighbours.of(points)
     with stopwatch("clustering"):
         unnamed = _unnamed(points, neighbours, labels, options)
     with stopwatch("propagation"):
-        rough = unnamed.spread(points, neighbours, labels, rng)
-        groups, margins, _ = _refined(rough, features, weights.broad, unnamed, labels, rng)
-        doubts = estimate_label_noise(points, labels)
+        first_pass = unnamed.spread(points, neighbours, labels, rng)
+        groups, margins, _ = _refined(first_pass, features, weights.broad, unnamed, labels, rng)
+        noise = estimate_label_noise(points, labels)
     with stopwatch("selection"):
-        columns, unfitness = _shortlist(features, weights.broad, groups)
-        unfitness += [_handicap(pool.shapelets[column], n_points) for column in columns]
-        picks = _choose(distances.take(columns, axis=1), unfitness, groups, components)
+        columns, marker_cost = _shortlist(features, weights.broad, groups)
+        marker_cost += [_marker_penalty(pool.shapelets[column], n_points) for column in columns]
+        picks = _choose(distances.take(columns, axis=1), marker_cost, groups, components)
         shapelets = tuple(pool.shapelets[column] for column in columns[picks])
-        served, markers = distances.take(columns[picks], axis=1), unfitness[:, picks].argmin(axis=1)
+        served, markers = (
+            distances.take(columns[picks], axis=1),
+            marker_cost[:, picks].argmin(axis=1),
+        )
     with stopwatch("centroids"):
-        error_rate = _error_rate(rough.changed, doubts)
+        error_rate = _error_rate(first_pass.changed, noise)
         centroids = place_centroids(served, groups, error_rate, options.seed)
         novelty_model = NoveltyModel.of(served, groups)
-        # Nothing is known of an unnamed group, however plainly it stands apart.
-        asked = plan_queries(points, labels, np.where(groups > labels.max(), 0, margins))
-    loudest = own.deviation.max(axis=0)
+        # An unnamed group counts as least certain, however well it is separated.
+        queries = plan_queries(points, labels, np.where(groups > labels.max(), 0, margins))
+    loudest = window_moments.deviation.max(axis=0)
     model = Model(
-        n_points, scale, loudest, shapelets, centroids, novelty_model, markers, served[asked]
+        n_points, scale, loudest, shapelets, centroids, novelty_model, markers, served[queries]
     )
-    return model, np.where(labels == UNLABELLED, model.assess(windows).group, labels), doubts
+    return model, np.where(labels == UNLABELLED, model.assess(windows).group, labels), noise
 
 
 def _source_rows(labels: Ints) -> Ints:
+    """The rows of the windows that candidates are cut from."""
     known, unknown = np.flatnonzero(labels != UNLABELLED), np.flatnonzero(labels == UNLABELLED)
-    return np.concatenate([known[:LABELLED_SOURCES], unknown[:OTHER_SOURCES]])
+    return np.concatenate([known[:MAX_LABELLED_SOURCES], unknown[:MAX_UNLABELLED_SOURCES]])
 
 
-def _standardised(distances: Floats, gentleness: float = 1.0) -> Floats:
-    features = DistanceScaler.of(distances, gentleness)(distances)
+def _standardised(distances: Floats, width_factor: float = 1.0) -> Floats:
+    """Turn distances into features: robustly scaled, then with mean 0 and variance 1.
+
+    A column that hardly varies keeps a smaller variance.
+    """
+    features = DistanceScaler.of(distances, width_factor)(distances)
     features -= features.mean(axis=0)
     deviation = np.sqrt(np.einsum("ij,ij->j", features, features) / len(features))
     features /= np.maximum(deviation, MIN_SPREAD)
@@ -105,69 +134,84 @@ def _standardised(distances: Floats, gentleness: float = 1.0) -> Floats:
 def _unnamed(
     points: Floats, neighbours: Neighbours, labels: Ints, options: FitOptions
 ) -> UnnamedGroups:
-    """As many groups beyond the classes as were asked for, or else as many as are found."""
+    """Find the groups beyond the classes: enough to make up `n_clusters`, if that is set."""
     n_classes = int(labels.max()) + 1
     if options.n_clusters is None:
         found = find_unnamed(points, neighbours, labels)
-        return found if options.random_labels else UnnamedGroups(found.islands)
+        return found if options.random_labels else UnnamedGroups(found.isolated)
     if options.n_clusters == n_classes:
         return UnnamedGroups()
     clusters = diffusion_clusters(points, neighbours, options.n_clusters, options.seed)
-    spare = np.where(labels == UNLABELLED, number_by_class(clusters, labels), UNLABELLED)
-    extra = [np.flatnonzero(spare == group) for group in np.unique(spare[spare >= n_classes])]
-    return UnnamedGroups(voids=extra) if n_classes else UnnamedGroups(islands=extra)
+    numbered = np.where(labels == UNLABELLED, number_by_class(clusters, labels), UNLABELLED)
+    extra = [
+        np.flatnonzero(numbered == group) for group in np.unique(numbered[numbered >= n_classes])
+    ]
+    return UnnamedGroups(uncovered=extra) if n_classes else UnnamedGroups(isolated=extra)
 
 
 def _refined(
-    rough: PseudoLabels,
+    first_pass: PseudoLabels,
     features: Floats,
     weights: Floats,
     unnamed: UnnamedGroups,
     labels: Ints,
     rng: np.random.Generator,
 ) -> PseudoLabels:
-    """Spread the labels afresh, among the candidates that tell the rough groups apart."""
-    if not rough.margins.any():
-        return rough
-    focused = weights * discriminant_weights(features, rough.groups)
+    """Repeat self-training, with more weight on the candidates that separate the first groups.
+
+    The first pass is returned as it is if it had nothing to decide.
+    """
+    if not first_pass.margins.any():
+        return first_pass
+    focused = weights * discriminant_weights(features, first_pass.groups)
     points = damp_noise(principal_components(features, focused, rng))
     neighbours = Neighbours.of(points)
-    points = blend_with_neighbours(points, neighbours, int(rough.groups.max()) + 1)
+    points = blend_with_neighbours(points, neighbours, int(first_pass.groups.max()) + 1)
     return unnamed.spread(points, neighbours, labels, rng)
 
 
 def _shortlist(features: Floats, weights: Floats, groups: Ints) -> tuple[Ints, Floats]:
-    """The columns that the labels trust and that are typical of some group, with their contrasts.
+    """The columns that have enough weight and are typical of some group, and their contrasts.
 
-    A stranger then matches them badly, which shows more surely than an odd mix of distances.
+    A window of an unseen class is then far from all of those shapelets. That is a more reliable
+    sign of novelty than an unusual combination of distances.
     """
-    trusted = np.flatnonzero(weights >= min(MIN_WEIGHT, np.sort(weights)[-MIN_LISTED:][0]))
-    contrast = contrasts(features.take(trusted, axis=1), groups)
+    eligible = np.flatnonzero(weights >= min(MIN_WEIGHT, np.sort(weights)[-MIN_SHORTLIST:][0]))
+    contrast = contrasts(features.take(eligible, axis=1), groups)
     if not groups.any():
-        return trusted, contrast
+        return eligible, contrast
     best_rank = contrast.argsort(axis=1).argsort(axis=1).min(axis=0)
-    listed = best_rank.argsort(kind="stable")[: max(int(LISTED_SHARE * len(trusted)), MIN_LISTED)]
-    return trusted[listed], contrast[:, listed]
+    listed = best_rank.argsort(kind="stable")[
+        : max(int(SHORTLIST_SHARE * len(eligible)), MIN_SHORTLIST)
+    ]
+    return eligible[listed], contrast[:, listed]
 
 
-def _choose(distances: Floats, unfitness: Floats, groups: Ints, components: Floats) -> Ints:
-    """A marker for each of the largest groups, and then whatever tells the groups apart."""
+def _choose(distances: Floats, marker_cost: Floats, groups: Ints, components: Floats) -> Ints:
+    """Pick the model's columns: the largest groups' markers, then by greedy forward selection."""
     largest = np.argsort(-np.bincount(groups), kind="stable")[:MAX_MARKERS]
-    first = list(dict.fromkeys(unfitness[largest].argmin(axis=1).tolist()))
+    markers = list(dict.fromkeys(marker_cost[largest].argmin(axis=1).tolist()))
     features, targets = (
         _standardised(distances, WIDE_SCALING),
         selection_targets(groups, components),
     )
-    return select_greedily(features, targets, N_SHAPELETS, first)
+    return select_greedily(features, targets, N_SHAPELETS, markers)
 
 
-def _handicap(shapelet: Shapelet, n_points: int) -> float:
-    """As a marker, which should point at one short stretch of the window."""
+def _marker_penalty(shapelet: Shapelet, n_points: int) -> float:
+    """The cost of using a shapelet as a marker, which should point at one short subsequence.
+
+    It grows with the span. A capped or spectral shapelet costs more, as it matches no one place.
+    """
     return shapelet.span(n_points) / n_points + (shapelet.cap > 0) + (shapelet.step == 0)
 
 
-def _error_rate(changed: float, doubts: LabelNoise) -> float:
-    """From the labels left out in turn, and from how often self-training changed its mind."""
+def _error_rate(changed: float, noise: LabelNoise) -> float:
+    """Estimate the share of pseudo-labels that are wrong.
+
+    This is the labels' leave-one-out error rate, shrunk toward a prior. The prior grows with
+    `changed`, the share of windows that self-training moved to another group.
+    """
     prior = min(2 * changed, 0.5) + MIN_ERROR_RATE
-    errors, judged = (doubts.doubt > 0.45).sum(), (doubts.rival != UNLABELLED).sum()
-    return float((errors + PRIOR_LABELS * prior) / (judged + PRIOR_LABELS))
+    errors, checked = (noise.doubt > 0.45).sum(), (noise.rival != UNLABELLED).sum()
+    return float((errors + PRIOR_LABELS * prior) / (checked + PRIOR_LABELS))

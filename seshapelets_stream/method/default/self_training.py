@@ -1,4 +1,9 @@
-"""The default method's pseudo-labels: a ridge fit, smoothed on the graph and refitted in rounds."""
+"""The default method's pseudo-labels: self-training with ridge regression.
+
+A regression on the labels scores every window, and the scores are smoothed over the neighbour graph
+(label spreading). The regression is then refitted in rounds, on a growing share of the most
+confident windows.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,26 +21,40 @@ from seshapelets_stream.method.arrays import (
 )
 from seshapelets_stream.method.clustering.neighbours import Neighbours
 
+# The ridge penalty of the first fit, as a share of the points' total variance. Less overfits the
+# few labels; much more just compares class means.
 LABEL_PENALTY = 0.02
-ROUND_PENALTY = 0.0002  # for each window fitted
-SURE_SHARES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)  # of each group, round by round
-LABEL_WEIGHT = 6.0  # against a pseudo-label's 1
-FIRST_FIT_SHARE = 0.3  # keeps the rounds from drifting away from the labels
+ROUND_PENALTY = 0.0002  # that of later fits, for each window; keeps pace with their growing size
+# The share of each group that is fitted, round by round. Small steps keep early mistakes from
+# spreading, and the least confident tenth is never fitted.
+CONFIDENT_SHARES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
+LABEL_WEIGHT = 6.0  # against a pseudo-label's 1, so that the few labels are not swamped
+FIRST_FIT_SHARE = 0.3  # of each round's scores; keeps the rounds from drifting away from the labels
+# The fewest and most neighbours to smooth over. Small groups get fewer, so that most edges stay
+# inside a group.
 GRAPH_NEIGHBOURS = (3, 6)
-SMOOTHING_STEPS = 8
+SMOOTHING_STEPS = 8  # each step halves what is left to change, so more make little difference
+# The softmax temperature, relative to the spread of the scores. A higher one makes more windows
+# near ties, which the bias below can then move.
 TEMPERATURE = 0.15
-# Operators label rare faults far more often than their share, so proportions only break near ties.
-STRONGEST_PULL = 1.0
+# In logits. Operators label rare faults far more often than they occur, so the labels' proportions
+# may only break near ties.
+MAX_SIZE_BIAS = 1.0
 
 
 class PseudoLabels(NamedTuple):
+    """The result of self-training: a group for every window, and how certain it is."""
+
     groups: Ints
-    margins: Floats  # by how much each window's group beat the next
-    changed: float  # the share of windows that the labels alone would have put elsewhere
+    margins: Floats  # logits by which each window's group beat the next; infinite if labelled
+    changed: float  # the share of windows that the first regression put in another group
 
 
 def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> PseudoLabels:
-    """A group for every window. The labelled ones keep theirs."""
+    """Give every window a group, by self-training. A labelled window keeps its class.
+
+    If all windows are labelled, or there are fewer than two classes, every margin is 0.
+    """
     known, n_groups = labels != UNLABELLED, int(labels.max()) + 1
     if known.all() or n_groups < 2:
         return PseudoLabels(np.maximum(labels, 0), np.zeros(len(labels)), 0.0)
@@ -46,52 +65,62 @@ def pseudo_label(points: Floats, neighbours: Neighbours, labels: Ints) -> Pseudo
     )
     first[known] = one_hot(labels[known])
     groups, margins = _decide(first, graph, labels)
-    for share in SURE_SHARES:
+    for share in CONFIDENT_SHARES:
         order = np.argsort(-margins, kind="stable")
-        sure = order[rank_in_group(groups[order]) < share * np.bincount(groups)[groups[order]]]
-        sure = np.union1d(sure, np.flatnonzero(known))
-        balance = np.sqrt(len(sure) / n_groups / np.bincount(groups[sure]))[groups[sure]]
-        weights = np.where(known[sure], LABEL_WEIGHT, 1.0) * balance
-        refit = _ridge(points, sure, groups[sure], weights, ROUND_PENALTY * len(sure))
+        confident = order[rank_in_group(groups[order]) < share * np.bincount(groups)[groups[order]]]
+        confident = np.union1d(confident, np.flatnonzero(known))
+        balance = np.sqrt(len(confident) / n_groups / np.bincount(groups[confident]))[
+            groups[confident]
+        ]
+        weights = np.where(known[confident], LABEL_WEIGHT, 1.0) * balance
+        refit = _ridge(
+            points, confident, groups[confident], weights, ROUND_PENALTY * len(confident)
+        )
         refit[known] = first[known]
         groups, margins = _decide(refit + FIRST_FIT_SHARE * (first - refit), graph, labels)
     return PseudoLabels(groups, margins, float((first.argmax(axis=1) != groups).mean()))
 
 
 def _ridge(points: Floats, rows: Ints, groups: Ints, weights: Floats, penalty: float) -> Floats:
-    """Scores for all windows. Those of `rows` are as if left out, so that none confirms itself."""
+    """Score all windows for each group, by a weighted ridge regression on `rows`.
+
+    The scores of `rows` are leave-one-out predictions, so that no pseudo-label confirms itself.
+    """
     targets, weights = one_hot(groups), weights.astype(np.float32)
     centre, base = weights @ points[rows] / weights.sum(), weights @ targets / weights.sum()
     roots = np.sqrt(weights)[:, None]
     inputs = (points[rows] - centre) * roots
     factor = cholesky(inputs.T @ inputs + penalty * np.eye(points.shape[1]), check_finite=False)
-    unmixing = dtrtri(factor)[0].astype(np.float32)
-    unmixed = inputs @ unmixing
-    slopes = unmixing @ (unmixed.T @ ((targets - base) * roots))
+    inverse_factor = dtrtri(factor)[0].astype(np.float32)
+    whitened = inputs @ inverse_factor
+    slopes = inverse_factor @ (whitened.T @ ((targets - base) * roots))
     scores: Floats = points @ slopes + (base - centre @ slopes)
-    leverage = np.einsum("ij,ij->i", unmixed, unmixed) + weights / weights.sum()
+    leverage = np.einsum("ij,ij->i", whitened, whitened) + weights / weights.sum()
     scores[rows] = targets - (targets - scores[rows]) / np.maximum(1 - leverage, 1e-3)[:, None]
     return scores
 
 
 def _decide(scores: Floats, graph: Any, labels: Ints) -> tuple[Ints, Floats]:
-    """Each window's best group once its neighbours have had their say, and by what margin."""
+    """Smooth `scores` by label spreading, and return each window's best group and its margin."""
     known = labels != UNLABELLED
     smooth = centred = scores - scores.mean(axis=1, keepdims=True)
     for _ in range(SMOOTHING_STEPS):
         smooth = (graph @ smooth + centred) / 2
     logits = smooth / (TEMPERATURE * smooth.std() * np.sqrt(scores.shape[1]) + 1e-9)
-    logits += _pull(softmax(logits) + 1e-12, np.bincount(labels[known]) / known.sum())
+    logits += _size_bias(softmax(logits) + 1e-12, np.bincount(labels[known]) / known.sum())
     second, best = np.partition(logits, -2, axis=1)[:, -2:].T
     return np.where(known, labels, logits.argmax(axis=1)), np.where(known, np.inf, best - second)
 
 
-def _pull(shares: Floats, proportions: Floats) -> Floats:
-    """The bias for each group that takes its size halfway to its share of the labels."""
+def _size_bias(shares: Floats, proportions: Floats) -> Floats:
+    """The logit bias for each group that moves its size halfway to its share of the labels.
+
+    Halfway is the geometric mean. The bias is found by Sinkhorn scaling, and then clipped.
+    """
     wanted = np.sqrt(proportions * shares.mean(axis=0))
     factors = np.ones(len(wanted))
     for _ in range(20):
         factors = wanted / ((1 / (shares @ factors)) @ shares / len(shares))
     bias = np.log(factors)
-    bounded: Floats = np.clip(bias - np.median(bias), -STRONGEST_PULL, STRONGEST_PULL)
+    bounded: Floats = np.clip(bias - np.median(bias), -MAX_SIZE_BIAS, MAX_SIZE_BIAS)
     return bounded

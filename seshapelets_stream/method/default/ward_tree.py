@@ -1,4 +1,8 @@
-"""Ward's tree over the windows, with how well each branch is cut off in the neighbour graph."""
+"""Hierarchical clustering of the windows by Ward linkage, with graph cut weights for each branch.
+
+The weights are those of edges in the k-nearest-neighbour graph. `discovery.py` uses them to tell
+how well a branch is separated from the other windows.
+"""
 
 from dataclasses import dataclass
 
@@ -8,29 +12,34 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.clustering.neighbours import MAX_NEIGHBOURS, Neighbours
 
-DIMENSIONS = 32
-SMOOTHING_STEPS = 2
+MAX_DIMENSIONS = 32  # principal components kept for the linkage; more add mostly noise and time
+SMOOTHING_STEPS = 2  # rounds of averaging with neighbours; many more would blur nearby groups
 
 
 @dataclass(frozen=True, eq=False)
 class WardTree:
-    """Arrays with an entry for each branch: single windows first, and the root last."""
+    """A Ward dendrogram, and how strongly each branch is connected in the neighbour graph.
 
-    points: Floats  # of the windows, each averaged with its neighbours to quieten noise
-    order: Ints  # the windows, so arranged that each branch is a run
-    start: Ints
-    size: Ints
-    children: Ints  # -1 for a single window
-    links: Floats  # the weight of all links that its windows have
-    outward: Floats  # of those that leave it
-    inward: Floats  # of those across the strongest of the splits inside it
+    `points` and `order` have an entry for each window. The other arrays have one for each branch:
+    single windows first, every parent after its children, and the root last.
+    """
+
+    points: Floats  # the windows' points, averaged with their neighbours to reduce noise
+    order: Ints  # the rows in leaf order, in which each branch is contiguous
+    start: Ints  # where the branch begins in `order`
+    size: Ints  # how many windows it holds
+    children: Ints  # its two sub-branches; -1 for a single window
+    links: Floats  # the weight of all its windows' edges (its volume)
+    outward: Floats  # the weight of the edges that leave it (its cut)
+    inward: Floats  # the largest weight of edges between two sibling branches inside it
 
     @classmethod
     def of(cls, points: Floats, neighbours: Neighbours) -> "WardTree":
+        """Build the tree on graph-smoothed `points`. Memory is quadratic in the windows."""
         graph, n_windows = neighbours.affinity(MAX_NEIGHBOURS), len(points)
         for _ in range(SMOOTHING_STEPS):
             points = graph @ points / graph.sum(axis=1)[:, None]
-        points = points @ np.linalg.eigh(points.T @ points)[1][:, -DIMENSIONS:]
+        points = points @ np.linalg.eigh(points.T @ points)[1][:, -MAX_DIMENSIONS:]
         merges = linkage(points, "ward")
         order = leaves_list(merges)
         children = np.vstack([np.full((n_windows, 2), -1), merges[:, :2]]).astype(np.int64)
@@ -48,6 +57,7 @@ class WardTree:
         return cls(points, order, start, size, children, links, outward, inward)
 
     def rows(self, branch: int) -> Ints:
+        """The row numbers of the windows in `branch`."""
         return self.order[self.start[branch] : self.start[branch] + self.size[branch]]
 
     def count(self, marked: Bools) -> Ints:

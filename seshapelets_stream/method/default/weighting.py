@@ -1,4 +1,10 @@
-"""Let the labels say which candidates matter: raw or normalised, which view, which channel."""
+"""Feature weighting: which candidates matter, by scaling, family and channel.
+
+Each set of candidates is weighed by its *evidence*: the log marginal likelihood of the labels under
+a Bayesian linear regression on it. Raw candidates lose weight where level and amplitude look like
+nuisance variables. For the second pass of self-training, single candidates are also weighed by
+their between-group variance.
+"""
 
 from typing import NamedTuple
 
@@ -11,103 +17,133 @@ from seshapelets_stream.method.clustering.neighbours import Neighbours
 from seshapelets_stream.method.default.candidates import CandidatePool
 from seshapelets_stream.method.normalise import TINY, Moments
 
-MAX_JUDGES = 200  # labelled windows
+MAX_EVIDENCE_LABELS = 200  # labelled windows; the eigendecomposition is cubic in them
+# Noise variances to try, relative to a feature's variance of 1: from almost none, to as much as the
+# signal.
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
-# How fast a weight grows with the evidence for each label.
+# How fast a log weight grows with the evidence for each label. Much more gives all the weight to
+# whatever a few labels happen to favour; much less ignores the labels.
 SHARPNESS = 30.0
-BROAD_SHARPNESS = 8.0  # among the families of one scaling
-NUISANCE_COST = 25.0  # a few labels can favour meaningless gains by about this much, by chance
-FOCUS_FLOOR = 0.3  # of the mean; what a column that tells no groups apart still gets
+BROAD_SHARPNESS = 8.0  # the same among one scaling's families; lower, so weaker ones still count
+# The log weight that raw candidates lose at a nuisance score of 1. By chance, a few labels can
+# favour meaningless sensor gains by about this much.
+NUISANCE_COST = 25.0
+# The share of the mean factor that a column gets even if it separates no groups. The first groups
+# may be wrong, so no column is dropped.
+DISCRIMINANT_FLOOR = 0.3
 
 
 class Weights(NamedTuple):
-    """Each has a weight for every column, at most 1."""
+    """Two weightings of the candidates. Each has a weight of at most 1 for every column."""
 
-    strict: Floats  # the best families alone: in the others, mere drift can pass for a new group
-    broad: Floats  # the lesser families too, which help to tell known groups apart
+    strict: Floats  # the best families alone: in the others, drift can look like a new group
+    broad: Floats  # the weaker families too, which help to tell known groups apart
 
 
 def weigh_candidates(features: Floats, labels: Ints, pool: CandidatePool, own: Moments) -> Weights:
-    """The weights are equal until there are two classes, one of them labelled twice."""
-    rows = _judges(labels)
+    """Weigh each candidate by the evidence for its scaling, its family and its channel.
+
+    The weights are equal until there are two classes, one of them labelled twice.
+    """
+    rows = _evidence_rows(labels)
     classes = np.unique(labels[rows], return_inverse=True)[1]
     if not classes.any():
         return Weights(*np.ones((2, features.shape[1]), np.float32))
+    # Helmert contrasts remove the mean, so the regression needs no intercept.
     contrasts, raw, channel = helmert(len(rows)), pool.raw, pool.channel
-    judged, targets = contrasts @ features[rows], contrasts @ one_hot(classes)
-    of_family = _evidence_by_part(judged, targets, pool.family)
+    inputs, targets = contrasts @ features[rows], contrasts @ one_hot(classes)
+    of_family = _evidence_by_part(inputs, targets, pool.family)
     of_scaling = np.where(raw, *(of_family[side].max(initial=-np.inf) for side in (raw, ~raw)))
-    support = SHARPNESS * of_scaling
+    log_weight = SHARPNESS * of_scaling
     if channel.any():
-        support += SHARPNESS * _evidence_by_part(judged, targets, channel)
+        log_weight += SHARPNESS * _evidence_by_part(inputs, targets, channel)
     if raw.any() and not raw.all():
-        shapes = features[:MAX_COMPARED, ~raw]
-        support -= NUISANCE_COST * raw * nuisance_score(shapes, own, labels)[channel]
-    # A class's first label says nothing of what its windows have in common.
-    trust = 1 - (classes.max() + 1) / len(rows)
-    both = support + np.outer([SHARPNESS, BROAD_SHARPNESS], of_family - of_scaling)
-    return Weights(*np.exp(trust * (both - support.max())).astype(np.float32))
+        shapes = features[:MAX_NUISANCE_WINDOWS, ~raw]
+        log_weight -= NUISANCE_COST * raw * nuisance_score(shapes, own, labels)[channel]
+    # Discount each class's first label: alone, it cannot show what the class has in common.
+    discount = 1 - (classes.max() + 1) / len(rows)
+    both = log_weight + np.outer([SHARPNESS, BROAD_SHARPNESS], of_family - of_scaling)
+    return Weights(*np.exp(discount * (both - log_weight.max())).astype(np.float32))
 
 
 def discriminant_weights(features: Floats, groups: Ints) -> Floats:
-    """A factor for each standardised column, which grows with how well it tells `groups` apart."""
+    """A factor for each standardised column, which grows with its between-group variance."""
     between = np.bincount(groups) @ np.square(group_means(features, groups)) / len(groups)
-    factors: Floats = (between + FOCUS_FLOOR * between.mean() + 1e-9).astype(np.float32)
+    factors: Floats = (between + DISCRIMINANT_FLOOR * between.mean() + 1e-9).astype(np.float32)
     return factors
 
 
-def _judges(labels: Ints) -> Ints:
-    """Labelled rows, class by class where there are too many, so that classes still repeat."""
+def _evidence_rows(labels: Ints) -> Ints:
+    """The labelled rows on which to measure the evidence.
+
+    If there are too many, the largest classes each give a few, so that classes still have repeats.
+    """
     rows = np.flatnonzero(labels != UNLABELLED)
-    if len(rows) <= MAX_JUDGES:
+    if len(rows) <= MAX_EVIDENCE_LABELS:
         return rows
-    classes = np.argsort(-np.bincount(labels[rows]), kind="stable")[: MAX_JUDGES // 4]
-    chosen = [rows[labels[rows] == label][: MAX_JUDGES // len(classes)] for label in classes]
+    classes = np.argsort(-np.bincount(labels[rows]), kind="stable")[: MAX_EVIDENCE_LABELS // 4]
+    chosen = [
+        rows[labels[rows] == label][: MAX_EVIDENCE_LABELS // len(classes)] for label in classes
+    ]
     return np.concatenate(chosen)
 
 
 def _evidence_by_part(features: Floats, targets: Floats, part: Ints) -> Floats:
-    """For each column, the evidence for all the columns of its part."""
+    """For each column, the joint evidence of all the columns with the same value in `part`."""
     names, places = np.unique(part, return_inverse=True)
     evidence = np.array([_evidence(features[:, part == name], targets) for name in names])
     return evidence[places]
 
 
 def _evidence(features: Floats, targets: Floats) -> float:
-    """The log marginal likelihood, for each label, of a linear Gaussian model of the targets."""
+    """The log marginal likelihood of a linear Gaussian model of `targets`, divided by the rows.
+
+    It is taken at the best of `NOISE_LEVELS` (empirical Bayes), and omits a constant.
+    """
     variances, axes = np.linalg.eigh(features @ features.T / features.shape[1])
     spread = np.maximum(variances, 0) + NOISE_LEVELS[:, None]
     energy = np.square(axes.T @ targets).sum(axis=1)
     return float(-(np.log(spread).mean(axis=1) + np.log((energy / spread).sum(axis=1))).min() / 2)
 
 
-MAX_COMPARED = 300  # windows
-ALIKE = 3  # neighbours in shape
-TIED = 0.5  # a rank correlation with those neighbours that leaves no suspicion
-SCATTER = (0.05, 0.35)  # shares of the variance within classes: from no suspicion, to full
-SPREAD = (0.1, 0.3)  # likewise, of levels or gains, in deviations; less than this does no harm
+MAX_NUISANCE_WINDOWS = 300  # windows; enough for a correlation, and a quick neighbour search
+SHAPE_NEIGHBOURS = 3  # neighbours in shape to compare with; few, so that they are really alike
+# The rank correlation with those neighbours at which level or amplitude counts as fully related to
+# shape, and scores 0. An unrelated one gives a correlation near 0.
+RELATED_CORRELATION = 0.5
+# The score rises from 0 to 1 over this range of the share of variance that lies within classes.
+# Below it, the labels explain the level or amplitude.
+WITHIN_CLASS_RANGE = (0.05, 0.35)
+# It also rises over this range of variation: of the level, in window deviations, or of the log
+# amplitude. Less variation does no harm.
+VARIATION_RANGE = (0.1, 0.3)
 
 
 def nuisance_score(shapes: Floats, own: Moments, labels: Ints) -> Floats:
-    """For each channel, 0 to 1. `shapes` are the features of the normalised windows.
+    """For each channel, from 0 to 1: how much level and amplitude look like nuisance variables.
 
-    It is high only if level or amplitude varies, and neither goes with shape or with label.
+    It is high only if one of them varies, and neither is related to a window's shape or label.
+    `shapes` are the features of the normalised windows.
     """
     rows = np.flatnonzero(labels != UNLABELLED)
-    spare_labels = len(rows) - int(labels.max()) - 1
-    if spare_labels < 1:
+    degrees_of_freedom = len(rows) - int(labels.max()) - 1
+    if degrees_of_freedom < 1:
         return np.zeros(own.level.shape[1])
-    ranks = rankdata(np.hstack(own)[:MAX_COMPARED], axis=0)
+    ranks = rankdata(np.hstack(own)[:MAX_NUISANCE_WINDOWS], axis=0)
     ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + TINY)
-    alike = Neighbours.of(shapes[:MAX_COMPARED], ALIKE).rows
-    untied = 1 - (ranks * ranks[alike].mean(axis=1)).mean(axis=0) / TIED
+    neighbours = Neighbours.of(shapes[:MAX_NUISANCE_WINDOWS], SHAPE_NEIGHBOURS).rows
+    unrelated = 1 - (ranks * ranks[neighbours].mean(axis=1)).mean(axis=0) / RELATED_CORRELATION
     measures = np.hstack([own.level, np.log(own.deviation + 1e-3 * own.deviation.mean(0) + TINY)])
     measures -= measures.mean(axis=0)
     # A measure that never varies explains nothing.
     within = measures[rows] - group_means(measures[rows], labels[rows])[labels[rows]]
-    share = (np.square(within).sum(axis=0) / spare_labels + TINY) / (measures.var(axis=0) + TINY)
-    suspicion = np.clip(untied, 0, 1) * np.interp(share, SCATTER, (0, 1))
+    share = (np.square(within).sum(axis=0) / degrees_of_freedom + TINY) / (
+        measures.var(axis=0) + TINY
+    )
+    score = np.clip(unrelated, 0, 1) * np.interp(share, WITHIN_CLASS_RANGE, (0, 1))
     level_spread, gain_spread = measures.std(axis=0).reshape(2, -1)
     spread = np.maximum(level_spread / (own.deviation.mean(axis=0) + TINY), gain_spread)
-    by_channel: Floats = suspicion.reshape(2, -1).min(axis=0) * np.interp(spread, SPREAD, (0, 1))
+    by_channel: Floats = score.reshape(2, -1).min(axis=0) * np.interp(
+        spread, VARIATION_RANGE, (0, 1)
+    )
     return by_channel

@@ -1,14 +1,18 @@
-"""The paper's distance: how near each window comes to each shapelet.
+"""The paper's distance: the smallest Euclidean distance from a shapelet to a window's subsequences.
 
-A float32 search finds the best position, and float64 measures it. Where rounding leaves several
-positions in doubt all of them are measured, so the result is as exact as the definition.
+A float32 SIMD search finds the best position, and float64 measures it. Where rounding leaves
+several positions that could be best, all are measured, so the result is as exact as the definition.
 
-The search takes starts and weights in twos, which saves a quarter of the products:
+A position's *score* is its squared distance less a constant: the subsequence's *energy* (its sum of
+squares), minus twice its dot product with the shapelet. The dot products take starts and weights in
+twos (the two-parallel fast FIR algorithm), which saves a quarter of the multiplications. For
+weights a, b and consecutive points x, y, z:
 
     a x + b y = (a + b) y + a (x - y)
     a y + b z = (a + b) y + b (z - y)
 
-So scores lie in *slots*: a tile of even starts, then the tile of odd starts between them.
+So scores are stored in *slots*: a tile of even starts, then the tile of odd starts between them.
+Lanes, rows and tiles are those of `method/kernels/simd.py`.
 """
 
 from collections.abc import Iterable
@@ -39,8 +43,10 @@ from seshapelets_stream.method.kernels.simd import (
     tile_of,
 )
 
-ROUNDING = 2.0**-20  # bounds the error of two scores, for each term and unit of energy
-LARGEST_ENERGY = 1e30  # beyond this float32 may overflow, and its scores mean nothing
+# Bounds the rounding error between two scores, for each term and unit of energy. It is 8 float32
+# epsilons: too little could miss the best position, and more only costs time.
+ROUNDING = 2.0**-20
+MAX_ENERGY = 1e30  # beyond this float32 may overflow, so every position is measured
 
 
 def shapelet_distances(X: ArrayLike, shapelets: Iterable[ArrayLike]) -> Floats:
@@ -73,6 +79,10 @@ def shapelet_distances(X: ArrayLike, shapelets: Iterable[ArrayLike]) -> Floats:
 
 
 def _of_one_length(windows: Floats, shapelets: Floats) -> Floats:
+    """Compute the distances to shapelets of one length. Raises ValueError for non-finite input.
+
+    The kernel takes shapelets in pairs, so an odd number is padded with a copy of the first.
+    """
     count = len(finite_array(shapelets, "a shapelet", ndim=2))
     paired = np.vstack([shapelets, shapelets[: count % 2]])
     # Centred in float64, since squares of a large offset would swamp the shape.
@@ -88,7 +98,7 @@ def _of_one_length(windows: Floats, shapelets: Floats) -> Floats:
     scratch = (*rows[:3], tuple(rows[3:6]), tuple(rows[6:8]), tuple(rows[8:10]), *rows[10:])
     squared = np.empty((len(windows), len(paired)))
     _search(windows, paired, weights, centre, gain, starts, scratch, squared)
-    if np.isnan(rows[-1]).any():  # which spares a pass over the windows, if all is well
+    if np.isnan(rows[-1]).any():  # the kernel's NaN flag saves a pass over valid windows
         finite_array(windows, "X", ndim=2)
     return np.ascontiguousarray(np.sqrt(squared, out=squared)[:, :count])
 
@@ -108,7 +118,11 @@ def _search(
     scratch: Any,
     squared: Floats,
 ) -> None:
-    series, by_start, energy, terms, scores, lows, notes, canary = scratch
+    """Fill `squared` with each window's smallest squared distance to each shapelet.
+
+    It takes `LANES` windows and two shapelets at a time. `starts` holds the start of each slot.
+    """
+    series, by_start, energy, terms, scores, lows, summary, nan_flag = scratch
     length, n_points = shapelets.shape[1], windows.shape[1]
     for top in range(0, len(windows), LANES):
         n_lanes = min(LANES, len(windows) - top)
@@ -116,7 +130,7 @@ def _search(
             for point in range(n_points):
                 value = (windows[top + lane, point] - centre) * gain
                 series[np.uintp(point * LANES + lane)] = value
-        _fill_terms(series, n_points, terms, canary)
+        _fill_terms(series, n_points, terms, nan_flag)
         slack = _fill_energy(series, length, n_points - length + 1, by_start)
         for slot in range(len(starts)):
             store(energy, slot, load_row(by_start, starts[slot]))
@@ -125,21 +139,26 @@ def _search(
             _score_pair(terms, energy, a, b, length, len(starts), scores, lows)
             for side in range(2):
                 scored, shapelet = (scores[side], lows[side]), shapelets[pair + side]
-                _shortlist(scored, len(starts) // TILE, slack, notes)
+                _shortlist(scored, len(starts) // TILE, slack, summary)
                 for lane in range(n_lanes):
-                    window, place = windows[top + lane], int(notes[np.uintp(2 * LANES + lane)])
+                    window, place = windows[top + lane], int(summary[np.uintp(2 * LANES + lane)])
                     if place >= 0:
-                        slot = int(notes[np.uintp(LANES + lane)]) * TILE + place
-                        found = _squared_gap(window, starts[np.uintp(slot)], shapelet)
+                        slot = int(summary[np.uintp(LANES + lane)]) * TILE + place
+                        found = _squared_distance(window, starts[np.uintp(slot)], shapelet)
                     else:
-                        found = _best_listed(window, shapelet, starts, scored, notes[lane], lane)
+                        found = _measure_shortlist(
+                            window, shapelet, starts, scored, summary[lane], lane
+                        )
                     squared[top + lane, pair + side] = found
 
 
 @step
-def _fill_terms(series: Floats, n_points: int, terms: _Terms, canary: Floats) -> None:
-    """`canary` turns NaN if any point is not finite in float32."""
-    zero = load_row(canary, 0)
+def _fill_terms(series: Floats, n_points: int, terms: _Terms, nan_flag: Floats) -> None:
+    """Fill `terms` with y, x - y and z - y for each even start.
+
+    `nan_flag` turns NaN if any point is not finite in float32.
+    """
+    zero = load_row(nan_flag, 0)
     for half in range((n_points + 1) // 2):
         middle = load_row(series, 2 * half + 1)
         before = load_row(series, 2 * half) - middle
@@ -147,12 +166,15 @@ def _fill_terms(series: Floats, n_points: int, terms: _Terms, canary: Floats) ->
         store(terms[1], half, before)
         store(terms[2], half, load_row(series, 2 * half + 2) - middle)
         zero = multiply_add(before, 0, zero)
-    store(canary, 0, zero)
+    store(nan_flag, 0, zero)
 
 
 @step
 def _fill_energy(series: Floats, length: int, n_starts: int, energy: Floats) -> Floats:
-    """Each subsequence's sum of squares. Returns how far rounding can move a lane's scores."""
+    """Fill `energy` with each subsequence's sum of squares, and infinity past the last start.
+
+    Returns how far rounding can move each lane's scores.
+    """
     lowest = row_of(0)
     for start in range(0, n_starts, TILE):
         total = tile_of(0)
@@ -163,7 +185,7 @@ def _fill_energy(series: Floats, length: int, n_starts: int, energy: Floats) -> 
     store(energy, n_starts, tile_of(np.inf))
     store(energy, n_starts + TILE, tile_of(np.inf))
     highest = length - lowest  # a scaled shapelet's energy is at most its length
-    slack: Floats = if_less(highest, LARGEST_ENERGY, highest * ((length + 4) * ROUNDING), np.inf)
+    slack: Floats = if_less(highest, MAX_ENERGY, highest * ((length + 4) * ROUNDING), np.inf)
     return slack
 
 
@@ -178,23 +200,24 @@ def _score_pair(
     scores: _Pair,
     lows: _Pair,
 ) -> None:
-    """Squared distances to two shapelets, less a constant, and the lowest of each tile."""
+    """Fill `scores` for two shapelets with weights `a` and `b`, and `lows` with tile minima."""
     for tile in range(0, n_slots // TILE, 2):
         odd, half = (tile + 1) * TILE, tile // 2 * TILE
         to_a, to_b = _add(terms[0], half, a[0], b[0], (length + 1) // 2, tile_of(0), tile_of(0))
         store(scores[0], odd, to_a)
         store(scores[1], odd, to_b)
         to_a, to_b = _add(terms[1], half, a[1], b[1], (length + 1) // 2, to_a, to_b)
-        _keep(to_a, energy, tile, scores[0], lows[0])
-        _keep(to_b, energy, tile, scores[1], lows[1])
+        _store_scores(to_a, energy, tile, scores[0], lows[0])
+        _store_scores(to_b, energy, tile, scores[1], lows[1])
         to_a, to_b = load_tile(scores[0], odd), load_tile(scores[1], odd)
         to_a, to_b = _add(terms[2], half, a[2], b[2], length // 2, to_a, to_b)
-        _keep(to_a, energy, tile + 1, scores[0], lows[0])
-        _keep(to_b, energy, tile + 1, scores[1], lows[1])
+        _store_scores(to_a, energy, tile + 1, scores[0], lows[0])
+        _store_scores(to_b, energy, tile + 1, scores[1], lows[1])
 
 
 @step
 def _add(term: Floats, first: int, a: Floats, b: Floats, count: int, to_a: Any, to_b: Any) -> Any:
+    """Add `count` products of `term` with the weights `a` and `b` to two tiles of sums."""
     # Without `opaque`, LLVM would see that tiles overlap, carry rows over and run out of registers.
     for two in range(count // 2):
         for one in range(2):
@@ -207,17 +230,19 @@ def _add(term: Floats, first: int, a: Floats, b: Floats, count: int, to_a: Any, 
 
 
 @step
-def _keep(products: Any, energy: Floats, tile: int, scores: Floats, lows: Floats) -> None:
+def _store_scores(products: Any, energy: Floats, tile: int, scores: Floats, lows: Floats) -> None:
+    """Add the energy to a tile of dot products, and store those scores and their minimum."""
     total = products + load_tile(energy, opaque(tile * TILE))
     store(scores, tile * TILE, total)
     store(lows, tile, min_of_rows(total))
 
 
 @step
-def _shortlist(scored: _Pair, n_tiles: int, slack: Floats, notes: Floats) -> None:
-    """Note three rows: the highest score that could be best, the best tile, and a place in it.
+def _shortlist(scored: _Pair, n_tiles: int, slack: Floats, summary: Floats) -> None:
+    """Find where each lane's best score may be, and write that to three rows of `summary`.
 
-    The place is that of the only score which could be best, as nearly always, or else -1.
+    They are the highest score that could still be best, the best tile, and a place in that tile.
+    The place is -1 in the rare case that more than one score could be best.
     """
     scores, lows = scored
     best, second, best_tile, number = row_of(np.inf), row_of(np.inf), row_of(0), row_of(0)
@@ -230,27 +255,29 @@ def _shortlist(scored: _Pair, n_tiles: int, slack: Floats, notes: Floats) -> Non
     for score in gather_tile(scores, best_tile):
         count = if_less(limit, score, count, count + 1)
         only, place = if_less(limit, score, only, place), place + 1
-    store(notes, 0, limit)
-    store(notes, 1, best_tile)
-    store(notes, 2, if_less(limit, second, if_less(count, 2, only, -1), -1))
+    store(summary, 0, limit)
+    store(summary, 1, best_tile)
+    store(summary, 2, if_less(limit, second, if_less(count, 2, only, -1), -1))
 
 
 @step
-def _best_listed(
+def _measure_shortlist(
     window: Floats, shapelet: Floats, starts: Ints, scored: _Pair, limit: float, lane: int
 ) -> float:
+    """Measure in float64 every start whose score is within `limit`, and return the smallest."""
     (scores, lows), best = scored, np.inf
     for tile in range(len(starts) // TILE):
         if not lows[np.uintp(tile * LANES + lane)] > limit:
             for slot in range(tile * TILE, (tile + 1) * TILE):
                 listed = not scores[np.uintp(slot * LANES + lane)] > limit
                 if listed and starts[slot] + len(shapelet) <= len(window):
-                    best = min(best, _squared_gap(window, starts[slot], shapelet))
+                    best = min(best, _squared_distance(window, starts[slot], shapelet))
     return best
 
 
 @step
-def _squared_gap(window: Floats, start: int, shapelet: Floats) -> float:
+def _squared_distance(window: Floats, start: int, shapelet: Floats) -> float:
+    """The squared distance, in float64, from `shapelet` to the subsequence at `start`."""
     total, whole = sum_of_squared_differences(window, start, shapelet), len(shapelet) // QUAD * QUAD
     for point in range(whole, len(shapelet)):
         total += (window[np.uintp(start + point)] - shapelet[np.uintp(point)]) ** 2

@@ -1,4 +1,10 @@
-"""SE-Shapelets as published, with its parameters searched on the labels alone."""
+"""The fit of SE-Shapelets as published, with a grid search for its parameters.
+
+Labels are propagated to nearest neighbours, FindChain and k-means give candidates, linear
+discriminant selection (LDS) keeps the best, and spectral clustering groups the windows by their
+distances to those. The search is scored only on the given labels and their pseudo-labels. With
+fewer than two classes there is neither search nor selection.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,22 +33,29 @@ from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.views import View
 from seshapelets_stream.method.stopwatch import Stopwatch
 
+# The grid for k, which is both the subsequences in a chain and the shapelets kept. Each value in
+# these three grids multiplies the time of the search.
 CHAIN_SIZES = range(2, 10)
-LENGTH_DIVISORS = (30, 25, 20, 15, 10)
-LDS_WEIGHTS = (0.1, 1.0, 10.0)
-MAX_SEARCHED = 400  # windows; the search clusters them up to 120 times
-UNSUPERVISED_SOURCES = 64
-UNSUPERVISED_CHAIN = 4
-LONGEST_WINDOW = 1024  # points; FindChain is quadratic, so longer windows are block-averaged
-MAX_SHAPELETS = 64  # without labels, many channels would each bring their own
-MIN_SPREAD = 1e-3
-UNSOFTENED = 1e4  # a width so far beyond any distance that softening is linear
+LENGTH_DIVISORS = (30, 25, 20, 15, 10)  # a shapelet's length is the window's over one of these
+LDS_WEIGHTS = (0.1, 1.0, 10.0)  # the grid for lambda: a factor of ten each side of equal weight
+MAX_SEARCHED = 400  # windows; few, because the search clusters them up to 120 times
+UNSUPERVISED_SOURCES = 64  # windows to cut candidates from; FindChain runs on each
+UNSUPERVISED_CHAIN = 4  # k where there is no search; four of the long length fit in a window
+MAX_WINDOW_POINTS = 1024  # FindChain is quadratic, so longer windows are block-averaged
+MAX_SHAPELETS = 64  # without selection, every channel would add its own to the cost of serving
+MIN_SPREAD = 1e-3  # a distance; avoids dividing by 0 when all windows lie on their centroids
+# A `DistanceScaler` width so far beyond any distance that the robust scaling is linear. The paper
+# uses the distances as they are.
+LINEAR_WIDTH = 1e4
 
 
 def fit_paper(
     given: Floats, labels: Ints, options: FitOptions, stopwatch: Stopwatch
 ) -> tuple[Model, Ints, LabelNoise]:
-    """The model, and the group of each window. The labelled windows come first."""
+    """Fit by the paper's method. Returns the model, each window's group, and the label noise.
+
+    The labelled windows must come first. The clustering may put one outside its class's group.
+    """
     view, n_classes = View(block=_block(given.shape[2])), int(labels.max()) + 1
     windows = view.of(z_normalise(given).reshape(-1, given.shape[2])).reshape(*given.shape[:2], -1)
     with stopwatch("selection"):
@@ -66,24 +79,27 @@ def fit_paper(
 
 
 def _search(windows: Floats, labels: Ints, seed: int) -> list[Shapelet]:
-    """The shapelets whose clustering agrees best with the labels and pseudo-labels."""
+    """Grid-search for the shapelets whose clustering best fits the pseudo-labels, by Rand index."""
     pseudo, n_classes = propagate(windows, labels), int(labels.max()) + 1
     known = np.flatnonzero(pseudo != UNLABELLED)[: max(MAX_SEARCHED, n_classes)]
-    # Unlabelled windows are clustered along, as they will be in the end, but are not scored.
+    # Unlabelled windows are clustered too, as in the final clustering, but are not scored.
     others = np.flatnonzero(pseudo == UNLABELLED)[: max(MAX_SEARCHED - len(known), 0)]
     trials = _trials(windows[np.concatenate([known, others])], pseudo[known], seed)
 
     def agreement(trial: tuple[list[Shapelet], Floats]) -> tuple[float, int, int]:
         shapelets, distances = trial
         found = spectral_clusters(rbf_affinity(distances), n_classes, seed)[: len(known)]
-        # A few labels give many ties. More and longer shapelets see more of the window.
+        # A few labels give many ties. Prefer more and longer shapelets, which cover more.
         return rand_score(pseudo[known], found), len(shapelets), len(shapelets[0].values)
 
     return max(trials, key=agreement)[0]
 
 
 def _trials(windows: Floats, labels: Ints, seed: int) -> Iterator[tuple[list[Shapelet], Floats]]:
-    """Every distinct selection over length, k and lambda. `labels` are the first windows'."""
+    """Yield each distinct selection over length, k and lambda, with the windows' distances to it.
+
+    `labels` covers only the first windows.
+    """
     known = slice(len(labels))
     for length in sorted({max(2, windows.shape[2] // divisor) for divisor in LENGTH_DIVISORS}):
         for k, candidates in candidates_by_chain_size(windows[known], length, CHAIN_SIZES, seed):
@@ -94,7 +110,10 @@ def _trials(windows: Floats, labels: Ints, seed: int) -> Iterator[tuple[list[Sha
 
 
 def _unsupervised_shapelets(windows: Floats, seed: int) -> list[Shapelet]:
-    """With nothing to discriminate, every candidate of a short and a long span is kept."""
+    """Shapelets for fewer than two classes: the candidates of a short and a long length.
+
+    There is nothing to select them by, so all are kept, or an even sample if they are too many.
+    """
     n_points, sources = windows.shape[2], windows[:UNSUPERVISED_SOURCES]
     shapelets = []
     for length in sorted({max(2, n_points // 10), max(2, n_points // 5)}):
@@ -104,6 +123,7 @@ def _unsupervised_shapelets(windows: Floats, seed: int) -> list[Shapelet]:
 
 
 def _distances(windows: Floats, shapelets: list[Shapelet]) -> Floats:
+    """The paper's distance from each window to each shapelet, on that shapelet's channel."""
     distances = np.empty((len(windows), len(shapelets)))
     channels = np.array([shapelet.view.channel for shapelet in shapelets])
     for channel in np.unique(channels):
@@ -116,23 +136,27 @@ def _distances(windows: Floats, shapelets: list[Shapelet]) -> Floats:
 def _with_centroids(
     windows: Floats, shapelets: list[Shapelet], distances: Floats, groups: Ints, labels: Ints
 ) -> Model:
+    """Build a `Model` with one centroid for each group, at the mean of its distances.
+
+    Spectral clustering cannot assign new windows, so the nearest centroid does that.
+    """
     members = [groups == group for group in range(max(groups.max(), labels.max()) + 1)]
-    # Repeated windows can leave a class without a cluster. Its labels then stand in.
+    # Repeated windows can leave a class without a cluster. Use its labelled windows then.
     members = [rows if rows.any() else labels == group for group, rows in enumerate(members)]
     centres = np.array([distances[rows].mean(axis=0) for rows in members])
     squared = np.square(distances - centres[groups])
     spread = max(float(np.sqrt(squared.mean())), MIN_SPREAD)
     # A model measures the root mean square; the metric turns that back into the paper's distance.
     sizes = np.sqrt([len(shapelet.values) for shapelet in shapelets])
-    own, widths = moments(windows), np.full(len(shapelets), UNSOFTENED, np.float32)
+    window_moments, widths = moments(windows), np.full(len(shapelets), LINEAR_WIDTH, np.float32)
     return Model(
         n_points=windows.shape[2],
-        scale=Scale.of(own),
-        loudest=own.deviation.max(axis=0),
+        scale=Scale.of(window_moments),
+        loudest=window_moments.deviation.max(axis=0),
         shapelets=tuple(_at_full_length(shapelet, windows.shape[2]) for shapelet in shapelets),
         centroids=Centroids(
             softening=DistanceScaler(0 * widths, widths),
-            metric=np.diag(sizes * UNSOFTENED / spread),
+            metric=np.diag(sizes * LINEAR_WIDTH / spread),
             centres=centres / spread,
             owners=np.arange(len(centres)),
             sharpness=len(shapelets) / 2,
@@ -144,10 +168,12 @@ def _with_centroids(
 
 
 def _block(n_points: int) -> int:
-    return -(-n_points // LONGEST_WINDOW)
+    """How many points to average into one, to stay within `MAX_WINDOW_POINTS`."""
+    return -(-n_points // MAX_WINDOW_POINTS)
 
 
 def _at_full_length(shapelet: Shapelet, n_points: int) -> Shapelet:
+    """Give a shapelet the view that block-averages windows of `n_points`, as the fit did."""
     return Shapelet(
         shapelet.values.astype(np.float32), replace(shapelet.view, block=_block(n_points))
     )

@@ -1,4 +1,4 @@
-"""The paper's pseudo-labels: a label passes from a window to its nearest neighbour."""
+"""The paper's pseudo-labels: label propagation from each window to its nearest neighbour."""
 
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
@@ -7,17 +7,20 @@ from seshapelets_stream.method.arrays import UNLABELLED, Floats, Ints
 
 
 def propagate(windows: Floats, labels: Ints) -> Ints:
-    """`labels`, extended until no labelled window has an unlabelled nearest neighbour."""
+    """Extend a copy of `labels` until no labelled window has an unlabelled nearest neighbour.
+
+    Distance is Euclidean, between whole windows. Windows that no label reaches stay unlabelled.
+    """
     labels = labels.copy()
     if len(windows) < 2:
         return labels
     search = NearestNeighbors(n_neighbors=1).fit(windows.reshape(len(windows), -1))
-    gaps, neighbours = (column[:, 0] for column in search.kneighbors())
+    distances, neighbours = (column[:, 0] for column in search.kneighbors())
     sources = np.flatnonzero(labels != UNLABELLED)
     while len(sources):
         reached = []
         # Nearest first, so that the nearer source wins a conflict.
-        for source in sources[np.argsort(gaps[sources], kind="stable")]:
+        for source in sources[np.argsort(distances[sources], kind="stable")]:
             if labels[neighbours[source]] == UNLABELLED:
                 labels[neighbours[source]] = labels[source]
                 reached.append(neighbours[source])

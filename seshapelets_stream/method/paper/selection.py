@@ -1,4 +1,7 @@
-"""Linear discriminant selection (LDS): the candidates that best tell the classes apart."""
+"""The paper's linear discriminant selection (LDS): the candidates that best separate the classes.
+
+Each candidate is scored alone, so the best ones may be near copies of each other.
+"""
 
 import numpy as np
 
@@ -6,7 +9,10 @@ from seshapelets_stream.method.arrays import Floats, Ints
 
 
 def discriminant_scores(distances: Floats, labels: Ints, weight: float) -> Floats:
-    """The diagonal of S_B - weight * S_W: one score for each candidate."""
+    """Score each candidate: its between-class scatter, less `weight` times its within-class one.
+
+    This is the diagonal of S_B - weight * S_W, where `weight` is the paper's lambda.
+    """
     between, within = np.zeros((2, distances.shape[1]))
     for label in np.unique(labels):
         members = distances[labels == label]
