@@ -1,1 +1,1 @@
-"""Kafka, behind a narrow seam. No other package imports a Kafka client."""
+"""Kafka consumers, producers and admin calls. No other package imports a Kafka client."""

@@ -16,23 +16,34 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.events import Applied, Rejected, decode_event
 from seshapelets_stream.messages.record import ProducerRecord, Record, RecordPosition
 
-_CONSOLE_TIMEOUT_S = 10.0  # for Kafka to store a command, while a browser waits
-_TERMINAL_TIMEOUT_S = 30.0  # the same from the command line, which can outwait a leader election
-_KEPT_ANSWERS = 2000
+# How long Kafka may take to confirm a command: short while a browser waits, and long enough on the
+# command line to outlast a leader election.
+_CONSOLE_TIMEOUT_S = 10.0
+_TERMINAL_TIMEOUT_S = 30.0
+# Answers kept in memory, and events read back on connecting. An older answer is not found.
+_MAX_KEPT_ANSWERS = 2000
 
 
 class CommandClient:
-    """Thread-safe. It goes through the topics, so it works the same on every worker."""
+    """Produces commands, and matches the trainer's answers to them by partition and offset.
+
+    It goes through the topics, so it works the same on every worker. Any thread may call. Calls
+    block on Kafka, and may raise Unreachable or Denied.
+    """
 
     def __init__(self, connection: Connection, confirm_timeout: float = _CONSOLE_TIMEOUT_S) -> None:
         self._confirm_timeout = confirm_timeout
         self._topics = topics = connection.topics
         self._producer = LazyClient(lambda: KafkaPythonProducer(connection))
         self._events = LazyClient(lambda: TopicReader(connection, topics.events, wait=0.1))
-        self._following: TopicReader | None = None
+        self._positioned_reader: TopicReader | None = None
         self._answers: dict[RecordPosition, Applied | Rejected] = {}
 
     def send(self, command: bytes) -> RecordPosition:
+        """Produce an encoded command, wait for its delivery report, and return its position.
+
+        After a timeout, which raises Unreachable, the command may have been stored all the same.
+        """
         with self._producer.held() as producer:
             future = producer.send(
                 self._topics.control, [ProducerRecord(None, command)], partition=0
@@ -43,38 +54,45 @@ class CommandClient:
                 raise Unreachable(f"{error}; the command may yet have been stored") from None
 
     def answer(self, command: RecordPosition) -> Applied | Rejected | None:
-        """Waits briefly."""
+        """Return the answer to the command at this position, or None if there is none yet.
+
+        It polls for 0.1 s at most. On a new connection it first reads back the latest events.
+        """
         with self._events.held() as events:
-            if events is not self._following:
-                self._following = events
-                self._collect(events.last(_KEPT_ANSWERS))
+            if events is not self._positioned_reader:
+                self._positioned_reader = events
+                self._collect(events.last(_MAX_KEPT_ANSWERS))
             if command not in self._answers:
                 self._collect(events.poll(0.1))
             return self._answers.get(command)
 
     def skip_earlier_answers(self) -> None:
-        """Read only the events that are written from now on."""
+        """Seek to the end of the events topic, so that only later answers are read."""
         with self._events.held() as events:
             events.seek(events.ends())
-            self._following = events
+            self._positioned_reader = events
 
     def close(self) -> None:
         self._producer.close()
         self._events.close()
 
     def _collect(self, records: Iterable[Record]) -> None:
+        """Keep the answers among these events, and drop the oldest beyond the limit."""
         for record in records:
             event = decode_event(record.value)
             if isinstance(event, Applied | Rejected) and event.command:
                 self._answers[event.command] = event
-        while len(self._answers) > _KEPT_ANSWERS:
+        while len(self._answers) > _MAX_KEPT_ANSWERS:
             del self._answers[next(iter(self._answers))]
 
 
 def ask(
     connection: Connection, command: Mapping[str, object], timeout: float
 ) -> Applied | Rejected:
-    """Send one command, and wait up to `timeout` seconds for the trainer's answer."""
+    """Send one command, and wait up to `timeout` seconds for the trainer's answer.
+
+    Raises UserError if a topic is missing or no answer comes. An unanswered command stays queued.
+    """
     topics = connection.topics
     with admin_client(connection) as admin:
         admin.require(topics.control)

@@ -1,4 +1,7 @@
-"""A client's failures, in words that say what to do."""
+"""The errors that both Kafka clients raise, and the translation of kafka-python's into them.
+
+Importing this module adds a handler to the `kafka` logger, to learn why connections fail.
+"""
 
 import logging
 import time
@@ -12,24 +15,29 @@ from seshapelets_stream.errors import UserError
 
 
 class Unreachable(UserError):
-    """Kafka did not answer in time. Trying again may work."""
+    """A retriable failure: Kafka did not answer in time, and trying again may work."""
 
 
 class Denied(UserError):
-    """An ACL is missing."""
+    """An authorisation failure: the Kafka user lacks an ACL."""
 
 
 def denied(operation: str, resource: str) -> Denied:
+    """Return the error that tells the operator which ACL to grant."""
     return Denied(f"Kafka denies access: grant this user the ACL {operation} on {resource}")
 
 
 def session_refused() -> UserError:
+    """Return the error for a session timeout outside the range that the broker allows."""
     return UserError("the broker refuses this --session-timeout; by default it takes 6 to 1800 s")
 
 
 @contextmanager
 def translated(operation: str, topic: str, group: str | None = None) -> Iterator[None]:
-    """`operation` names the ACL on `topic` that the enclosed calls need."""
+    """Turn kafka-python's errors in the block into Denied, Unreachable or a plain UserError.
+
+    `operation` names the ACL on `topic` that the enclosed calls need.
+    """
     try:
         yield
     except errors.GroupAuthorizationFailedError:
@@ -43,26 +51,32 @@ def translated(operation: str, topic: str, group: str | None = None) -> Iterator
 
 
 class _ConnectionErrors(logging.Handler):
-    """kafka-python only logs why a connection failed, and then raises a bare timeout."""
+    """A log handler that notes when each kind of connection failure was last logged.
+
+    kafka-python only logs why a connection failed, and then raises a bare timeout. The notes cover
+    every client of the process, and any thread may read them.
+    """
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._seen: dict[str, float] = {}
+        self._logged_at: dict[str, float] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        for sign in (*CONNECTION_FAILURES, DISCONNECTED):
-            if sign in text:
-                self._seen[sign] = time.monotonic()
+        for fragment in (*CONNECTION_FAILURES, DISCONNECTED):
+            if fragment in text:
+                self._logged_at[fragment] = time.monotonic()
 
     def cause(self, since: float) -> str | None:
-        for sign, cause in CONNECTION_FAILURES.items():
-            if self._seen.get(sign, -1.0) >= since:
+        """Explain a known failure that was logged since the monotonic time `since`, if any."""
+        for fragment, cause in CONNECTION_FAILURES.items():
+            if self._logged_at.get(fragment, -1.0) >= since:
                 return cause
         return None
 
     def hung_up(self, since: float) -> bool:
-        return self._seen.get(DISCONNECTED, -1.0) >= since
+        """Return whether a broker has closed a connection since the monotonic time `since`."""
+        return self._logged_at.get(DISCONNECTED, -1.0) >= since
 
 
 CONNECTION_ERRORS = _ConnectionErrors()

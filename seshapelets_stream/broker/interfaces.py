@@ -1,4 +1,7 @@
-"""What the pipeline needs of a Kafka client. Each back end passes the same contract tests."""
+"""The consumer and producer interfaces that the poll loop uses.
+
+The kafka-python and confluent-kafka implementations pass the same contract tests.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,77 +9,125 @@ from typing import Protocol
 
 from seshapelets_stream.messages.record import ProducerRecord, Record
 
-# Between two polls. It is also how long a rebalance waits for a member that does not come.
+# The longest time between two polls before a consumer leaves its group. A rebalance also waits this
+# long for a consumer that does not rejoin, so it is well below Kafka's default of 5 minutes.
 MAX_POLL_INTERVAL_MS = 60_000
 
 
 @dataclass
 class RebalanceEvents:
-    """What has happened to a member since it was last asked."""
+    """The partition changes and offset resets since a consumer's last `take_events`.
+
+    A partition may be both revoked and assigned. `revoked` includes the lost ones.
+    """
 
     assigned: set[int] = field(default_factory=set)
     revoked: set[int] = field(default_factory=set)
     rebalances: int = 0
-    expired: list[tuple[int, int, int]] = field(default_factory=list)  # partition, from, to
+    # Offset resets, as (partition, offset wanted, offset resumed at). A reset forwards means that
+    # retention deleted the records; one backwards, that the offset was past the end of the log.
+    expired: list[tuple[int, int, int]] = field(default_factory=list)
 
 
 class Consumer(Protocol):
-    """One consumer of the windows topic in its group. For one thread."""
+    """A consumer of the windows topic in the daemon's group, with manual offset commits.
+
+    Only one thread may call its methods; others may read `partitions`. A call that reaches Kafka
+    raises UserError for a failure that retrying cannot mend, such as a missing ACL.
+    """
 
     @property
     def partitions(self) -> frozenset[int]:
-        """Those that it owns. Changes only during `poll`."""
+        """The partitions assigned to this consumer. They change only during `poll`."""
 
     @property
-    def joined(self) -> bool: ...
+    def joined(self) -> bool:
+        """Whether the consumer has joined its group. It may still have no partitions."""
 
     def poll(self, timeout: float, max_records: int) -> Sequence[Record]:
-        """Committed records only, in order within each partition."""
+        """Return the next records, in order within each partition (`read_committed`).
 
-    def take_events(self) -> RebalanceEvents: ...
+        Blocks for up to `timeout` seconds, or some seconds more in a rebalance or an outage. An
+        outage gives no records, and does not raise.
+        """
+
+    def take_events(self) -> RebalanceEvents:
+        """Return the rebalance events since the last call, and clear them."""
 
     def positions(self) -> dict[int, int]:
-        """The next offset of each partition, where it is known."""
+        """Return the next offset to read of each assigned partition, where it is known."""
 
-    def seek(self, offsets: Mapping[int, int]) -> None: ...
+    def seek(self, offsets: Mapping[int, int]) -> None:
+        """Move to these offsets. Partitions that are not assigned are ignored."""
 
     def committed(self) -> dict[int, int]:
-        """Of the owned partitions that have one. Raises Unreachable."""
+        """Return the committed offset of each assigned partition that has one.
+
+        Blocks on the group coordinator, and raises Unreachable if that does not answer.
+        """
 
     def commit(self, offsets: Mapping[int, int]) -> bool:
-        """False if the group or the broker would not take them now."""
+        """Commit offsets synchronously, and return whether that succeeded.
+
+        False means that a rebalance or an outage prevented it, and it may be tried again.
+        """
 
     def group_metadata(self) -> object | None:
-        """Proof for a transaction that it owned its partitions; None if it has lost them."""
+        """Return the group metadata that a transaction's offset commit needs.
 
-    def close(self) -> None: ...
+        The broker uses it to fence a consumer whose partitions have moved. It is None while this
+        consumer is out of its group.
+        """
+
+    def close(self) -> None:
+        """Leave the group without an offset commit. Blocks for a few seconds at most."""
 
 
 class DeliveryFuture(Protocol):
+    """The pending delivery reports of the records of one `send`."""
+
     def confirmed(self, timeout: float) -> bool:
-        """Whether every record is stored by now. Raises if one never will be."""
+        """Wait up to `timeout` seconds, and return whether Kafka has stored every record.
+
+        Raises Unreachable or another UserError if the delivery of one has failed for good.
+        """
 
 
 class Producer(Protocol):
-    """Keeps trying for as long as it is open, so records are stored in the order sent."""
+    """An idempotent producer, for one thread.
 
-    def send(self, topic: str, records: Sequence[ProducerRecord]) -> DeliveryFuture: ...
+    It retries for as long as it is open, so each partition stores its records in the order sent.
+    """
+
+    def send(self, topic: str, records: Sequence[ProducerRecord]) -> DeliveryFuture:
+        """Queue records, without waiting for their delivery reports.
+
+        May block for the topic's metadata, and raise Unreachable or another UserError.
+        """
 
     def close(self) -> None:
-        """Abandons whatever is not confirmed."""
+        """Close the producer, and abandon the records that are not confirmed."""
 
 
 class TransactionAborted(Exception):
-    """A transaction failed, or its outcome is unknown. Its writer is of no more use."""
+    """A transaction failed, or its outcome is unknown. Its producer must be replaced."""
 
 
 class TransactionalProducer(Protocol):
+    """A producer that writes outputs and commits offsets in one Kafka transaction.
+
+    Any thread may run a transaction, but only one at a time.
+    """
+
     def transact(
         self,
         outputs: Mapping[str, Sequence[ProducerRecord]],
         offsets: Mapping[int, int],
         group_metadata: object,
     ) -> None:
-        """Store all of it or none. May block for long. Raises TransactionAborted."""
+        """Produce `outputs` by topic, and commit the windows topic's `offsets`: all or none.
+
+        May block indefinitely, so the caller needs a deadline. Raises TransactionAborted.
+        """
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""A Kafka client that exists only while it is in use."""
+"""Holds a Kafka client that connects on first use, and closes when it is idle."""
 
 import threading
 import time
@@ -8,11 +8,16 @@ from typing import Generic, Protocol, TypeVar
 
 from seshapelets_stream.broker.errors import Unreachable
 
-IDLE_TIMEOUT_S = 60.0  # seconds
+# Long enough to keep one connection between the requests of a console that is in use.
+IDLE_TIMEOUT_S = 60.0
+# The wait for another thread's turn. It outlasts the console's 10 s wait for a delivery report, and
+# keeps requests from piling up in an outage.
 _LOCK_TIMEOUT_S = 15.0
 
 
 class _Closable(Protocol):
+    """Any client that can be closed."""
+
     def close(self) -> None: ...
 
 
@@ -20,23 +25,34 @@ T = TypeVar("T", bound=_Closable)
 
 
 class LazyClient(Generic[T]):
-    """Lent to one thread at a time. Closed when left idle, and after any error."""
+    """A client that is connected on demand, and lent to one thread at a time.
+
+    Any thread may call. The client is closed after `idle` seconds without use, and after any error;
+    the next use connects again.
+    """
 
     def __init__(self, connect: Callable[[], T], idle: float = IDLE_TIMEOUT_S) -> None:
         self._connect, self._idle = connect, idle
         self._lock = threading.Lock()
         self._client: T | None = None
         self._returned_at = 0.0
-        self._ended = threading.Event()
+        self._closed = threading.Event()
 
     @contextmanager
     def held(self) -> Iterator[T]:
-        if self._ended.is_set() or not self._lock.acquire(timeout=_LOCK_TIMEOUT_S):
+        """Lend the client for the block, and connect first if there is none.
+
+        Blocks while another thread has it. Raises Unreachable if that lasts too long or after
+        `close`, and passes on whatever connecting raises.
+        """
+        if self._closed.is_set() or not self._lock.acquire(timeout=_LOCK_TIMEOUT_S):
             raise Unreachable("Kafka has not answered an earlier request yet")
         try:
             if self._client is None:
                 self._client = self._connect()
-                threading.Thread(target=self._expire, args=(self._client,), daemon=True).start()
+                threading.Thread(
+                    target=self._close_when_idle, args=(self._client,), daemon=True
+                ).start()
             yield self._client
         except BaseException:
             self._drop()
@@ -46,18 +62,22 @@ class LazyClient(Generic[T]):
             self._lock.release()
 
     def close(self) -> None:
-        """A client that is still waiting for Kafka does not hold up a stop."""
-        self._ended.set()
+        """Close the client for good.
+
+        If a thread is still waiting for Kafka with it, it is closed later and delays no shutdown.
+        """
+        self._closed.set()
         if self._lock.acquire(timeout=0.5):
             self._drop()
             self._lock.release()
 
-    def _expire(self, client: T) -> None:
+    def _close_when_idle(self, client: T) -> None:
+        """Close `client` once it is idle or `close` was called. Runs on a thread of its own."""
         while self._client is client:
-            ended = self._ended.wait(self._idle / 4)
+            closed = self._closed.wait(self._idle / 4)
             with self._lock:
                 idle = time.monotonic() - self._returned_at >= self._idle
-                if self._client is client and (ended or idle):
+                if self._client is client and (closed or idle):
                     self._drop()
 
     def _drop(self) -> None:

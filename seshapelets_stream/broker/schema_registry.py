@@ -1,4 +1,4 @@
-"""Asks a schema registry with Confluent's API, once for each schema."""
+"""A client for Confluent's schema registry API, which fetches each schema once."""
 
 import base64
 import http.client
@@ -20,9 +20,14 @@ from seshapelets_stream.messages.documents import read_json
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 
-_TIMEOUT = 5.0
-_ASK_AGAIN_AFTER = 60.0  # seconds, about an id that was of no use
-_MAX_KEPT = 10_000
+# For each socket operation. The poll loop waits on it, so it is short.
+_REQUEST_TIMEOUT_S = 5.0
+# How long an unknown or unusable id is remembered. Without that, each bad record would cost a
+# request; with much more, a schema that appears later would go unnoticed.
+_RETRY_AFTER_S = 60.0
+# Cached ids, usable or not. It bounds memory when records hold arbitrary ids.
+_MAX_CACHED_IDS = 10_000
+# Schemas that one schema may refer to, directly or not. Each costs a request.
 _MAX_REFERENCES = 100
 _NOT_FOUND = (40401, 40402, 40403)  # the registry's own codes: a proxy's 404 has none
 
@@ -30,15 +35,22 @@ RecordReader = Callable[[bytes], object]
 
 
 class RegistryUnavailable(Unreachable):
-    """No fault of the record's: it must be read again."""
+    """The schema registry is down or refuses the login.
+
+    The record is not at fault, so it must be decoded again and not become a dead letter.
+    """
 
 
 class _Reference(msgspec.Struct, frozen=True):
+    """A schema that another one imports, by subject and version."""
+
     subject: str
     version: int
 
 
 class _Answer(msgspec.Struct, rename={"kind": "schemaType"}):
+    """The body of a registry's response: a schema, or an error code."""
+
     schema: str | None = None
     kind: str = "AVRO"
     references: list[_Reference] | None = None
@@ -46,18 +58,23 @@ class _Answer(msgspec.Struct, rename={"kind": "schemaType"}):
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """The login must go to no other host than the one named."""
+    """A handler that follows no redirect, so that the login goes only to the configured host."""
 
     def redirect_request(self, *arguments: object) -> None:
         return None
 
 
 def schemas_of(settings: FormatSettings) -> Schemas | None:
+    """Return the function from schema id to record reader, or None if no registry is set."""
     return SchemaRegistry(settings).reader if settings.schema_registry else None
 
 
 class SchemaRegistry:
-    """Thread-safe, though two threads may each ask about a new id."""
+    """A cache of record readers by schema id, filled from the registry over HTTP.
+
+    Any thread may call, though two may each fetch a new id. The constructor makes no request, and
+    raises UserError for a bad CA file or if Avro support is not installed.
+    """
 
     def __init__(self, settings: FormatSettings) -> None:
         require_avro()
@@ -73,22 +90,26 @@ class SchemaRegistry:
             _NoRedirects, urllib.request.HTTPSHandler(context=context)
         )
         self._readers: dict[int, RecordReader] = {}
-        self._useless: dict[int, tuple[float, MessageFault, str]] = {}
+        # By schema id: when to ask again (monotonic), and the dead letter's fault and reason.
+        self._unusable: dict[int, tuple[float, MessageFault, str]] = {}
 
     def reader(self, schema_id: int) -> RecordReader:
-        """Raises InvalidMessage or RegistryUnavailable."""
+        """Return the function that decodes payloads of this schema. Blocks on a cache miss.
+
+        Raises InvalidMessage if the schema is unknown or unusable, or else RegistryUnavailable.
+        """
         if reader := self._readers.get(schema_id):
             return reader
-        until, fault, reason = self._useless.get(schema_id, (0.0, MessageFault.UNREADABLE, ""))
+        until, fault, reason = self._unusable.get(schema_id, (0.0, MessageFault.UNREADABLE, ""))
         if time.monotonic() >= until:
-            if len(self._readers) + len(self._useless) >= _MAX_KEPT:
-                self._readers, self._useless = {}, {}
+            if len(self._readers) + len(self._unusable) >= _MAX_CACHED_IDS:
+                self._readers, self._unusable = {}, {}
             try:
                 reader = self._readers[schema_id] = self._new_reader(schema_id)
                 return reader
             except InvalidMessage as invalid:
                 fault, reason = invalid.fault, f"schema {schema_id}: {invalid}"
-                self._useless[schema_id] = time.monotonic() + _ASK_AGAIN_AFTER, fault, reason
+                self._unusable[schema_id] = time.monotonic() + _RETRY_AFTER_S, fault, reason
         raise InvalidMessage(fault, reason)
 
     def _new_reader(self, schema_id: int) -> RecordReader:
@@ -104,29 +125,31 @@ class SchemaRegistry:
         return avro_reader(self._with_references(answer, set()))
 
     def _with_references(self, answer: _Answer, seen: set[_Reference]) -> list[str]:
+        """Return the text of each schema that `answer` needs, dependencies first, then its own."""
         schemas = []
-        for each in answer.references or ():
+        for reference in answer.references or ():
             if len(seen) >= _MAX_REFERENCES:
                 raise InvalidMessage(
                     MessageFault.TOO_LARGE, f"it refers to over {_MAX_REFERENCES} others"
                 )
-            if each not in seen:
-                seen.add(each)
-                path = f"/subjects/{quote(each.subject, safe='')}/versions/{each.version}"
+            if reference not in seen:
+                seen.add(reference)
+                path = f"/subjects/{quote(reference.subject, safe='')}/versions/{reference.version}"
                 schemas += self._with_references(self._get(path), seen)
         return [*schemas, answer.schema or ""]
 
     def _get(self, path: str) -> _Answer:
+        """Fetch one schema. Only the registry's own "not found" is blamed on the record."""
         request = urllib.request.Request(self._url + path, headers=self._headers)
         try:
             try:
-                response = self._opener.open(request, timeout=_TIMEOUT)
+                response = self._opener.open(request, timeout=_REQUEST_TIMEOUT_S)
             except urllib.error.HTTPError as error:
                 response = error
             with response:
                 status, body = response.status, response.read(MAX_MESSAGE_BYTES)
         except (OSError, http.client.HTTPException) as error:
-            raise self._away(f"does not answer: {getattr(error, 'reason', error)}") from None
+            raise self._unavailable(f"does not answer: {getattr(error, 'reason', error)}") from None
         try:
             answer = msgspec.json.decode(body, type=_Answer)
         except (ValueError, RecursionError):
@@ -136,8 +159,8 @@ class SchemaRegistry:
         if status == 404 and answer.error_code in _NOT_FOUND:
             raise InvalidMessage(MessageFault.UNREADABLE, "the registry does not have it")
         if status in (401, 403):
-            raise self._away("refuses the login; check --schema-registry-login-file")
-        raise self._away(f"answers with status {status} and no schema")
+            raise self._unavailable("refuses the login; check --schema-registry-login-file")
+        raise self._unavailable(f"answers with status {status} and no schema")
 
-    def _away(self, why: str) -> RegistryUnavailable:
+    def _unavailable(self, why: str) -> RegistryUnavailable:
         return RegistryUnavailable(f"the schema registry at {self._url} {why}")

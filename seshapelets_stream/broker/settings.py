@@ -1,4 +1,4 @@
-"""Where Kafka is, how to log in, and what the topics are called."""
+"""The Kafka settings: where the brokers are, how to log in, and what the topics are called."""
 
 import re
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ from typing import Literal, NamedTuple
 from seshapelets_stream.config import check_bounds, flag, host_and_port, read_secret, setting
 from seshapelets_stream.errors import UserError
 
-_TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
+_TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")  # Kafka's own rule for a topic's name
 
 Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM"]
 
 
 class Topics(NamedTuple):
+    """The names of the daemon's topics, by role. The checkpoints topic is named apart."""
+
     windows: str
     assignments: str
     control: str
@@ -25,6 +27,11 @@ class Topics(NamedTuple):
 
 @dataclass(frozen=True)
 class Connection:
+    """The settings for reaching Kafka, and for naming the consumer group and the topics.
+
+    It holds no socket. Creating one checks the settings, and raises UserError for a wrong one.
+    """
+
     bootstrap_servers: str = setting(
         "127.0.0.1:9092", "Kafka brokers, with commas between them.", "HOST:PORT"
     )
@@ -86,6 +93,7 @@ class Connection:
 
     @property
     def topics(self) -> Topics:
+        """Each topic's name: its own setting if that is given, or else NAME and its role."""
         return Topics._make(
             getattr(self, f"{role}_topic") or f"{self.name}.{role.replace('_', '-')}"
             for role in Topics._fields
@@ -93,13 +101,15 @@ class Connection:
 
     @property
     def checkpoints_topic(self) -> str:
-        """The state topic's name without any final `.state`, and then `.checkpoints`."""
+        """The state topic's name, with any final `.state` removed and `.checkpoints` added."""
         return self.topics.state.removesuffix(".state") + ".checkpoints"
 
     def secret(self, name: Literal["ssl_password", "sasl_password"]) -> str | None:
+        """Return a password from its setting or its file. A bad file raises UserError."""
         return read_secret(getattr(self, name), getattr(self, f"{name}_file"), name)
 
     def _check_security(self) -> None:
+        """Raise UserError unless the TLS and SASL settings fit the security protocol."""
         protocol = self.security_protocol
         for name in ("ssl_cafile", "ssl_certfile", "ssl_keyfile"):
             if (path := getattr(self, name)) and not protocol.endswith("SSL"):

@@ -1,1 +1,1 @@
-"""The wiring: the poll loop, the commit order, the refresh process and signals."""
+"""The worker process: its poll loop, trainer, state store, monitoring and their threads."""

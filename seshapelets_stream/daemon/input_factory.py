@@ -1,4 +1,4 @@
-"""Makes the parts that read the windows topic, for the form that its records have."""
+"""Builds the parts that depend on whether the input topic holds whole windows or readings."""
 
 from collections.abc import Callable
 
@@ -15,10 +15,17 @@ from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 
-_WINDOWS_A_BATCH, MAX_BATCH_RECORDS = 2000, 10_000
+# Windows and records in a batch. A larger batch spreads the fixed cost of waiting for delivery
+# reports and the offset commit, but adds latency and memory.
+_WINDOWS_PER_BATCH, MAX_BATCH_RECORDS = 2000, 10_000
 
 
 class InputFactory:
+    """A factory of the poll loop's input source, and of the fetchers of old windows.
+
+    With --window-size it makes the kinds for readings. All share one schema registry client.
+    """
+
     def __init__(self, connection: Connection, settings: InputSettings) -> None:
         self._connection, self._settings = connection, settings
         self._schemas = schemas_of(settings.format)
@@ -26,13 +33,22 @@ class InputFactory:
 
     @property
     def batch_size(self) -> int:
-        """Readings are small, so it takes more of them to outweigh what any batch costs."""
+        """The default number of records in a batch.
+
+        Readings are small, so it takes more of them to outweigh a batch's fixed cost.
+        """
         cut = self._settings.cut
-        return min(_WINDOWS_A_BATCH * (cut.window_step or cut.window_size or 1), MAX_BATCH_RECORDS)
+        return min(
+            _WINDOWS_PER_BATCH * (cut.window_step or cut.window_size or 1), MAX_BATCH_RECORDS
+        )
 
     def source(
         self, consumer: Consumer, reporter: Reporter, on_wait: Callable[[], None]
     ) -> InputSource:
+        """Return the source that turns `consumer`'s records into windows.
+
+        For readings it blocks to prepare the checkpoints topic, and may raise UserError.
+        """
         settings = self._settings
         if settings.cut.window_size is None:
             return WindowSource(self._decode)
@@ -41,6 +57,7 @@ class InputFactory:
         return ReadingSource(consumer, decode, checkpoints, reporter, settings.cut.sensor_timeout)
 
     def fetcher(self, depth: int, on_wait: Callable[[], None]) -> WindowFetcher:
+        """Return a new fetcher, whose search by id goes back `depth` records in a partition."""
         if self._settings.cut.window_size is None:
             return WindowFetcher(self._connection, self._decode, depth, on_wait)
         return ReadingFetcher(self._connection, self._settings, self._schemas, depth, on_wait)

@@ -1,10 +1,11 @@
-"""What must be true of the topics before a worker starts."""
+"""Creates and checks the topics before a worker starts."""
 
 from dataclasses import dataclass
 
 from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client, check_state_topic
 from seshapelets_stream.broker.settings import Connection
 
+# The ACL operations that a worker needs on each topic, by its field in `Topics`.
 RIGHTS = {
     "windows": ("Read",),
     "assignments": ("Write",),
@@ -17,7 +18,7 @@ RIGHTS = {
 
 @dataclass(frozen=True)
 class OutputTopics:
-    """The topics whose size limits matter."""
+    """The descriptions of the topics whose size limits bound what a worker produces."""
 
     assignments: Topic
     dead_letters: Topic
@@ -25,13 +26,17 @@ class OutputTopics:
 
 
 def preflight(connection: Connection) -> OutputTopics:
+    """Create missing topics, check their ACLs, and check that the state topic is compacted.
+
+    Blocks on Kafka. Raises Unreachable, Denied, or another UserError that says what to change.
+    """
     topics = connection.topics
     with admin_client(connection) as admin:
         admin.ensure(topics)
         for role, operations in RIGHTS.items():
             admin.check_rights(getattr(topics, role), operations)
-        written = OutputTopics(
+        outputs = OutputTopics(
             *map(admin.describe, (topics.assignments, topics.dead_letters, topics.state))
         )
-    check_state_topic(written.state)
-    return written
+    check_state_topic(outputs.state)
+    return outputs

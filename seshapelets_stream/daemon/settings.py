@@ -1,4 +1,4 @@
-"""What an operator may choose about one worker."""
+"""The settings of one worker process."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +8,11 @@ from seshapelets_stream.config import check_bounds, setting
 
 @dataclass(frozen=True)
 class WorkerSettings:
+    """A worker's delivery guarantee, Kafka client, timeouts, batch size and logging.
+
+    Creating one raises UserError for a value that is out of bounds.
+    """
+
     exactly_once: bool = setting(
         False, "Put assignments, dead letters and offsets in one Kafka transaction."
     )

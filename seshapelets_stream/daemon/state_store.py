@@ -1,4 +1,4 @@
-"""The state topic: followed by every worker, and written under an epoch by one."""
+"""Reads and writes the state topic. Every worker follows it; epochs fence all trainers but one."""
 
 import logging
 import random
@@ -20,16 +20,27 @@ from seshapelets_stream.state.state import State
 
 log = logging.getLogger(__name__)
 
-_MAX_UNCONFIRMED = 50  # contributions; past that the topic is stalled, and more are dropped
-_MAX_REPORTED = 20  # damaged records named in the log at one time
+# Unfenced writes that await their delivery reports. Past that the topic counts as stalled, and
+# further ones are dropped, so that memory stays bounded.
+_MAX_UNCONFIRMED_WRITES = 50
+# Damaged records named in the log at one time, so as not to flood it. All are counted.
+_MAX_REPORTED = 20
 
 
 class Fenced(Exception):
-    """Another trainer has claimed a higher epoch. The write in hand does not count."""
+    """Another trainer has claimed the epoch or a higher one, so this write does not count."""
 
 
 class StateStore:
-    """`on_wait` is called while any call waits for Kafka, and may raise to end the wait."""
+    """A worker's replica of the shared state, and its means of writing to the state topic.
+
+    One thread calls `restore` and `follow`. Another, the trainer's, calls `claim`, `write` and
+    `clean_up`, which block until the first has read their commit markers back. Any thread may read
+    `state` or call `write_unfenced`.
+
+    `on_wait` is called while any call waits for Kafka, and may raise to end the wait. A call that
+    reaches Kafka may raise Unreachable or Denied.
+    """
 
     def __init__(self, connection: Connection, topic: Topic, on_wait: Callable[[], None]) -> None:
         self._connection, self._topic, self._on_wait = connection, topic, on_wait
@@ -37,23 +48,25 @@ class StateStore:
         self._producer: KafkaPythonProducer | None = None
         self._changelog = Changelog()
         self._changed = threading.Condition()
-        self._next_offset: int | None = None
-        self._token, self._stamp = "", WriteStamp(0, 0)
-        self._swept: set[bytes] = set()
+        self._next_offset: int | None = None  # None if the topic must be read from its start
+        self._token, self._stamp = "", WriteStamp(0, 0)  # our claim's id, and our last marker
+        self._tombstoned: set[bytes] = set()
         self._unconfirmed: deque[KafkaPythonFuture] = deque()
         self.restored = False
-        self.damaged = 0
+        self.damaged = 0  # records skipped so far
 
     @property
     def state(self) -> State:
-        """Only what the topic has confirmed, so every worker serves the same."""
+        """The current state: only what was read from the topic, so all workers serve the same."""
         return self._changelog.state
 
     @property
     def epoch(self) -> int:
+        """The highest epoch read from the topic so far."""
         return self._changelog.epoch
 
     def restore(self) -> None:
+        """Rebuild the state from the start of the topic. Blocks until it has read to the end."""
         changelog = Changelog()
         changelog.restore(self._reader.compacted(self._on_wait))
         with self._changed:
@@ -63,7 +76,10 @@ class StateStore:
             self._changed.notify_all()
 
     def follow(self) -> None:
-        """Take in what has been written since, waiting briefly. For one thread."""
+        """Apply the records written since the last call, waiting up to a second for some.
+
+        After a hole in the offsets, which compaction leaves, the next call restores instead.
+        """
         if self._next_offset is None:
             self.restore()
         elif records := self._reader.poll(1.0):
@@ -78,45 +94,56 @@ class StateStore:
                 self._changed.notify_all()
 
     def write_unfenced(self, changes: Changes) -> None:
-        """Write entries that need no epoch. Never waits, and drops them if the topic is stalled."""
+        """Produce entries that any worker may write, such as sampled windows, with no epoch.
+
+        It does not wait for delivery reports, and drops the entries if the topic is stalled.
+        """
         try:
             with self._changed:
-                while self._unconfirmed and self._settled(self._unconfirmed[0]):
+                while self._unconfirmed and self._is_finished(self._unconfirmed[0]):
                     self._unconfirmed.popleft()
-            if len(self._unconfirmed) < _MAX_UNCONFIRMED:
+            if len(self._unconfirmed) < _MAX_UNCONFIRMED_WRITES:
                 stamp = WriteStamp(UNFENCED, random.getrandbits(63))
                 self._unconfirmed.append(self._send(self._records(changes, stamp)))
         except Unreachable as error:
             log.debug("Dropped %d entries: %s", len(changes), error)
 
     def claim(self) -> None:
-        """Become the one writer. `state` then holds all that earlier trainers wrote."""
-        self._token, self._swept = uuid.uuid4().hex[:12], set()
-        self._mark(WriteStamp(self.epoch + 1, 0))
+        """Claim the next epoch, which fences every earlier trainer.
+
+        On return `state` holds all that they wrote. Raises Fenced if another claim wins.
+        """
+        self._token, self._tombstoned = uuid.uuid4().hex[:12], set()
+        self._write_marker(WriteStamp(self.epoch + 1, 0))
 
     def check_claim(self) -> None:
+        """Raise Fenced unless the latest claim that has been read is this store's."""
         with self._changed:
             if (self._changelog.epoch, self._changelog.holder) != (self._stamp.epoch, self._token):
                 raise Fenced
 
     def write(self, changes: Changes) -> None:
-        """All or nothing, and in `state` on return. After any error, `claim` again."""
+        """Write `changes` atomically under the claimed epoch, and block until `state` has them.
+
+        Raises Fenced if the epoch is lost. After any error, `claim` again.
+        """
         self.check_claim()
         stamp = WriteStamp(self._stamp.epoch, self._stamp.write + 1)
-        self._confirm(self._records(changes, stamp))
-        self._mark(stamp)
+        self._send_and_confirm(self._records(changes, stamp))
+        self._write_marker(stamp)
 
     def clean_up(self) -> None:
-        """Tombstone what is superseded, and write again what was damaged."""
+        """Produce tombstones for superseded records, and write damaged entries again."""
         with self._changed:
             garbage, overwritten = list(self._changelog.garbage), dict(self._changelog.overwritten)
-        if due := [key for key in garbage if key not in self._swept]:
-            self._confirm([ProducerRecord(key, None) for key in due])
-        self._swept = set(garbage)
+        if due := [key for key in garbage if key not in self._tombstoned]:
+            self._send_and_confirm([ProducerRecord(key, None) for key in due])
+        self._tombstoned = set(garbage)
         if overwritten:
             self.write(dict(overwritten))
 
     def open_for_writing(self) -> None:
+        """Connect the producer. Call it before any claim or write."""
         self._producer = KafkaPythonProducer(self._connection, self._topic.limit)
 
     def close(self) -> None:
@@ -124,9 +151,10 @@ class StateStore:
             self._producer.close()
         self._reader.close()
 
-    def _mark(self, stamp: WriteStamp) -> None:
+    def _write_marker(self, stamp: WriteStamp) -> None:
+        """Produce a commit marker, and wait until `follow` has read it or a higher epoch."""
         self._stamp = stamp
-        self._confirm([marker_record(self._token, stamp)])
+        self._send_and_confirm([marker_record(self._token, stamp)])
         with self._changed:
             while self._changelog.mark < stamp and self._changelog.epoch <= stamp.epoch:
                 self._on_wait()
@@ -140,11 +168,12 @@ class StateStore:
         assert self._producer is not None, "open_for_writing comes first"
         return self._producer.send(self._topic.name, records, partition=0)
 
-    def _confirm(self, records: list[ProducerRecord]) -> None:
+    def _send_and_confirm(self, records: list[ProducerRecord]) -> None:
         self._send(records).wait_until_confirmed(self._on_wait)
 
     @staticmethod
-    def _settled(future: KafkaPythonFuture) -> bool:
+    def _is_finished(future: KafkaPythonFuture) -> bool:
+        """Return whether a write has been confirmed or has failed, without waiting."""
         try:
             return future.confirmed(0)
         except Unreachable:

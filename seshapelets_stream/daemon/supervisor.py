@@ -1,4 +1,4 @@
-"""A worker's threads: whether each makes progress, and stopping them together."""
+"""Starts a worker's threads, checks that each makes progress, and stops them together."""
 
 import logging
 import sys
@@ -14,55 +14,75 @@ log = logging.getLogger(__name__)
 
 
 class Stopped(Exception):
-    """Ends a wait because the worker is stopping."""
+    """The signal that ends a wait because the worker is stopping."""
 
 
 class Supervisor:
+    """The owner of a worker's loops: their threads, their heartbeats and their shutdown.
+
+    Any thread may call. The heartbeats are for /healthz, and are not the consumer group's. An error
+    that ends one loop stops them all, and is kept in `failure`.
+    """
+
     def __init__(self, drain_timeout: float = 0.0) -> None:
         self.stopping = threading.Event()
         self.failure: BaseException | None = None
         self.broker_up = True
         self._drain_timeout = drain_timeout
-        self._stop_at = float("inf")
+        self._stop_at = float("inf")  # when the drain timeout runs out
         self._broker_missed_at = -float("inf")
-        self._pulses: dict[str, float] = {}
+        self._heartbeats: dict[str, float] = {}
         self._threads: list[threading.Thread] = []
 
     def stop(self) -> None:
+        """Ask every loop to stop, and start the drain timeout. Does not block."""
         self._stop_at = min(self._stop_at, time.monotonic() + self._drain_timeout)
         self.stopping.set()
 
     def heartbeat(self) -> None:
+        """Note that the calling thread is making progress, if `spawn` started it."""
         if (thread := threading.current_thread()) in self._threads:
-            self._pulses[thread.name] = time.monotonic()
+            self._heartbeats[thread.name] = time.monotonic()
 
     def on_wait(self) -> None:
-        """For each turn of a wait on Kafka. Raises Stopped once a stop has lost its patience."""
+        """Send a heartbeat from within a wait on Kafka. Call it on each turn of the wait.
+
+        Raises Stopped once the worker is stopping and the drain timeout has run out.
+        """
         self.heartbeat()
         if time.monotonic() >= self._stop_at:
             raise Stopped
 
     def probed(self, answered: bool) -> None:
+        """Note whether Kafka answered the lag probe, so that an outage is not taken for a hang."""
         self.broker_up = answered
         if not answered:
             self._broker_missed_at = time.monotonic()
 
     def stuck(self, timeout: float) -> str | None:
-        """The name of a loop that stands still although Kafka answers."""
+        """Return the name of a loop with no heartbeat for `timeout` seconds, or None.
+
+        No loop counts as stuck unless Kafka has answered for all of that time.
+        """
         now = time.monotonic()
         if not self.broker_up or now - self._broker_missed_at < timeout:
             return None
-        return next((name for name, at in list(self._pulses.items()) if now - at > timeout), None)
+        return next(
+            (name for name, at in list(self._heartbeats.items()) if now - at > timeout), None
+        )
 
     def stack_of(self, name: str) -> str:
-        """The calls that this loop is in, innermost first."""
+        """Return the named loop's call stack as one line, innermost call first."""
         frames = sys._current_frames()
         frame = next((frames.get(t.ident or 0) for t in self._threads if t.name == name), None)
         calls = reversed(traceback.extract_stack(frame, 12)) if frame else ()
         return " < ".join(f"{c.name} ({Path(c.filename).name}:{c.lineno})" for c in calls)
 
     def spawn(self, name: str, run_once: Callable[[], None], pause: float = 0.0) -> None:
-        """Call `run_once` until the worker stops. An outage is waited out; any other error stops it."""
+        """Start a thread that calls `run_once`, `pause` seconds apart, until the worker stops.
+
+        After Unreachable it tries again. Any other error stops the worker.
+        """
 
         def loop() -> None:
             try:
@@ -85,6 +105,7 @@ class Supervisor:
         self._threads[-1].start()
 
     def join(self, timeout: float, only: str | None = None) -> None:
+        """Wait up to `timeout` seconds in all for the threads, or the one named, to end."""
         deadline = time.monotonic() + timeout
         for thread in self._threads:
             if only in (None, thread.name):

@@ -1,4 +1,4 @@
-"""One worker: its parts, wired together, started and stopped."""
+"""Builds one worker from its parts, runs and stops it, and warms the process up."""
 
 import gc
 import logging
@@ -48,10 +48,19 @@ from seshapelets_stream.web.settings import HttpSettings
 
 log = logging.getLogger(__name__)
 
-_STALLED_OUTPUT = 5.0  # seconds without confirmation, after which the worker is not ready
+# How long a batch may go unconfirmed before /readyz fails. A healthy one takes well under a second,
+# so this rides out a brief stall.
+_STALLED_OUTPUT_S = 5.0
 
 
 class Worker:
+    """One process of the daemon: the poll loop, the trainer, the HTTP server and the rest.
+
+    The constructor binds the HTTP port, and may raise UserError. `run` blocks its caller, and does
+    the work on other threads. Any thread may read `state`, the status, the health checks and the
+    metrics, none of which waits for Kafka.
+    """
+
     def __init__(
         self,
         connection: Connection,
@@ -61,24 +70,27 @@ class Worker:
         input: InputSettings | None = None,
     ) -> None:
         self.connection, self._engine, self._settings = connection, engine, settings
-        self._http, self._client = http, client_factory(settings.client)
+        self._http, self._clients = http, client_factory(settings.client)
         self.input_factory = InputFactory(connection, input or InputSettings())
         self.server = Server(http.http)
         self.supervisor = Supervisor(settings.drain_timeout)
         self.observer = Observer(
             Sampler(engine.sample_size, None), WindowCache(engine.recent_windows)
         )
-        self._metrics = Metrics(connection.name, self._readings)
+        self._metrics = Metrics(connection.name, self._samples)
         self._reporter = Reporter(self._metrics, connection.topics.windows)
         self._store: StateStore | None = None
         self._consumer: Consumer | None = None
         self._pipeline: Pipeline | None = None
-        self._training: TrainerLoop | None = None
+        self._trainer_loop: TrainerLoop | None = None
         self._probe: lag_probe.LagProbe | None = None
         self._stuck: str | None = None
 
     def run(self) -> None:
-        """Until `vitals.stop`. Raises UserError, or whatever else ended one of its threads."""
+        """Start the worker, and block until `supervisor.stop` is called or a thread fails.
+
+        Raises UserError, or whatever else ended one of its threads.
+        """
         with ExitStack() as parts:
             parts.callback(self.server.close)
             self.server.start(parts.enter_context(console_app(self, self._http)))
@@ -95,7 +107,10 @@ class Worker:
             raise self.supervisor.failure
 
     def interrupt(self) -> None:
-        """For a signal handler. A worker that is still starting has nothing to finish."""
+        """Ask the worker to stop, from a signal handler.
+
+        A worker that is still starting has nothing to finish, so this then raises SystemExit.
+        """
         starting = self._pipeline is None and not self.supervisor.stopping.is_set()
         # From another thread: the handler may have interrupted the holder of the event's lock.
         threading.Thread(target=self.supervisor.stop).start()
@@ -103,17 +118,23 @@ class Worker:
             raise SystemExit(0)
 
     def _drain(self, pipeline: Pipeline) -> None:
+        """Wait for the poll loop's last batch. Raises UserError if Kafka did not confirm it."""
         log.info("Stopping")
         self.supervisor.join(self._settings.drain_timeout + 1, only="poll")
         if pipeline.undelivered and not self.supervisor.failure:
             raise UserError("stopped before Kafka confirmed the last batch; it will be read again")
 
     def _start(self, parts: ExitStack) -> Pipeline:
+        """Check the topics, restore the state, and start every loop except the poll loop.
+
+        Each client is entered on `parts`, which closes it. Returns the pipeline, for `run` to
+        start.
+        """
         connection, supervisor, topics = self.connection, self.supervisor, self.connection.topics
-        written = preflight(connection)
+        outputs = preflight(connection)
         log.info("seshapelets %s reads %s; see %s", VERSION, topics.windows, self.server.url)
         store = parts.enter_context(
-            closing(StateStore(connection, written.state, supervisor.on_wait))
+            closing(StateStore(connection, outputs.state, supervisor.on_wait))
         )
         store.restore()
         self._store = store
@@ -121,25 +142,25 @@ class Worker:
         self._log_restored(store.state)
 
         consumer = parts.enter_context(
-            closing(self._client.consumer(connection, self._settings.session_timeout))
+            closing(self._clients.consumer(connection, self._settings.session_timeout))
         )
-        delivery = parts.enter_context(closing(self._delivery(consumer, written)))
-        max_payload, size = (
-            written.dead_letters.max_payload,
+        delivery = parts.enter_context(closing(self._delivery(consumer, outputs)))
+        max_payload, batch_size = (
+            outputs.dead_letters.max_payload,
             self._settings.batch_size or self.input_factory.batch_size,
         )
         source = parts.enter_context(
             closing(self.input_factory.source(consumer, self._reporter, supervisor.on_wait))
         )
-        io = PipelineIO(consumer, source, delivery, topics, max_payload, size)
+        io = PipelineIO(consumer, source, delivery, topics, max_payload, batch_size)
         pipeline = Pipeline(io, store, self.observer, self._reporter, supervisor)
         self._consumer, self._pipeline = consumer, pipeline
 
-        training = self._training = self._new_training(parts, store)
+        trainer_loop = self._trainer_loop = self._new_trainer_loop(parts, store)
         fetcher = self.input_factory.fetcher(self._engine.recent_windows, supervisor.on_wait)
         parts.callback(fetcher.close)
         lookup = PendingLabelLookup(
-            store, self.observer.recents, fetcher, lambda: bool(training.trainer)
+            store, self.observer.recents, fetcher, lambda: bool(trainer_loop.trainer)
         )
         self._probe = lag_probe.LagProbe(
             parts.enter_context(TopicReader(connection, topics.windows))
@@ -149,30 +170,33 @@ class Worker:
         supervisor.spawn("state", store.follow)
         supervisor.spawn(
             "trainer",
-            lambda: training.run_once(lambda: 0 in consumer.partitions, pipeline.polled_at),
+            lambda: trainer_loop.run_once(lambda: 0 in consumer.partitions, pipeline.polled_at),
         )
         supervisor.spawn("lookup", lambda: lookup.run_once(pipeline.positions), pause=0.2)
-        supervisor.spawn("probe", self._probe_turn, pause=lag_probe.INTERVAL_S)
+        supervisor.spawn("probe", self._probe_once, pause=lag_probe.INTERVAL_S)
         return pipeline
 
-    def _delivery(self, consumer: Consumer, written: OutputTopics) -> Delivery:
+    def _delivery(self, consumer: Consumer, outputs: OutputTopics) -> Delivery:
         connection, settings = self.connection, self._settings
-        limit = min(written.assignments.limit, written.dead_letters.limit)
+        limit = min(outputs.assignments.limit, outputs.dead_letters.limit)
         if not settings.exactly_once:
             return AtLeastOnce(
-                consumer, self._client.producer(connection, limit), self.supervisor.on_wait
+                consumer, self._clients.producer(connection, limit), self.supervisor.on_wait
             )
-        # A dead worker's open transaction holds up its partitions until it times out.
-        identity = f"{connection.group_id}-{uuid.uuid4().hex}"
+        # A dead worker's open transaction blocks `read_committed` consumers of its partitions
+        # until it times out, so that timeout is at most a minute.
+        transactional_id = f"{connection.group_id}-{uuid.uuid4().hex}"
         timeout = min(settings.session_timeout, 60)
         return ExactlyOnce(
             consumer,
-            lambda: self._client.transactional_producer(connection, limit, identity, timeout),
+            lambda: self._clients.transactional_producer(
+                connection, limit, transactional_id, timeout
+            ),
             self.supervisor.on_wait,
             timeout,
         )
 
-    def _new_training(self, parts: ExitStack, store: StateStore) -> TrainerLoop:
+    def _new_trainer_loop(self, parts: ExitStack, store: StateStore) -> TrainerLoop:
         connection, find = self.connection, self.observer.recents.find
         producer = parts.enter_context(KafkaPythonProducer(connection))
         return TrainerLoop(
@@ -184,15 +208,16 @@ class Worker:
             self._reporter.training,
         )
 
-    def _probe_turn(self) -> None:
+    def _probe_once(self) -> None:
+        """Probe Kafka, update this worker's share of the sample, and log a newly stuck loop."""
         if self._probe and self._consumer:
             self._probe.run_once()
             self.supervisor.probed(self._probe.broker_up)
             self.observer.sampler.share = len(self._consumer.partitions) / (
                 len(self._probe.ends) or 1
             )
-        known, self._stuck = self._stuck, self.supervisor.stuck(self._settings.stall_timeout)
-        if self._stuck and self._stuck != known:
+        was_stuck, self._stuck = self._stuck, self.supervisor.stuck(self._settings.stall_timeout)
+        if self._stuck and self._stuck != was_stuck:
             log.error(
                 "The %s loop is stuck in %s", self._stuck, self.supervisor.stack_of(self._stuck)
             )
@@ -206,10 +231,12 @@ class Worker:
 
     @property
     def state(self) -> State:
+        """The shared state, which is empty until it has been restored."""
         return self._store.state if self._store else State()
 
     def status(self) -> Status:
-        trainer = self._training and self._training.trainer
+        """Return the engine's status, with this worker's role, partitions and lag."""
+        trainer = self._trainer_loop and self._trainer_loop.trainer
         return replace(
             self.observer.status(self.state),
             name=self.connection.name,
@@ -223,12 +250,14 @@ class Worker:
         )
 
     def why_unhealthy(self) -> str | None:
+        """Return why /healthz fails, or None. An outage passes: a restart would not mend it."""
         if self._probe and not self._probe.broker_up:
             return None
         stuck = self.supervisor.stuck(self._settings.stall_timeout)
         return stuck and f"the {stuck} loop is stuck"
 
     def why_unready(self) -> str | None:
+        """Return why /readyz fails, or None if the worker is ready."""
         if self.supervisor.stopping.is_set():
             return "stopping"
         if not (self._consumer and self._pipeline and self._probe):
@@ -238,28 +267,35 @@ class Worker:
         if self._pipeline.paused_by:
             return "the schema registry does not answer"
         since = self._pipeline.delivering_since
-        if since and time.monotonic() - since > _STALLED_OUTPUT:
+        if since and time.monotonic() - since > _STALLED_OUTPUT_S:
             return "Kafka does not confirm the outputs"
         return None if self._pipeline.joined else "joining the consumer group"
 
     def metrics_text(self) -> bytes:
+        """Return the body of /metrics, in Prometheus's text format."""
         return self._metrics.text()
 
     def _lag(self) -> dict[int, int]:
         return self._probe.lag(self._pipeline.positions) if self._probe and self._pipeline else {}
 
-    def _readings(self) -> Iterator[Sample]:
+    def _samples(self) -> Iterator[Sample]:
+        """Yield the metric values that are computed at each scrape."""
         yield from status_samples(self.status(), self.state, self._lag(), self._settings.client)
         yield catalogue.BROKER_UP, (), bool(self._probe and self._probe.broker_up)
         yield catalogue.DAMAGED, (), self._store.damaged if self._store else 0
 
 
-# A batch makes thousands of short-lived objects. By default they set off full collections,
-# which walk every imported library, and stall the loop while they do.
+# Net allocations between two collections of the youngest generation. A batch makes thousands of
+# short-lived objects. At Python's default they set off full collections, which walk every imported
+# library, and stall the loop while they do.
 GC_THRESHOLD = 50_000
 
 
 def warm_up(state: State) -> None:
+    """Load the kernels and slow imports ahead of the first batch, and tune garbage collection.
+
+    It takes seconds, so the worker runs it on a thread of its own. It affects the whole process.
+    """
     gc.set_threshold(GC_THRESHOLD)
     json_rows(np.zeros((1, 1)))
     if state.serving:

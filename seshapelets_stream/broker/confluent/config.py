@@ -1,4 +1,4 @@
-"""Makes confluent-kafka's clients from our settings, and puts its errors into our words."""
+"""Builds confluent-kafka's clients from a `Connection`, and translates and logs their errors."""
 
 import logging
 import math
@@ -16,17 +16,20 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_COMPLAIN_EVERY = 60.0
-_complained_at: dict[int, float] = {}
+# Between two warnings of one error code. librdkafka reports every failed reconnection.
+_WARNING_INTERVAL_S = 60.0
+_warned_at: dict[int, float] = {}
 
-# The promises about delivery rest on these.
+# Settings that --confluent-setting may not change, since the delivery guarantees rest on them.
 _RESERVED = {
     *("acks", "request.required.acks", "auto.offset.reset", "enable.auto.commit", "group.id"),
     *("enable.idempotence", "transactional.id", "message.timeout.ms", "delivery.timeout.ms"),
     *("retries", "message.send.max.retries", "partitioner", "bootstrap.servers"),
     *("partition.assignment.strategy", "group.protocol", "delivery.report.only.error"),
 }
+# Settings whose real names have underscores, where the others have dots.
 _UNDOTTED = {"error_cb", "on_delivery", "log_level"}
+# Error codes that no retry mends. The others count as an outage, unless they are fatal or an ACL's.
 _PERMANENT = {
     *(KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE, KafkaError.INVALID_RECORD),
     *(KafkaError.INCONSISTENT_GROUP_PROTOCOL, KafkaError._FATAL, KafkaError._BAD_COMPRESSION),
@@ -34,14 +37,17 @@ _PERMANENT = {
 
 
 def connect(kind: Callable[[dict[str, Any]], T], connection: Connection, **config: Any) -> T:
-    """`config` is spelled with underscores. Connecting goes on in the background."""
+    """Return a client of `kind`, which connects in the background.
+
+    The keys of `config` have underscores for dots. Raises UserError for a wrong setting.
+    """
     wanted = {
         key if key in _UNDOTTED else key.replace("_", "."): value
-        for key, value in (_common(connection) | config).items()
+        for key, value in (_common_config(connection) | config).items()
         if value is not None
     }
     try:
-        return kind(wanted | _passed_on(connection))
+        return kind(wanted | _user_config(connection))
     except KafkaException as error:
         raise UserError(f"confluent-kafka refuses its settings: {error.args[0].str()}") from None
 
@@ -49,7 +55,10 @@ def connect(kind: Callable[[dict[str, Any]], T], connection: Connection, **confi
 def translate_error(
     error: KafkaError, operation: str, topic: str, group: str | None = None
 ) -> UserError:
-    """`operation` names the ACL on `topic` that the failed call needs."""
+    """Return the Denied, Unreachable or plain UserError that stands for a librdkafka error.
+
+    `operation` names the ACL on `topic` that the failed call needs.
+    """
     if error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
         return denied("Read", f"group {group}")
     if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
@@ -61,26 +70,29 @@ def translate_error(
     return Unreachable(f"Kafka does not answer about topic {topic}: {error.str()}")
 
 
-def _complain(error: KafkaError) -> None:
-    """The probe uses the other client, and so would not see a setting that only this one has."""
+def _log_client_error(error: KafkaError) -> None:
+    """Log an error of librdkafka's `error_cb`: as a warning, or for debugging if it repeats.
+
+    The lag probe uses kafka-python, so it would miss a wrong setting that only this client has.
+    """
     now = time.monotonic()
-    fresh = now - _complained_at.get(error.code(), -math.inf) > _COMPLAIN_EVERY
-    if fresh:
-        _complained_at[error.code()] = now
-    log.log(logging.WARNING if fresh else logging.DEBUG, "confluent-kafka: %s", error.str())
+    warn = now - _warned_at.get(error.code(), -math.inf) > _WARNING_INTERVAL_S
+    if warn:
+        _warned_at[error.code()] = now
+    log.log(logging.WARNING if warn else logging.DEBUG, "confluent-kafka: %s", error.str())
 
 
-def _common(connection: Connection) -> dict[str, Any]:
+def _common_config(connection: Connection) -> dict[str, Any]:
     return {
         "bootstrap_servers": connection.bootstrap_servers,
         "client_id": "seshapelets",
         "allow_auto_create_topics": False,
-        "reconnect_backoff_max_ms": 1000,
+        "reconnect_backoff_max_ms": 1000,  # so that work resumes soon after an outage
         "topic_metadata_refresh_interval_ms": 10_000,  # so that added partitions are soon noticed
         "socket_nagle_disable": True,
         "enable_metrics_push": False,
-        "log_level": 0,  # it would write past our own logs, straight to standard error
-        "error_cb": _complain,
+        "log_level": 0,  # it would bypass our logging, and write straight to standard error
+        "error_cb": _log_client_error,
         "security_protocol": connection.security_protocol,
         "ssl_ca_location": connection.ssl_cafile and str(connection.ssl_cafile),
         "ssl_certificate_location": connection.ssl_certfile and str(connection.ssl_certfile),
@@ -92,7 +104,8 @@ def _common(connection: Connection) -> dict[str, Any]:
     }
 
 
-def _passed_on(connection: Connection) -> dict[str, str]:
+def _user_config(connection: Connection) -> dict[str, str]:
+    """Parse --confluent-setting. Raises UserError for a malformed or reserved one."""
     config = {}
     for pair in connection.confluent_setting:
         name, equals, text = pair.partition("=")

@@ -1,4 +1,4 @@
-"""A member of the consumer group, on confluent-kafka."""
+"""The group consumer of the windows topic, on confluent-kafka."""
 
 import threading
 from collections import defaultdict
@@ -15,10 +15,18 @@ from seshapelets_stream.broker.interfaces import MAX_POLL_INTERVAL_MS, Rebalance
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Headers, PlainRecord, Record
 
-_TIMEOUT = 3.0
+# For an offset query, and for leaving the group. Short, so that an outage cannot hold up the poll
+# loop or a shutdown for long.
+_REQUEST_TIMEOUT_S = 3.0
 
 
 class ConfluentConsumer:
+    """The `Consumer` interface on confluent-kafka, with cooperative sticky rebalancing.
+
+    For one thread: the rebalance callbacks run on it, inside `poll`. The constructor does not wait
+    for Kafka. `commit` has no timeout of its own, so it may block long in an outage.
+    """
+
     def __init__(self, connection: Connection, session_timeout: float) -> None:
         self._topic, self._group = connection.topics.windows, connection.group_id
         session_ms = round(1000 * session_timeout)
@@ -33,50 +41,55 @@ class ConfluentConsumer:
             session_timeout_ms=session_ms,
             max_poll_interval_ms=max(MAX_POLL_INTERVAL_MS, session_ms),
             heartbeat_interval_ms=min(1000, session_ms // 4),
+            # These two bound the memory that prefetched records take, to 8 and 16 MiB.
             fetch_max_bytes=8 * 2**20,
             queued_max_messages_kbytes=16 * 2**10,
             fetch_queue_backoff_ms=5,  # by default a full queue stops fetching for a second
         )
-        self._take_events = RebalanceEvents()
-        self._next: dict[int, int] = {}  # the offset expected of each partition
-        self._seeks: dict[int, int] = {}  # refused until a partition's fetcher has started
-        self._revoked: set[int] = set()  # during this poll
+        self._events = RebalanceEvents()
+        # The offset expected next of each partition, by which an offset reset is noticed.
+        self._expected: dict[int, int] = {}
+        # Seeks to try again: librdkafka refuses one until the partition's fetcher has started.
+        self._seeks_due: dict[int, int] = {}
+        self._revoked: set[int] = set()  # revoked during this poll
         self.partitions: frozenset[int] = frozenset()
         self.joined = False
-        self._consumer.subscribe([self._topic], self._assigned, self._taken_away, self._lost)
+        self._consumer.subscribe([self._topic], self._on_assign, self._on_revoke, self._on_lost)
 
     def poll(self, timeout: float, max_records: int) -> Sequence[Record]:
-        self.seek(self._seeks)
+        self.seek(self._seeks_due)
         records = self._records(self._messages(timeout, max_records))
-        if self._seeks:
-            records = [record for record in records if record.partition not in self._seeks]
-        if self.partitions - self._next.keys():
+        if self._seeks_due:
+            records = [record for record in records if record.partition not in self._seeks_due]
+        if self.partitions - self._expected.keys():
             with suppress(Unreachable):
                 self._find_starts()
-        self._follow(records)
+        self._advance_offsets(records)
         return records
 
     def take_events(self) -> RebalanceEvents:
-        events, self._take_events = self._take_events, RebalanceEvents()
+        events, self._events = self._events, RebalanceEvents()
         return events
 
     def positions(self) -> dict[int, int]:
-        # The client's own also counts the markers that end a transaction.
-        own = self._consumer.position(offsets_of(self._topic, self._next))
-        return {each.partition: max(each.offset, self._next[each.partition]) for each in own}
+        # The client's position also counts the markers that end a transaction.
+        reported = self._consumer.position(offsets_of(self._topic, self._expected))
+        return {
+            each.partition: max(each.offset, self._expected[each.partition]) for each in reported
+        }
 
     def seek(self, offsets: Mapping[int, int]) -> None:
         for each in offsets_of(self._topic, offsets):
             if each.partition in self.partitions:
-                self._seeks[each.partition] = self._next[each.partition] = each.offset
+                self._seeks_due[each.partition] = self._expected[each.partition] = each.offset
                 with suppress(KafkaException):
                     self._consumer.seek(each)
-                    del self._seeks[each.partition]
+                    del self._seeks_due[each.partition]
 
     def committed(self) -> dict[int, int]:
         wanted = [TopicPartition(self._topic, partition) for partition in self.partitions]
         try:
-            found = self._consumer.committed(wanted, _TIMEOUT) if wanted else []
+            found = self._consumer.committed(wanted, _REQUEST_TIMEOUT_S) if wanted else []
             for each in found:
                 if each.error:
                     raise KafkaException(each.error)
@@ -90,23 +103,29 @@ class ConfluentConsumer:
                 offsets=offsets_of(self._topic, offsets), asynchronous=False
             )
         except KafkaException as failure:
-            self._bear(failure.args[0])
+            self._raise_if_permanent(failure.args[0])
             return False
         return not any(each.error for each in done)
 
     def group_metadata(self) -> object | None:
-        metadata, member = self._consumer.consumer_group_metadata(), self._consumer.memberid()
-        # Without a member's id in it, the broker would take the offsets unchecked.
-        return metadata if self.joined and member and member.encode() in metadata else None
+        metadata, member_id = self._consumer.consumer_group_metadata(), self._consumer.memberid()
+        # Without the member id in it, the broker would commit the offsets with no fencing.
+        return metadata if self.joined and member_id and member_id.encode() in metadata else None
 
     def close(self) -> None:
-        """Leaving takes no timeout, so it gets a thread that can be left behind."""
+        """Leave the group, and wait a few seconds at most.
+
+        The client's `close` takes no timeout, so it runs on a thread that can be abandoned.
+        """
         leaving = threading.Thread(target=self._consumer.close, daemon=True)
         leaving.start()
-        leaving.join(_TIMEOUT)
+        leaving.join(_REQUEST_TIMEOUT_S)
 
     def _messages(self, timeout: float, max_records: int) -> list[Message]:
-        """`consume` alone would wait until it has them all."""
+        """Wait for one message, and add those already fetched, less any of revoked partitions.
+
+        `consume` alone would wait until it had `max_records` of them.
+        """
         first = self._consumer.poll(timeout)
         if first is None:
             return []
@@ -118,9 +137,10 @@ class ConfluentConsumer:
         return kept + [each for each in rest if each.error() or each.partition() in self.partitions]
 
     def _records(self, messages: list[Message]) -> list[Record]:
+        """Convert messages to records. One that carries an error is dropped, or raises."""
         if errors := list(filter(None, map(Message.error, messages))):
             for error in errors:
-                self._bear(error)
+                self._raise_if_permanent(error)
             messages = [each for each in messages if each.error() is None]
         try:
             headers: list[Any] = [each or () for each in map(Message.headers, messages)]
@@ -135,64 +155,71 @@ class ConfluentConsumer:
             )
         )
 
-    def _bear(self, error: KafkaError) -> None:
-        """Raise what waiting will not mend."""
+    def _raise_if_permanent(self, error: KafkaError) -> None:
+        """Raise UserError for an error that no retry mends, and ignore any other."""
         if error.code() == KafkaError.INVALID_SESSION_TIMEOUT:
             raise session_refused()
         with suppress(Unreachable):
             raise translate_error(error, "Read", self._topic, self._group)
 
     def _find_starts(self) -> None:
+        """Set where each newly assigned partition should start: its committed or first offset."""
         committed = self.committed()
-        for partition in self.partitions - self._next.keys():
+        for partition in self.partitions - self._expected.keys():
             start = committed.get(partition)
-            self._next[partition] = self._earliest(partition) if start is None else start
+            self._expected[partition] = self._earliest(partition) if start is None else start
 
-    def _follow(self, records: list[Record]) -> None:
-        """The client skips expired offsets in silence, so look into each hole."""
+    def _advance_offsets(self, records: list[Record]) -> None:
+        """Move the expected offsets past `records`, and note any offset reset as `expired`.
+
+        librdkafka resets offsets without telling. Transaction markers leave holes too, so a hole
+        counts only where it lies before the start of the log.
+        """
         by_partition: dict[int, list[int]] = defaultdict(list)
         for record in records:
             by_partition[record.partition].append(record.offset)
         for partition, offsets in by_partition.items():
-            expected = self._next.get(partition, offsets[0])
-            self._next[partition] = offsets[-1] + 1
+            expected = self._expected.get(partition, offsets[0])
+            self._expected[partition] = offsets[-1] + 1
             if offsets[0] < expected:
-                self._take_events.expired.append((partition, expected, offsets[0]))
+                self._events.expired.append((partition, expected, offsets[0]))
             elif offsets[-1] + 1 - expected != len(offsets):
                 with suppress(Unreachable):
                     earliest = self._earliest(partition, cached=True)
                     wanted = max([expected, *(each + 1 for each in offsets if each < earliest)])
                     if wanted < earliest:
-                        self._take_events.expired.append((partition, wanted, earliest))
+                        self._events.expired.append((partition, wanted, earliest))
 
     def _earliest(self, partition: int, cached: bool = False) -> int:
+        """Return the partition's low watermark. Blocks unless `cached`; may raise Unreachable."""
         try:
             each = TopicPartition(self._topic, partition)
-            return self._consumer.get_watermark_offsets(each, _TIMEOUT, cached)[0]
+            return self._consumer.get_watermark_offsets(each, _REQUEST_TIMEOUT_S, cached)[0]
         except KafkaException as failure:
             raise translate_error(failure.args[0], "Describe", self._topic) from None
 
-    def _assigned(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
+    def _on_assign(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
         gained = {each.partition for each in assigned}
         self.partitions, self.joined = self.partitions | gained, True
-        self._take_events.assigned |= gained
-        self._take_events.rebalances += 1
+        self._events.assigned |= gained
+        self._events.rebalances += 1
 
-    def _taken_away(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
+    def _on_revoke(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
         gone = {each.partition for each in revoked}
         self.partitions -= gone
-        self._take_events.revoked |= gone
+        self._events.revoked |= gone
         self._revoked |= gone
         for partition in gone:
-            self._next.pop(partition, None)
-            self._seeks.pop(partition, None)
+            self._expected.pop(partition, None)
+            self._seeks_due.pop(partition, None)
 
-    def _lost(self, consumer: Consumer, lost: list[TopicPartition]) -> None:
-        self._taken_away(consumer, lost)
+    def _on_lost(self, consumer: Consumer, lost: list[TopicPartition]) -> None:
+        self._on_revoke(consumer, lost)
         self.joined = False
 
 
 def _headers(message: Message) -> Headers:
+    """Return a message's headers, or none if the client cannot decode them."""
     try:
         return cast(Headers, message.headers() or ())
     except (UnicodeDecodeError, SystemError):  # a name that is not UTF-8
@@ -200,4 +227,5 @@ def _headers(message: Message) -> Headers:
 
 
 def offsets_of(topic: str, offsets: Mapping[int, int]) -> list[TopicPartition]:
+    """Convert offsets by partition to the list that confluent-kafka takes."""
     return [TopicPartition(topic, partition, offset) for partition, offset in offsets.items()]

@@ -1,4 +1,4 @@
-"""Writers on confluent-kafka."""
+"""The idempotent and the transactional producer, on confluent-kafka."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,28 +13,34 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.record import ProducerRecord
 
-_UNBOUNDED = 2**31 - 1  # one batch at a time is in flight, and that is our back-pressure
+# The largest queue that librdkafka allows, in messages and in kB. Only one batch is in flight at a
+# time, and that is the back-pressure.
+_UNBOUNDED = 2**31 - 1
 
 
 class ConfluentProducer:
-    """For one thread. It is its own receipt, for all that it has sent."""
+    """The `Producer` interface on confluent-kafka, for one thread.
+
+    It is its own `DeliveryFuture`, which covers all that it has sent. `limit` is the smallest
+    max.message.bytes of the topics that it writes.
+    """
 
     def __init__(self, connection: Connection, limit: int, **config: Any) -> None:
         self._connection = connection
         self._failures: list[UserError] = []
-        usual = {
+        defaults = {
             "enable_idempotence": True,
-            "message_timeout_ms": 0,
+            "message_timeout_ms": 0,  # retry for as long as the producer is open
             "partitioner": "murmur2_random",  # as the Java client and kafka-python
-            "batch_size": min(2**18, limit // 2),
-            "linger_ms": 50,  # asking for confirmation sends at once
-            "message_max_bytes": 2 * MAX_MESSAGE_BYTES,
+            "batch_size": min(2**18, limit // 2),  # bytes; well under the topic's limit
+            "linger_ms": 50,  # fills batches and adds no delay, since `confirmed` flushes
+            "message_max_bytes": 2 * MAX_MESSAGE_BYTES,  # leaves the limit to the topic
             "queue_buffering_max_messages": _UNBOUNDED,
             "queue_buffering_max_kbytes": _UNBOUNDED,
             "delivery_report_only_error": True,
-            "on_delivery": self._failed,
+            "on_delivery": self._on_delivery,
         }
-        self._producer = connect(Producer, connection, **usual | config)
+        self._producer = connect(Producer, connection, **defaults | config)
 
     def send(self, topic: str, records: Sequence[ProducerRecord]) -> "ConfluentProducer":
         produce = self._producer.produce
@@ -49,6 +55,10 @@ class ConfluentProducer:
         return self
 
     def confirmed(self, timeout: float) -> bool:
+        """Flush for up to `timeout` seconds, and return whether all that was sent is stored.
+
+        Raises the error of the first failed delivery report since the last call.
+        """
         try:
             unconfirmed = self._producer.flush(timeout)
         except KafkaException as failure:
@@ -63,12 +73,19 @@ class ConfluentProducer:
         self._producer.purge(blocking=False)
         del self._producer  # else its threads and sockets last until the next full collection
 
-    def _failed(self, error: KafkaError | None, message: Message) -> None:
+    def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
+        """Keep the first failed delivery report. Runs inside `flush`, on the caller's thread."""
         if error and not self._failures:
             self._failures.append(translate_error(error, "Write", message.topic() or ""))
 
 
 class ConfluentTransactionalProducer(ConfluentProducer):
+    """The `TransactionalProducer` interface on confluent-kafka.
+
+    `timeout` is the transaction timeout, in seconds. The constructor blocks on the transaction
+    coordinator, and may raise Unreachable or Denied.
+    """
+
     def __init__(
         self, connection: Connection, limit: int, transactional_id: str, timeout: float
     ) -> None:
@@ -81,8 +98,8 @@ class ConfluentTransactionalProducer(ConfluentProducer):
             message_timeout_ms=timeout_ms,
         )
         try:
-            # This also settles whatever an earlier writer of this id left open.
-            self._producer.init_transactions(5)
+            # This also fences any earlier producer of this id, and ends its open transaction.
+            self._producer.init_transactions(5)  # seconds; the caller retries after Unreachable
         except KafkaException as failure:
             self.close()
             raise self._translated(failure) from None
@@ -93,7 +110,7 @@ class ConfluentTransactionalProducer(ConfluentProducer):
         offsets: Mapping[int, int],
         group_metadata: object,
     ) -> None:
-        reached = offsets_of(self._connection.topics.windows, offsets)
+        input_offsets = offsets_of(self._connection.topics.windows, offsets)
         try:
             self._producer.begin_transaction()
             for topic, records in outputs.items():
@@ -101,7 +118,7 @@ class ConfluentTransactionalProducer(ConfluentProducer):
             while not self.confirmed(1.0):
                 pass
             # With no timeout, this never returns if its connection drops at the wrong moment.
-            self._producer.send_offsets_to_transaction(reached, group_metadata, self._timeout)
+            self._producer.send_offsets_to_transaction(input_offsets, group_metadata, self._timeout)
             self._producer.commit_transaction(self._timeout)
         except KafkaException as failure:
             raise TransactionAborted(failure.args[0].str()) from self._translated(failure)

@@ -1,4 +1,7 @@
-"""Creates the topics, and checks that they can hold what we put in them."""
+"""Creates and describes topics, and checks the ACLs on them and on the consumer group.
+
+Everything that reaches Kafka here blocks, and may raise Unreachable, Denied or another UserError.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -13,38 +16,51 @@ from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 
+# The config with which the state topic and the checkpoints topic are created.
 STATE_CONFIG = {
     "cleanup.policy": "compact",
-    # The open segment is never compacted, and a restart reads all of it.
+    # The active segment is never compacted, and a restart reads all of it. So roll it early: at 8
+    # MiB, or after an hour.
     "segment.bytes": str(8 * 2**20),
     "segment.ms": str(3600 * 1000),
+    # Compact sooner than at Kafka's 0.5, and drop tombstones after an hour and not a day. Both
+    # shorten what a restart reads.
     "min.cleanable.dirty.ratio": "0.3",
     "delete.retention.ms": str(3600 * 1000),
 }
+# Just under Kafka's default max.message.bytes. Assumed where a topic's own is not known.
 DEFAULT_MAX_MESSAGE_BYTES = 1_000_000
-_OVERHEAD = 4096  # for a batch's header, a key of the state topic, or a dead letter's headers
+# Room in a record for a batch's header, a key of the state topic, or a dead letter's headers.
+_OVERHEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic's name, its number of partitions, and the configs that the daemon depends on."""
+
     name: str
     partitions: int
     limit: int = DEFAULT_MAX_MESSAGE_BYTES  # max.message.bytes
-    cleanup: str | None = None  # None if the broker does not tell
+    cleanup: str | None = None  # cleanup.policy; None if the broker does not report it
 
     @property
     def max_payload(self) -> int:
         """The bytes of payload that one record can always carry."""
-        return max(min(self.limit, DEFAULT_MAX_MESSAGE_BYTES) - _OVERHEAD, self.limit // 8)
+        return max(min(self.limit, DEFAULT_MAX_MESSAGE_BYTES) - _OVERHEAD_BYTES, self.limit // 8)
 
 
 class Admin:
+    """An admin client for the daemon's topics. For one thread; every call blocks on Kafka."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._client = connect(KafkaAdminClient, connection, request_timeout_ms=15_000)
 
     def ensure(self, names: Sequence[str]) -> None:
-        """Create what is missing, or say what somebody else must create."""
+        """Create the topics that are missing, and wait until they appear in the metadata.
+
+        Without the ACL Create, it raises Denied and names the topics for someone else to create.
+        """
         missing = [name for name in names if self.partitions(name) is None]
         if missing:
             self._create(missing)
@@ -55,7 +71,7 @@ class Admin:
             time.sleep(0.05)
 
     def partitions(self, name: str) -> int | None:
-        """None if there is no such topic."""
+        """Return the topic's number of partitions, or None if there is no such topic."""
         with translated("Describe", name):
             [topic] = self._client.describe_topics([name])
             error = errors.for_code(topic["error_code"])
@@ -64,6 +80,7 @@ class Admin:
         return len(topic["partitions"]) or None
 
     def require(self, name: str) -> int:
+        """Return the topic's number of partitions. Raises UserError if there is no such topic."""
         if (partitions := self.partitions(name)) is None:
             raise UserError(
                 f"there is no topic {name}: check --name, or start `seshapelets run` first"
@@ -71,8 +88,9 @@ class Admin:
         return partitions
 
     def describe(self, name: str) -> Topic:
+        """Return a topic's description, with defaults if the broker reports no configs."""
         partitions = self.require(name)
-        for _ in range(20):
+        for _ in range(20):  # about a second in all
             with translated("DescribeConfigs", name):
                 resource = ConfigResource("topic", name)
                 found = self._client.describe_configs([resource], config_filter="all")
@@ -80,24 +98,26 @@ class Admin:
                 values = {key: entry["value"] for key, entry in config.items()}
                 limit = int(values.get("max.message.bytes") or DEFAULT_MAX_MESSAGE_BYTES)
                 return Topic(name, partitions, limit, values.get("cleanup.policy"))
-            if not self._may("DESCRIBE_CONFIGS", name):
+            if not self._is_allowed("DESCRIBE_CONFIGS", name):
                 raise denied("DescribeConfigs", f"topic {name}")
             time.sleep(0.05)  # a new topic's settings reach the brokers a little after it does
         return Topic(name, partitions)
 
     def check_rights(self, name: str, operations: Sequence[str]) -> None:
-        """Name a missing ACL now, and not at the first record that needs it."""
+        """Raise Denied for a missing ACL now, and not at the first record that needs it."""
         for operation in operations:
-            if not self._may(operation.upper(), name):
+            if not self._is_allowed(operation.upper(), name):
                 raise denied(operation, f"topic {name}")
 
-    def _may(self, operation: str, name: str) -> bool:
+    def _is_allowed(self, operation: str, name: str) -> bool:
+        """Return whether the ACLs allow an operation. True if the broker lists none."""
         with translated("Describe", name):
             [topic] = self._client.describe_topics([name])
         allowed = topic.get("authorized_operations")
         return not allowed or "ALL" in allowed or operation in allowed
 
     def _create(self, names: Sequence[str]) -> None:
+        """Create topics. One that another worker has just created is no error."""
         connection, topics = self._connection, self._connection.topics
         with translated("Create", names[0]):
             brokers = len(self._client.describe_cluster()["brokers"])
@@ -133,6 +153,7 @@ class Admin:
 
 @contextmanager
 def admin_client(connection: Connection) -> Iterator[Admin]:
+    """Connect an `Admin` for the block, and close it afterwards."""
     admin = Admin(connection)
     try:
         yield admin
@@ -141,6 +162,7 @@ def admin_client(connection: Connection) -> Iterator[Admin]:
 
 
 def check_state_topic(topic: Topic) -> None:
+    """Raise UserError if the state topic's cleanup policy lets retention delete records."""
     if topic.cleanup not in (None, "compact"):
         raise UserError(
             f"topic {topic.name} has cleanup.policy={topic.cleanup}, so retention would delete the "
@@ -150,13 +172,16 @@ def check_state_topic(topic: Topic) -> None:
 
 
 def check_group(connection: Connection) -> bool:
-    """Raises Denied if this user may not consume in it. False if the broker does not tell."""
+    """Check the ACL Read on the consumer group, and return whether it could be verified.
+
+    Raises Denied if it is missing. Waits 30 s or more for a group coordinator to appear.
+    """
     group, deadline = connection.group_id, time.monotonic() + max(connection.connect_timeout, 30)
     with closing(connect(KafkaAdminClient, connection)) as client:
         while True:
             try:
                 with translated("Read", connection.topics.windows, group):
-                    allowed = _rights(client, group)
+                    allowed = _group_rights(client, group)
                 break
             except Unreachable:  # a new cluster has no coordinator until one is first asked for
                 if time.monotonic() > deadline:
@@ -167,8 +192,11 @@ def check_group(connection: Connection) -> bool:
     return bool(allowed)
 
 
-def _rights(client: KafkaAdminClient, group: str) -> set[str]:
-    """Empty if the broker does not tell, as for a group that is not there yet."""
+def _group_rights(client: KafkaAdminClient, group: str) -> set[str]:
+    """Return the operations that this user is allowed on the group.
+
+    The set is empty if the broker does not report them, as for a group that does not exist yet.
+    """
     client.list_group_offsets(group)
     try:
         return set(client.describe_groups([group])[group].get("authorized_operations") or ())

@@ -1,4 +1,4 @@
-"""Makes kafka-python's clients from our settings."""
+"""Builds kafka-python's clients from a `Connection`, and explains a failure to connect."""
 
 import json
 import ssl
@@ -11,7 +11,7 @@ from seshapelets_stream.broker.errors import CONNECTION_ERRORS, Unreachable
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 
-# The promises about delivery rest on these.
+# Settings that --client-setting may not change, since the delivery guarantees rest on them.
 _RESERVED = {
     *("acks", "auto_offset_reset", "enable_auto_commit", "enable_idempotence", "group_id"),
     *("key_serializer", "value_serializer", "key_deserializer", "value_deserializer"),
@@ -20,15 +20,18 @@ _RESERVED = {
 
 
 def connect(kind: Any, connection: Connection, **config: Any) -> Any:
-    """A connected client of `kind`. Raises Unreachable, or UserError for a wrong setting."""
-    wanted = _common(connection) | config | _passed_on(connection)
+    """Return a connected client of `kind`, with those of the settings that it knows.
+
+    Blocks for up to --connect-timeout. Raises Unreachable, or UserError for a wrong setting.
+    """
+    wanted = _common_config(connection) | config | _user_config(connection)
     started = time.monotonic()
     try:
         return kind(**{key: value for key, value in wanted.items() if key in kind.DEFAULT_CONFIG})
     except (errors.KafkaConfigurationError, TypeError, ValueError, AssertionError) as error:
         raise UserError(f"the Kafka client refuses its settings: {error}") from None
     except (errors.KafkaError, OSError):
-        cause = CONNECTION_ERRORS.cause(since=started) or _guess(
+        cause = CONNECTION_ERRORS.cause(since=started) or _likely_cause(
             connection.security_protocol, started
         )
         raise Unreachable(
@@ -36,8 +39,9 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
         ) from None
 
 
-def _guess(protocol: str, since: float) -> str:
-    # kafka-python drops a refusal that arrives together with the end of the connection.
+def _likely_cause(protocol: str, since: float) -> str:
+    """Return advice for a failed connection whose cause kafka-python did not log."""
+    # kafka-python loses an authentication error that arrives together with the disconnection.
     if protocol.startswith("SASL") and CONNECTION_ERRORS.hung_up(since):
         return (
             "the broker hung up, so the login was refused, or that listener expects "
@@ -49,7 +53,7 @@ def _guess(protocol: str, since: float) -> str:
     )
 
 
-def _common(connection: Connection) -> dict[str, Any]:
+def _common_config(connection: Connection) -> dict[str, Any]:
     return {
         "bootstrap_servers": connection.servers,
         "bootstrap_timeout_ms": round(1000 * connection.connect_timeout),
@@ -57,23 +61,25 @@ def _common(connection: Connection) -> dict[str, Any]:
         "metrics_enabled": False,
         # A topic made by accident would have the broker's defaults, and so no compaction.
         "allow_auto_create_topics": False,
-        "reconnect_backoff_max_ms": 1000,
+        "reconnect_backoff_max_ms": 1000,  # so that work resumes soon after an outage
         "metadata_max_age_ms": 10_000,  # so that added partitions are soon noticed
         "security_protocol": connection.security_protocol,
-        "ssl_context": _tls(connection) if connection.security_protocol.endswith("SSL") else None,
+        "ssl_context": _tls_context(connection)
+        if connection.security_protocol.endswith("SSL")
+        else None,
         "sasl_mechanism": connection.sasl_mechanism,
         "sasl_plain_username": connection.sasl_username,
         "sasl_plain_password": connection.secret("sasl_password"),
     }
 
 
-def _tls(connection: Connection) -> ssl.SSLContext:
-    """Built here, so that a bad file is an error now and not a timeout later."""
+def _tls_context(connection: Connection) -> ssl.SSLContext:
+    """Build the TLS context now, so that a bad file is a UserError and not a timeout later."""
     try:
         context = ssl.create_default_context(cafile=connection.ssl_cafile)
     except OSError:
         raise UserError(f"--ssl-cafile {connection.ssl_cafile} holds no PEM certificate") from None
-    context.check_hostname = bool(_passed_on(connection).get("ssl_check_hostname", True))
+    context.check_hostname = bool(_user_config(connection).get("ssl_check_hostname", True))
     if connection.ssl_certfile:
         password = connection.secret("ssl_password") or ""  # None would prompt on the terminal
         try:
@@ -86,7 +92,8 @@ def _tls(connection: Connection) -> ssl.SSLContext:
     return context
 
 
-def _passed_on(connection: Connection) -> dict[str, Any]:
+def _user_config(connection: Connection) -> dict[str, Any]:
+    """Parse --client-setting. Raises UserError for a malformed, unknown or reserved one."""
     known = {
         key
         for kind in (KafkaConsumer, KafkaProducer, KafkaAdminClient)
@@ -107,6 +114,7 @@ def _passed_on(connection: Connection) -> dict[str, Any]:
 
 
 def _literal(text: str) -> Any:
+    """Read a setting's value as JSON or a Python boolean, or else keep it as text."""
     try:
         return json.loads(text.lower() if text in ("True", "False") else text)
     except ValueError:

@@ -40,7 +40,9 @@ def stop_sender(producer: KafkaProducer) -> None:
         producer._sender.force_close()
 
 
-@lru_cache(maxsize=2**16)  # keys; kafka-python would hash every record's again, in Python
+# kafka-python would hash every record's key again, in pure Python. A key is usually a sensor, and
+# 65,536 of them take some megabytes; with more, the hashing only gets slower.
+@lru_cache(maxsize=2**16)
 def key_hash(key: bytes) -> int:
-    """The hash by which the Java client picks a key's partition."""
+    """Return the murmur2 hash by which the Java client picks a key's partition."""
     return int(murmur2(key)) & 0x7FFFFFFF

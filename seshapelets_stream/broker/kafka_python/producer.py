@@ -1,4 +1,4 @@
-"""Writers on kafka-python."""
+"""The idempotent and the transactional producer on kafka-python, and their delivery reports."""
 
 import random
 from collections.abc import Callable, Mapping, Sequence
@@ -17,14 +17,21 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.record import ProducerRecord, RecordPosition
 
+# The largest 32-bit timeout, about 25 days. Later records could overtake one that timed out.
 FOREVER_MS = 2**31 - 1
 
 
 class KafkaPythonFuture:
+    """The `DeliveryFuture` interface on kafka-python: the delivery reports of one `send`.
+
+    Any thread may call. Each method raises Unreachable or another UserError for a failed delivery.
+    """
+
     def __init__(self, producer: KafkaProducer, topic: str, futures: list[Any]) -> None:
         self._producer, self._topic, self._futures = producer, topic, futures
 
     def confirmed(self, timeout: float) -> bool:
+        """Flush for up to `timeout` seconds, and return whether every record is stored."""
         if timeout and not self._done():
             with suppress(errors.KafkaTimeoutError):
                 self._producer.flush(timeout)
@@ -36,12 +43,15 @@ class KafkaPythonFuture:
         return self._done()
 
     def wait_until_confirmed(self, on_wait: Callable[[], None]) -> None:
-        """Until it is confirmed, or `on_wait` raises."""
+        """Block until every record is stored. `on_wait` is called meanwhile, and may raise."""
         while not self.confirmed(0.25):
             on_wait()
 
     def wait(self, timeout: float) -> RecordPosition:
-        """Where the last record was stored. Raises Unreachable."""
+        """Wait for every record to be stored, and return the position of the last.
+
+        Raises Unreachable after `timeout` seconds, though the producer goes on retrying.
+        """
         if not self.confirmed(timeout):
             raise Unreachable(f"Kafka did not confirm a write to {self._topic} in {timeout:g} s")
         stored = self._futures[-1].value
@@ -52,7 +62,11 @@ class KafkaPythonFuture:
 
 
 class KafkaPythonProducer:
-    """Thread-safe. `limit` is the smallest max.message.bytes of the topics that it writes."""
+    """The `Producer` interface on kafka-python. Any thread may call.
+
+    `limit` is the smallest max.message.bytes of the topics that it writes. The constructor blocks
+    until it has connected, and may raise Unreachable.
+    """
 
     def __init__(
         self, connection: Connection, limit: int = DEFAULT_MAX_MESSAGE_BYTES, **config: Any
@@ -62,10 +76,10 @@ class KafkaPythonProducer:
             connection,
             **{
                 "delivery_timeout_ms": FOREVER_MS,
-                "batch_size": min(2**18, limit // 2),
-                "linger_ms": 50,  # asking for confirmation sends at once
-                "max_request_size": 2 * MAX_MESSAGE_BYTES,
-                "max_block_ms": 5000,
+                "batch_size": min(2**18, limit // 2),  # bytes; well under the topic's limit
+                "linger_ms": 50,  # fills batches and adds no delay, since `confirmed` flushes
+                "max_request_size": 2 * MAX_MESSAGE_BYTES,  # leaves the limit to the topic
+                "max_block_ms": 5000,  # so that `send` soon raises in an outage
             }
             | config,
         )
@@ -79,27 +93,38 @@ class KafkaPythonProducer:
     def send(
         self, topic: str, records: Sequence[ProducerRecord], partition: int | None = None
     ) -> KafkaPythonFuture:
+        """Queue records for `partition`, or else by key. Keyless ones share a random partition.
+
+        May block for 5 s on the topic's metadata, and raise Unreachable or Denied.
+        """
         with translated("Write", topic):
-            send, count = self._producer.send, len(self._producer.partitions_for(topic))
-            anywhere = random.randrange(count) if partition is None else partition
+            send, n_partitions = self._producer.send, len(self._producer.partitions_for(topic))
+            default_partition = random.randrange(n_partitions) if partition is None else partition
             futures = [
                 send(
                     *(topic, each.value, each.key, each.headers),
-                    anywhere
+                    default_partition
                     if partition is not None or each.key is None
-                    else key_hash(each.key) % count,
+                    else key_hash(each.key) % n_partitions,
                 )
                 for each in records
             ]
         return KafkaPythonFuture(self._producer, topic, futures)
 
     def close(self) -> None:
+        """Flush for half a second, and then abandon the records that are not confirmed."""
         with suppress(errors.KafkaError):
             self._producer.close(timeout=0.5)
         stop_sender(self._producer)
 
 
 class KafkaPythonTransactionalProducer(KafkaPythonProducer):
+    """The `TransactionalProducer` interface on kafka-python.
+
+    `timeout` is the transaction timeout, in seconds. The constructor blocks on the transaction
+    coordinator, and may raise Unreachable or Denied.
+    """
+
     def __init__(
         self, connection: Connection, limit: int, transactional_id: str, timeout: float
     ) -> None:
@@ -109,7 +134,7 @@ class KafkaPythonTransactionalProducer(KafkaPythonProducer):
         )
         self._connection = connection
         try:
-            # This also settles whatever an earlier writer of this id left open.
+            # This also fences any earlier producer of this id, and ends its open transaction.
             with translated("Write", connection.topics.assignments):
                 try:
                     self._producer.init_transactions()

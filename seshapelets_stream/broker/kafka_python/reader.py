@@ -10,15 +10,24 @@ from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Record
 
-_TIMEOUT_MS = 3000
-_MAX_EMPTY_POLLS = 75  # empty polls in a row, short of the end, before the broker counts as away
+# For an offset query. Short, so that an outage is soon reported and the caller can retry.
+_REQUEST_TIMEOUT_MS = 3000
+# Empty polls in a row, short of the end offset, after which Kafka counts as unreachable. At 0.2 s
+# each that is 15 s: time for a leader election, without hanging a caller for good.
+_MAX_EMPTY_POLLS = 75
 
 
 class TopicReader:
-    """For one thread. Any call may raise Unreachable or Denied."""
+    """A `read_committed` consumer of one topic, with manual assignment and no offset commits.
+
+    For one thread. Any call may block on Kafka, and raise Unreachable or Denied.
+    """
 
     def __init__(self, connection: Connection, topic: str, wait: float = 0.5) -> None:
-        """A seek takes effect only after the fetch under way, which lasts up to `wait`."""
+        """Connect. `wait` is the longest that the broker holds a fetch, in seconds.
+
+        A seek takes effect only after the fetch under way, so keep it short if you seek often.
+        """
         self.topic = topic
         self._consumer = connect(
             KafkaConsumer,
@@ -43,54 +52,68 @@ class TopicReader:
         return sorted(found)
 
     def beginnings(self) -> dict[int, int]:
+        """Return each partition's earliest retained offset."""
         with translated("Describe", self.topic):
-            found = self._consumer.beginning_offsets(self._all(), timeout_ms=_TIMEOUT_MS)
+            found = self._consumer.beginning_offsets(
+                self._topic_partitions(), timeout_ms=_REQUEST_TIMEOUT_MS
+            )
         return {each.partition: offset for each, offset in found.items()}
 
     def ends(self) -> dict[int, int]:
+        """Return each partition's end offset, which stops at the first open transaction."""
         with translated("Describe", self.topic):
-            found = self._consumer.end_offsets(self._all(), timeout_ms=_TIMEOUT_MS)
+            found = self._consumer.end_offsets(
+                self._topic_partitions(), timeout_ms=_REQUEST_TIMEOUT_MS
+            )
         return {each.partition: offset for each, offset in found.items()}
 
     def seek(self, offsets: Mapping[int, int]) -> None:
-        """Read these partitions and no others. A deleted offset reads from the earliest."""
+        """Assign only these partitions, at these offsets. A deleted one resets to the earliest."""
         self._consumer.assign([TopicPartition(self.topic, partition) for partition in offsets])
         for partition, offset in offsets.items():
             self._consumer.seek(TopicPartition(self.topic, partition), offset)
 
     def poll(self, timeout: float, max_records: int = 500) -> list[Record]:
+        """Return the next records, waiting up to `timeout` seconds for some."""
         with translated("Read", self.topic):
             batches = self._consumer.poll(round(1000 * timeout), max_records)
         return [record for batch in batches.values() for record in batch]
 
     def read_until(self, ends: Mapping[int, int]) -> Iterator[list[Record]]:
-        """By position, since a topic may end in a hole or a transaction's marker."""
-        idle = 0
+        """Yield each poll's records until every partition has reached its offset in `ends`.
+
+        It goes by the consumer's position, since a topic may end in a hole or a transaction marker.
+        A batch may be empty, or run past the end.
+        """
+        empty_polls = 0
         while any(self.position(partition) < end for partition, end in ends.items()):
             records = self.poll(0.2)
-            idle = 0 if records else idle + 1
-            if idle > _MAX_EMPTY_POLLS:
+            empty_polls = 0 if records else empty_polls + 1
+            if empty_polls > _MAX_EMPTY_POLLS:
                 raise Unreachable(f"Kafka stopped answering while {self.topic} was read")
             yield records
 
     def compacted(self, on_wait: Callable[[], None]) -> Iterator[Record]:
-        """All of a compacted topic with one partition. `on_wait` is called between polls."""
+        """Yield all of a compacted topic with one partition, calling `on_wait` between polls."""
         self.seek({0: self.beginnings()[0]})
-        # Twice, since compaction may remove a record for one written after we began.
+        # Twice, since compaction may remove a record in favour of one past the first end offset.
         for _ in range(2):
             for records in self.read_until({0: self.ends()[0]}):
                 on_wait()
                 yield from records
 
     def position(self, partition: int) -> int:
+        """Return the next offset to read of an assigned partition."""
         with translated("Read", self.topic):
-            found = self._consumer.position(TopicPartition(self.topic, partition), _TIMEOUT_MS)
+            found = self._consumer.position(
+                TopicPartition(self.topic, partition), _REQUEST_TIMEOUT_MS
+            )
         if found is None:
             raise Unreachable(f"Kafka does not answer about topic {self.topic}")
         return int(found)
 
     def last(self, count: int) -> list[Record]:
-        """About the last `count` records of each partition, oldest first."""
+        """Return about the last `count` records of each partition, oldest first. This seeks."""
         beginnings, ends = self.beginnings(), self.ends()
         self.seek({each: max(beginnings.get(each, 0), end - count) for each, end in ends.items()})
         records = [record for batch in self.read_until(ends) for record in batch]
@@ -99,5 +122,5 @@ class TopicReader:
     def close(self) -> None:
         self._consumer.close(timeout_ms=1000)
 
-    def _all(self) -> list[TopicPartition]:
+    def _topic_partitions(self) -> list[TopicPartition]:
         return [TopicPartition(self.topic, partition) for partition in self.partitions()]

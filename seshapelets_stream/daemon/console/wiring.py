@@ -1,4 +1,4 @@
-"""Puts a worker behind the routes."""
+"""Builds a worker's web application: the console, its API, the metrics and the probes."""
 
 import logging
 import time
@@ -26,7 +26,10 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def console_app(worker: "Worker", settings: HttpSettings) -> Iterator[ASGIApp]:
-    """Entered before Kafka has been reached, so that the probes answer from the start."""
+    """Yield the worker's ASGI application, and close its Kafka clients afterwards.
+
+    Entering it does not contact Kafka, so that the probes answer from the start.
+    """
     connection, observer = worker.connection, worker.observer
     auth, recent_assignments, timeline = (
         Auth(settings, worker.server.bound_host),
@@ -45,6 +48,6 @@ def console_app(worker: "Worker", settings: HttpSettings) -> Iterator[ASGIApp]:
         closing(CommandClient(connection)) as commands,
         closing(TopicBrowser(connection, new_fetcher)) as browser,
     ):
-        seen = observer.recents, recent_assignments, timeline
-        backend = ConsoleBackend(worker, connection.topics.windows, *seen, commands, browser)
+        caches = observer.recents, recent_assignments, timeline
+        backend = ConsoleBackend(worker, connection.topics.windows, *caches, commands, browser)
         yield create_app(backend, auth, settings.path_prefix)

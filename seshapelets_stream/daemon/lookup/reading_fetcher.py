@@ -23,12 +23,23 @@ from seshapelets_stream.windowing.windower import parse_window_id
 
 log = logging.getLogger(__name__)
 
-_FIRST_SPAN, _LONGEST_SPAN = 1000, 1_000_000  # records read at one go
-_FURTHEST = 20_000_000  # records before its source, within which a window must start
-_LOOK_AGAIN_AFTER, _MAX_LOOKS = 20.0, 5
+# Records read in one step of the search backwards. The step doubles from the first size to the
+# second, so a short window costs little and a sparse sensor takes few seeks.
+_MIN_SPAN, _MAX_SPAN = 1000, 1_000_000
+# Records before its source within which a window must start. It bounds the time of one search.
+_MAX_LOOKBACK = 20_000_000
+# Seconds between two builds of the index while ids are missing, and builds in all. Together they
+# outlast the longest transaction timeout, 60 s.
+_REINDEX_AFTER_S, _MAX_INDEX_BUILDS = 20.0, 5
 
 
 class ReadingFetcher(WindowFetcher):
+    """The `WindowFetcher` for a topic of readings, which rebuilds a window from them.
+
+    It needs both the window's id and its source, the record that completed it. For one thread. Any
+    call may block on Kafka, and raise Unreachable.
+    """
+
     def __init__(
         self,
         connection: Connection,
@@ -42,29 +53,36 @@ class ReadingFetcher(WindowFetcher):
             connection, WindowDecoder(settings.fields, format, schemas), depth, on_wait
         )
         self._settings, self._contents = settings, ReadingDecoder(settings.fields, format, schemas)
-        self._looks, self._looked_at, self._missed = 0, 0.0, False
+        self._index_builds, self._indexed_at, self._missed = 0, 0.0, False
 
     def sources(
         self, ids: Collection[str], positions: Mapping[int, int]
     ) -> dict[str, RecordPosition]:
-        """A dead worker's open transaction hides later assignments for a while, so look again."""
+        """Return the sources of these ids, from an index of the latest assignments.
+
+        A dead worker's open transaction hides later assignments until it times out, so the index is
+        rebuilt a few times while ids are missing.
+        """
         now = time.monotonic()
         if positions.keys() - self._indexes.keys():
-            self._looks, self._looked_at = 1, now
+            self._index_builds, self._indexed_at = 1, now
         elif (
-            self._missed and self._looks < _MAX_LOOKS and now > self._looked_at + _LOOK_AGAIN_AFTER
+            self._missed
+            and self._index_builds < _MAX_INDEX_BUILDS
+            and now > self._indexed_at + _REINDEX_AFTER_S
         ):
-            self._indexes, self._looks, self._looked_at = {}, self._looks + 1, now
+            self._indexes, self._index_builds, self._indexed_at = {}, self._index_builds + 1, now
         found = super().sources(ids, positions)
         self._missed = len(found) < len(ids)
         return found
 
     def _window_at(self, source: RecordPosition, window_id: str | None) -> LookupResult:
+        """Return the whole window at `source`, or else rebuild the one that its id names."""
         whole = super()._window_at(source, window_id)
-        if whole.window or not (named := parse_window_id(window_id or "")):
-            need = "a window of readings is found by its 'id' and 'source' together"
-            return whole if whole.window else LookupResult(None, need)
-        sensor, first, rank = named
+        if whole.window or not (parsed_id := parse_window_id(window_id or "")):
+            reason = "a window of readings is found by its 'id' and 'source' together"
+            return whole if whole.window else LookupResult(None, reason)
+        sensor, first, rank = parsed_id
         try:
             raw = rebuild_window(self._settings, self._readings(source, sensor, first), first, rank)
             if raw is None:
@@ -74,9 +92,9 @@ class ReadingFetcher(WindowFetcher):
             return LookupResult(None, str(invalid))
 
     def _readings(self, source: RecordPosition, sensor: str, first: int) -> list[Reading]:
-        """From `source` back to just before the time `first`."""
+        """Return a sensor's readings, from just before the time `first` up to `source`."""
         end, span = source.offset + 1, 1
-        earliest = max(self._reader().beginnings()[source.partition], end - _FURTHEST)
+        earliest = max(self._reader().beginnings()[source.partition], end - _MAX_LOOKBACK)
         readings: list[Reading] = []
         while end > earliest:
             start = max(end - span, earliest)
@@ -95,11 +113,11 @@ class ReadingFetcher(WindowFetcher):
                 or (readings[0].time == first and not found)
             ):
                 break
-            end, span = start, min(max(2 * span, _FIRST_SPAN), _LONGEST_SPAN)
+            end, span = start, min(max(2 * span, _MIN_SPAN), _MAX_SPAN)
         return readings
 
     def _index(self, positions: Mapping[int, int]) -> dict[int, dict[str, int]]:
-        """From the assignments, which are far fewer than the readings."""
+        """Index the window ids from the assignments, which are far fewer than the readings."""
         indexes: dict[int, dict[str, int]] = {partition: {} for partition in positions}
         try:
             with TopicReader(self._connection, self._connection.topics.assignments, 0.02) as reader:
@@ -107,15 +125,18 @@ class ReadingFetcher(WindowFetcher):
                 reader.seek({p: max(end - self._depth, beginnings[p]) for p, end in ends.items()})
                 for records in reader.read_until(ends):
                     self._on_wait()
-                    _note([record.value for record in records], indexes)
+                    _index_assignments([record.value for record in records], indexes)
         except Denied as error:
             log.warning("Labels for windows that another worker saw need their 'source': %s", error)
         return indexes
 
 
-def _note(values: Collection[bytes | None], indexes: dict[int, dict[str, int]]) -> None:
+def _index_assignments(
+    values: Collection[bytes | None], indexes: dict[int, dict[str, int]]
+) -> None:
+    """Add each readable assignment's id and source offset to its partition's index, if any."""
     for value in values:
         with suppress(ValueError):
-            each = decode_assignment(value or b"")
-            if each.source and each.source.partition in indexes:
-                indexes[each.source.partition][each.id] = each.source.offset
+            assignment = decode_assignment(value or b"")
+            if assignment.source and assignment.source.partition in indexes:
+                indexes[assignment.source.partition][assignment.id] = assignment.source.offset

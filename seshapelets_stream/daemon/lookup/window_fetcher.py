@@ -10,7 +10,11 @@ from seshapelets_stream.state.entries import LookupResult
 
 
 class WindowFetcher:
-    """For one thread. Connects when first needed. Any call may raise Unreachable."""
+    """Reads a window back from Kafka by its source, and finds sources by window id.
+
+    A search by id goes back `depth` records in a partition. For one thread. It connects when first
+    needed, and any call may block on Kafka and raise Unreachable.
+    """
 
     def __init__(
         self,
@@ -21,11 +25,14 @@ class WindowFetcher:
     ) -> None:
         self._connection, self._decode, self._depth = connection, decode, depth
         self._on_wait = on_wait
-        self._opened: TopicReader | None = None
-        self._indexes: dict[int, dict[str, int]] = {}
+        self._open_reader: TopicReader | None = None
+        self._indexes: dict[int, dict[str, int]] = {}  # by partition: window id to offset
 
     def fetch(self, source: RecordPosition, window_id: str | None) -> LookupResult | None:
-        """None if the topic has not got that far yet."""
+        """Return the window at `source`, or the reason why it cannot be had.
+
+        Returns None if the partition has not reached that offset yet.
+        """
         reader = self._reader()
         ends = reader.ends()
         if source.partition not in ends:
@@ -39,7 +46,10 @@ class WindowFetcher:
     def sources(
         self, ids: Collection[str], positions: Mapping[int, int]
     ) -> dict[str, RecordPosition]:
-        """Search what came before `positions`, which a predecessor may have been the one to see."""
+        """Return the sources of those `ids` that are among the records before `positions`.
+
+        A partition's previous owner may have consumed them. Each partition is indexed only once.
+        """
         if new := {each: at for each, at in positions.items() if each not in self._indexes}:
             self._indexes |= self._index(new)
         return {
@@ -50,11 +60,12 @@ class WindowFetcher:
         }
 
     def forget_all_but(self, partitions: Collection[int]) -> None:
+        """Drop the indexes of revoked partitions, given those that are still assigned."""
         self._indexes = {each: index for each, index in self._indexes.items() if each in partitions}
 
     def close(self) -> None:
-        if self._opened:
-            self._opened.close()
+        if self._open_reader:
+            self._open_reader.close()
 
     def _window_at(self, source: RecordPosition, window_id: str | None) -> LookupResult:
         records = self._read(source.partition, source.offset, source.offset + 1)
@@ -67,6 +78,7 @@ class WindowFetcher:
         return LookupResult(window)
 
     def _index(self, positions: Mapping[int, int]) -> dict[int, dict[str, int]]:
+        """Map window ids to offsets, over the `depth` records before each position."""
         beginnings = self._reader().beginnings()
         return {
             partition: {
@@ -81,12 +93,15 @@ class WindowFetcher:
         }
 
     def _read(self, partition: int, start: int, end: int) -> Iterator[list[Record]]:
+        """Yield the records from offset `start` to just before `end`, a poll at a time."""
         self._reader().seek({partition: start})
         for records in self._reader().read_until({partition: end}):
             self._on_wait()
             yield [record for record in records if start <= record.offset < end]
 
     def _reader(self) -> TopicReader:
-        if self._opened is None:
-            self._opened = TopicReader(self._connection, self._connection.topics.windows, wait=0.02)
-        return self._opened
+        if self._open_reader is None:
+            self._open_reader = TopicReader(
+                self._connection, self._connection.topics.windows, wait=0.02
+            )
+        return self._open_reader

@@ -1,4 +1,7 @@
-"""Every metric, once. Each series also has the label `name`, which is the daemon's NAME."""
+"""The definition of every Prometheus metric, for the collector, the dashboards and the docs.
+
+Each series also has the label `name`, which is the daemon's NAME.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,39 +15,44 @@ Aggregation = Literal["sum", "max", "mean", "each"]
 
 CATALOGUE: list["Metric"] = []
 
-_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
-_LONG_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30, 60, 120, 300)
+# Histogram bounds in seconds, in steps of about 2.5 times. Each bound costs one more series. A
+# batch takes from milliseconds, when nearly empty, to minutes in an outage.
+_BATCH_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+# For a refresh and its stages: finest around the usual few seconds, and past the default timeout.
+_REFRESH_S = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30, 60, 120, 300)
 # A quantile never exceeds the last bound, and a backlog can be hours old.
-_BACKLOG_SECONDS = (*_SECONDS, 900, 3600, 4 * 3600, 24 * 3600)
+_LATENCY_S = (*_BATCH_S, 900, 3600, 4 * 3600, 24 * 3600)
 
 
 @dataclass(frozen=True, eq=False)
 class Metric:
+    """The definition of one metric. It holds no values, and is compared by identity."""
+
     kind: Literal["counter", "gauge", "histogram"]
     name: str
     help: str
     labels: dict[str, tuple[str, ...]]  # each label's values, if they are known beforehand
-    buckets: tuple[float, ...] = ()
-    over_workers: Aggregation = "sum"
+    buckets: tuple[float, ...] = ()  # a histogram's upper bounds
+    over_workers: Aggregation = "sum"  # how to combine the workers' series; "each" means not to
 
 
-def _listed(metric: Metric) -> Metric:
+def _register(metric: Metric) -> Metric:
     CATALOGUE.append(metric)
     return metric
 
 
 def _counter(name: str, help: str, **labels: tuple[str, ...]) -> Metric:
-    return _listed(Metric("counter", f"seshapelets_{name}_total", help, labels))
+    return _register(Metric("counter", f"seshapelets_{name}_total", help, labels))
 
 
 def _gauge(name: str, help: str, over_workers: Aggregation, **labels: tuple[str, ...]) -> Metric:
-    return _listed(Metric("gauge", f"seshapelets_{name}", help, labels, (), over_workers))
+    return _register(Metric("gauge", f"seshapelets_{name}", help, labels, (), over_workers))
 
 
 def _histogram(
     name: str, help: str, buckets: tuple[float, ...], **labels: tuple[str, ...]
 ) -> Metric:
-    return _listed(Metric("histogram", f"seshapelets_{name}", help, labels, buckets))
+    return _register(Metric("histogram", f"seshapelets_{name}", help, labels, buckets))
 
 
 # The stream. Each worker counts its own share, so these are summed over workers.
@@ -61,11 +69,11 @@ LAG = _gauge(
 PARTITIONS = _gauge(
     "owned_partitions", "Partitions of the windows topic that this worker owns.", "sum"
 )
-BATCH = _histogram("batch_duration_seconds", "Time from a poll to its commit.", _SECONDS)
+BATCH = _histogram("batch_duration_seconds", "Time from a poll to its commit.", _BATCH_S)
 LATENCY = _histogram(
     "window_latency_seconds",
     "Time from a record's timestamp to its confirmed output.",
-    _BACKLOG_SECONDS,
+    _LATENCY_S,
 )
 REBALANCES = _counter("rebalances", "Times that this worker has joined or rejoined its group.")
 RETRIES = _counter("batch_retries", "Batches that could not be delivered, and were read again.")
@@ -124,7 +132,7 @@ REFRESHES = _counter(
 REFRESH_TIME = _histogram(
     "refresh_duration_seconds",
     "Time of accepted refreshes, by stage.",
-    _LONG_SECONDS,
+    _REFRESH_S,
     stage=(*STAGES, "total"),
 )
 LABEL_CHECKS = _counter(
@@ -141,7 +149,7 @@ SAMPLE = _gauge("sample_windows", "Unlabelled windows kept for the next refresh.
 COMMANDS = _counter(
     "commands", "Commands answered.", op=(*OPS, "other"), outcome=("applied", "rejected")
 )
-DAMAGED = _listed(
+DAMAGED = _register(
     Metric(
         "counter",
         "seshapelets_damaged_state_records_total",

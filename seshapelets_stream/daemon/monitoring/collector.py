@@ -17,20 +17,24 @@ from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE, PROCESS, M
 from seshapelets_stream.method.arrays import Ints
 
 Labels = tuple[str, ...]
-Sample = tuple[Metric, Labels, float]
+Sample = tuple[Metric, Labels, float]  # one series and its value at a scrape
 
 
 @dataclass
 class _Buckets:
+    """One histogram series: the count in each bucket, not cumulative, and the sum of values."""
+
     counts: Ints
     total: float = 0.0
 
 
 class Metrics(Collector):
-    """Thread-safe. `read` gives the values that are worked out at each scrape.
+    """The values of a worker's metrics, as a prometheus-client collector. Any thread may call.
+
+    `read` gives the values that are computed at each scrape, on the scraping thread.
 
     A counter whose series come and go is counted by its first label alone. `read` names the series
-    that exist now, and each shows its reading plus that count. So a cluster's count outlives a
+    that exist now, and each shows its sample plus that count. So a cluster's count outlives a
     change of its name, and is no longer shown once the cluster is gone.
     """
 
@@ -42,7 +46,8 @@ class Metrics(Collector):
             for each in _of_kind("counter")
             if each not in PROCESS
         }
-        self._passing: dict[Metric, dict[Labels, float]] = {
+        # The counters whose label values are not known beforehand.
+        self._dynamic_counts: dict[Metric, dict[Labels, float]] = {
             each: defaultdict(float) for each, series in self._values.items() if not series
         }
         self._histograms = {
@@ -56,15 +61,17 @@ class Metrics(Collector):
         self._process = ProcessCollector(namespace="seshapelets", registry=None)
 
     def count(self, metric: Metric, *labels: str, by: float = 1) -> None:
-        """Raises KeyError for a label value that the catalogue does not list."""
+        """Add to a counter. Raises KeyError for a label value that the catalogue does not list."""
         with self._lock:
-            self._passing.get(metric, self._values[metric])[labels] += by
+            self._dynamic_counts.get(metric, self._values[metric])[labels] += by
 
     def set(self, metric: Metric, value: float) -> None:
+        """Set a gauge that has no labels."""
         with self._lock:
             self._values[metric] = {(): value}
 
     def observe(self, metric: Metric, values: ArrayLike, *labels: str) -> None:
+        """Add one value, or a whole array of them, to a histogram."""
         array = np.atleast_1d(values)
         counts = np.bincount(np.searchsorted(metric.buckets, array), None, len(metric.buckets) + 1)
         # One infinite value would spoil the sum for the life of the process.
@@ -75,28 +82,32 @@ class Metrics(Collector):
             buckets.total += total
 
     def text(self) -> bytes:
+        """Return every metric in Prometheus's text format."""
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Family]:
-        readings = [*self._read(), *self._process_readings()]
+        """Yield every metric of the catalogue. prometheus-client calls this at each scrape."""
+        samples = [*self._read(), *self._process_samples()]
         with self._lock:
             values = {each: dict(self._values.get(each, {})) for each in CATALOGUE}
-            for metric, labels, value in readings:
-                values[metric][labels] = value + self._passing.get(metric, {}).get(labels[:1], 0)
+            for metric, labels, value in samples:
+                values[metric][labels] = value + self._dynamic_counts.get(metric, {}).get(
+                    labels[:1], 0
+                )
             families = [
                 self._histogram(each)
                 if each.kind == "histogram"
-                else self._plain(each, values[each])
+                else self._counter_or_gauge(each, values[each])
                 for each in CATALOGUE
             ]
         yield from families
 
-    def _process_readings(self) -> list[Sample]:
+    def _process_samples(self) -> list[Sample]:
         families = self._process.collect()
         found = {each.name: each.value for family in families for each in family.samples}
         return [(each, (), found[each.name]) for each in PROCESS if each.name in found]
 
-    def _plain(self, metric: Metric, values: dict[Labels, float]) -> Family:
+    def _counter_or_gauge(self, metric: Metric, values: dict[Labels, float]) -> Family:
         kind = CounterMetricFamily if metric.kind == "counter" else GaugeMetricFamily
         family = kind(metric.name, metric.help, labels=["name", *metric.labels])
         for labels, value in values.items():
@@ -117,5 +128,5 @@ def _of_kind(kind: str) -> list[Metric]:
 
 
 def _series(metric: Metric) -> Iterable[Labels]:
-    """Every series that is known beforehand, so that it starts at zero."""
+    """Return the labels of each series that is known beforehand, so that it starts at zero."""
     return itertools.product(*([str(value) for value in each] for each in metric.labels.values()))

@@ -16,11 +16,12 @@ VERSION = version("seshapelets-stream")
 def status_samples(
     status: Status, state: State, lag: Mapping[int, int], client: str
 ) -> Iterator[Sample]:
-    plain = {
+    """Yield the value of each series that comes from the status, the state or the lag."""
+    unlabelled = {
         metric.PARTITIONS: len(status.partitions),
         metric.CLUSTERS: len(status.clusters),
         metric.UNNAMED: sum(cluster.label is None for cluster in status.clusters),
-        # From the state, as its time is: the status may be a model behind.
+        # From the state, like MODEL_TIME, so that they agree: the status may be a model behind.
         metric.MODEL: state.serving.version.number if state.serving else 0,
         metric.SHAPELETS: status.shapelets,
         metric.PINNED: status.pinned,
@@ -30,7 +31,7 @@ def status_samples(
         metric.TRAINER: status.trainer,
         metric.READY: status.ready,
     }
-    yield from ((each, (), value) for each, value in plain.items())
+    yield from ((each, (), value) for each, value in unlabelled.items())
     yield metric.BUILD, (VERSION, platform.python_version(), client), 1
     if state.serving:
         yield metric.MODEL_TIME, (), state.serving.version.at
@@ -40,7 +41,8 @@ def status_samples(
         yield metric.LABELS, (label,), count
     for cluster in status.clusters:
         labels = (str(cluster.cluster), cluster.label or "")
-        # Not `cluster.windows`: that leaps at a merge, which `rate` would take for traffic.
+        # This only names the series, and `Metrics` adds the count. `cluster.windows` would leap at
+        # a merge, which `rate` would take for traffic.
         yield metric.CLUSTER_WINDOWS, labels, 0
         if cluster.novelty is not None:
             yield metric.CLUSTER_NOVELTY, labels, cluster.novelty

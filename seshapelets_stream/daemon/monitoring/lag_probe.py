@@ -1,4 +1,4 @@
-"""Asks Kafka for the ends of the windows topic, which tells both lag and an outage."""
+"""Asks Kafka for the end offsets of the windows topic, which shows both lag and an outage."""
 
 import logging
 import time
@@ -9,35 +9,50 @@ from seshapelets_stream.broker.kafka_python.reader import TopicReader
 
 log = logging.getLogger(__name__)
 
+# Between two probes. Each is one small request, and the lag is up to this stale.
 INTERVAL_S = 1.0
-_SILENCE = 5.0  # a probe that hangs for this long has failed too
-_REMIND_AFTER = 30.0
+# With no answer for this long Kafka counts as down, even if the probe hangs and does not fail. It
+# exceeds the interval plus the reader's 3 s timeout, so a slow answer is no outage.
+_MAX_SILENCE_S = 5.0
+# Between two warnings of one outage, which would otherwise be logged at every probe.
+_WARNING_INTERVAL_S = 30.0
 
 
 class LagProbe:
+    """Keeps the windows topic's end offsets, and whether Kafka answers.
+
+    One thread calls `run_once`. Any thread may use the rest, which never blocks.
+    """
+
     def __init__(self, reader: TopicReader) -> None:
         self._reader = reader
         self.ends: dict[int, int] = {}
         self._answered_at = time.monotonic()
-        self._logged_at: float | None = None
+        self._warned_at: float | None = None  # None unless the last probe failed
 
     @property
     def broker_up(self) -> bool:
-        return self._logged_at is None and time.monotonic() - self._answered_at < _SILENCE
+        """Whether the last probe succeeded, and was recent."""
+        return self._warned_at is None and time.monotonic() - self._answered_at < _MAX_SILENCE_S
 
     def lag(self, positions: Mapping[int, int]) -> dict[int, int]:
-        return {each: max(0, self.ends.get(each, 0) - at) for each, at in positions.items()}
+        """Return each partition's lag in records, from its position to its last known end."""
+        return {
+            partition: max(0, self.ends.get(partition, 0) - offset)
+            for partition, offset in positions.items()
+        }
 
     def run_once(self) -> None:
+        """Fetch the end offsets, which may block for seconds. An outage is logged, not raised."""
         try:
             self.ends = self._reader.ends()
         except Unreachable as error:
             now = time.monotonic()
-            if self._logged_at is None or now - self._logged_at > _REMIND_AFTER:
+            if self._warned_at is None or now - self._warned_at > _WARNING_INTERVAL_S:
                 cause = CONNECTION_ERRORS.cause(since=self._answered_at) or error
                 log.warning("Kafka is unreachable, and this worker waits for it: %s", cause)
-                self._logged_at = now
+                self._warned_at = now
             return
-        if self._logged_at is not None:
+        if self._warned_at is not None:
             log.info("Kafka is back after %.0f s", time.monotonic() - self._answered_at)
-        self._answered_at, self._logged_at = time.monotonic(), None
+        self._answered_at, self._warned_at = time.monotonic(), None

@@ -10,6 +10,8 @@ from seshapelets_stream.terminal import printable
 
 
 class _Formatter(logging.Formatter):
+    """Formats an entry as text or JSON, with secrets masked in its message and traceback."""
+
     def __init__(self, as_json: bool, secrets: Iterable[str | None]) -> None:
         super().__init__()
         self._as_json, self._secrets = as_json, [secret for secret in secrets if secret]
@@ -37,6 +39,10 @@ class _Formatter(logging.Formatter):
 
 
 def configure_logs(style: str, level: str, secrets: Iterable[str | None] = ()) -> None:
+    """Send the process's logs to standard error, in the `style` "text" or "json".
+
+    It replaces the root logger's handlers. Each of `secrets` is shown as `***`.
+    """
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(style == "json", secrets))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -18,8 +18,10 @@ from seshapelets_stream.state.transaction import StateTransaction
 
 log = logging.getLogger(__name__)
 
-_REPEAT_AFTER = 10.0  # seconds between two warnings of one kind
-_SUMMARY_EVERY = 60.0
+# Between two warnings of one kind, so that a stream of bad records cannot flood the log.
+_WARNING_INTERVAL_S = 10.0
+# Between two log lines on throughput: a sign of life that does not bury the events.
+_SUMMARY_INTERVAL_S = 60.0
 _OUTCOMES = {
     events.NewModel: "accepted",
     events.ModelRejected: "rejected",
@@ -28,14 +30,20 @@ _OUTCOMES = {
 
 
 class Reporter:
+    """Counts and logs batches, rebalances and the trainer's events.
+
+    The trainer's thread calls `training`, and the poll loop's the rest. No call waits for Kafka.
+    """
+
     def __init__(self, metrics: Metrics, topic: str) -> None:
         self._metrics, self._topic = metrics, topic
         self._warned_at: dict[str, float] = {}
-        self._summed_at = time.monotonic()
+        self._summarised_at = time.monotonic()
         self._since_summary: Counter[str] = Counter()
         self.open_windows(0)
 
     def batch(self, batch: Batch, seconds: float) -> None:
+        """Count a delivered batch that took `seconds`, and warn of its dead letters."""
         metrics = self._metrics
         metrics.count(metric.RECORDS, by=len(batch.records))
         metrics.count(metric.TOMBSTONES, by=batch.tombstones)
@@ -43,7 +51,7 @@ class Reporter:
         for record, invalid in batch.refused:
             metrics.count(metric.DEAD_LETTERS, invalid.fault)
             place = f"{self._topic} {record.partition}:{record.offset}"
-            self._now_and_then(invalid.fault, f"Dead letter from {place}: {invalid}")
+            self._warn_throttled(invalid.fault, f"Dead letter from {place}: {invalid}")
         if (predictions := batch.predictions) is not None:
             metrics.count(metric.ASSIGNED, by=len(batch.windows))
             clusters, counts = np.unique(predictions.cluster, return_counts=True)
@@ -60,17 +68,18 @@ class Reporter:
     def readings(
         self, taken: int, late: int = 0, repeated: int = 0, missing: int = 0, abandoned: int = 0
     ) -> None:
-        """One batch's single readings."""
+        """Count one batch's readings, and the irregular ones by kind."""
         self._metrics.count(metric.READINGS, by=taken)
         irregular = {"late": late, "repeated": repeated, "missing": missing, "abandoned": abandoned}
         for kind, count in irregular.items():
             self._metrics.count(metric.IRREGULAR, kind, by=count)
 
     def open_windows(self, sensors: int) -> None:
-        """How many sensors now have a half-filled window."""
+        """Set the gauge of sensors that have a half-filled window."""
         self._metrics.set(metric.ASSEMBLING, sensors)
 
     def take_events(self, rebalance: RebalanceEvents, partitions: frozenset[int]) -> None:
+        """Count and log rebalances and offset resets. `partitions` are those now assigned."""
         if rebalance.rebalances:
             self._metrics.count(metric.REBALANCES, by=rebalance.rebalances)
             log.info("Owns partitions %s of %s", sorted(partitions), self._topic)
@@ -88,16 +97,21 @@ class Reporter:
                 )
 
     def retry(self, reason: str) -> None:
+        """Count a batch whose delivery failed, and warn that it will be read again."""
         self._metrics.count(metric.RETRIES)
-        self._now_and_then("retry", f"A batch will be read again: {reason}")
+        self._warn_throttled("retry", f"A batch will be read again: {reason}")
 
     def training(self, transaction: StateTransaction) -> None:
+        """Count and log the events of a state transaction that has been committed."""
         for event in transaction.events:
             self._count(event, transaction)
-            calm = isinstance(event, events.Applied | events.NewModel | events.NewCluster)
+            routine = isinstance(event, events.Applied | events.NewModel | events.NewCluster)
             fields = {"fields": msgspec.to_builtins(event)}
             log.log(
-                logging.INFO if calm else logging.WARNING, "%s", describe_event(event), extra=fields
+                logging.INFO if routine else logging.WARNING,
+                "%s",
+                describe_event(event),
+                extra=fields,
             )
 
     def _count(self, event: events.Event, transaction: StateTransaction) -> None:
@@ -118,15 +132,16 @@ class Reporter:
             for stage, seconds in (transaction.stage_seconds | {"total": event.seconds}).items():
                 metrics.observe(metric.REFRESH_TIME, seconds, stage)
 
-    def _now_and_then(self, kind: str, message: str) -> None:
+    def _warn_throttled(self, kind: str, message: str) -> None:
         now = time.monotonic()
-        if now - self._warned_at.get(kind, -_REPEAT_AFTER) >= _REPEAT_AFTER:
+        if now - self._warned_at.get(kind, -_WARNING_INTERVAL_S) >= _WARNING_INTERVAL_S:
             self._warned_at[kind] = now
             log.warning("%s", message)
 
     def _summarise(self, **counts: int) -> None:
+        """Add to the running totals, and log and clear them when a summary is due."""
         self._since_summary.update(counts)
-        if (seconds := time.monotonic() - self._summed_at) >= _SUMMARY_EVERY:
+        if (seconds := time.monotonic() - self._summarised_at) >= _SUMMARY_INTERVAL_S:
             windows, dead = self._since_summary["windows"], self._since_summary["dead"]
             log.info("Assigned %d windows in %.0f s, with %d dead letters", windows, seconds, dead)
-            self._summed_at, self._since_summary = time.monotonic(), Counter()
+            self._summarised_at, self._since_summary = time.monotonic(), Counter()

@@ -1,4 +1,4 @@
-"""One poll's records, and what is made of them."""
+"""Turns one poll's decoded records into assignments, dead letters and offsets, with no I/O."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,16 +14,19 @@ from seshapelets_stream.state.serving_model import Predictions, ServingModel
 
 @dataclass
 class Batch:
+    """The result of one poll: the outputs to produce, and the offsets to commit after them."""
+
     records: Sequence[Record]  # those that are dealt with once this batch is delivered
-    offsets: dict[int, int]
-    refused: list[tuple[Record, InvalidMessage]]
+    offsets: dict[int, int]  # to commit, by partition
+    refused: list[tuple[Record, InvalidMessage]]  # each becomes a dead letter
     tombstones: int = 0
-    windows: list[Window] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)  # the assigned ones
     predictions: Predictions | None = None
     assignments: list[ProducerRecord] = field(default_factory=list)
     unassigned: list[Window] = field(default_factory=list)  # still worth sampling or labelling
 
     def dead_letters(self, topic: str, max_payload: int) -> list[ProducerRecord]:
+        """Return a dead letter for each refused record. `topic` is the one that they came from."""
         return [
             dead_letter_record(record, invalid, topic, max_payload)
             for record, invalid in self.refused
@@ -31,10 +34,12 @@ class Batch:
 
 
 def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingModel) -> Batch:
+    """Assign the windows with the serving model. One with other channels becomes a dead letter."""
     batch = Batch(records, next_offsets(records), decoded.refused, decoded.tombstones)
     batch.windows = decoded.windows
-    layouts = dict(zip(map(attrgetter("channels"), batch.windows), batch.windows, strict=True))
-    if not all(map(serving.accepts, layouts.values())):
+    # One window for each set of channels, which is all that `accepts` needs to be asked about.
+    by_channels = dict(zip(map(attrgetter("channels"), batch.windows), batch.windows, strict=True))
+    if not all(map(serving.accepts, by_channels.values())):
         batch.windows = [window for window in decoded.windows if serving.accepts(window)]
         batch.unassigned = [window for window in decoded.windows if not serving.accepts(window)]
         by_source = {RecordPosition(record.partition, record.offset): record for record in records}
@@ -50,31 +55,37 @@ def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingMo
 
 
 def hold_batch(records: Sequence[Record], decoded: Decoded, held: dict[int, int]) -> Batch:
-    """With no model yet, deal only with what comes before each partition's first window.
+    """Return a batch of only the records before each partition's first window.
 
-    `held` gains those windows' offsets: they wait in Kafka, not in memory.
+    This is for when no model can serve. `held` gains those windows' offsets: they wait in Kafka,
+    not in memory.
     """
     for window in decoded.windows:
         if window.source:
             held.setdefault(window.source.partition, window.source.offset)
 
-    def is_ahead(record: Record) -> bool:
+    def precedes_held(record: Record) -> bool:
         return record.offset < held.get(record.partition, record.offset + 1)
 
-    ahead = list(filter(is_ahead, records))
-    refused = [(record, invalid) for record, invalid in decoded.refused if is_ahead(record)]
-    tombstones = sum(record.value is None for record in ahead)
-    return Batch(ahead, next_offsets(ahead), refused, tombstones, unassigned=decoded.windows)
+    preceding = list(filter(precedes_held, records))
+    refused = [(record, invalid) for record, invalid in decoded.refused if precedes_held(record)]
+    tombstones = sum(record.value is None for record in preceding)
+    return Batch(
+        preceding, next_offsets(preceding), refused, tombstones, unassigned=decoded.windows
+    )
 
 
 def next_offsets(records: Sequence[Record]) -> dict[int, int]:
+    """Return the offset to commit for each partition: one past its last record."""
     last = dict(zip(map(attrgetter("partition"), records), records, strict=True))
     return {partition: record.offset + 1 for partition, record in last.items()}
 
 
 def channel_mismatch(window: Window, serving: ServingModel) -> InvalidMessage:
+    """Return the error for a window whose channels are not the serving model's."""
     return InvalidMessage(
         MessageFault.CHANNELS,
         f"the window has {describe_channels(window.channels)}, but the model reads "
-        f"{describe_channels(serving.version.channels)}; use another NAME for another kind of signal",
+        f"{describe_channels(serving.version.channels)}; "
+        "use another NAME for another kind of signal",
     )

@@ -2,7 +2,7 @@
 
 A partition's half-filled windows are a function of its records so far. So any checkpoint at or
 before the committed offset will do, whoever wrote it and whenever: the records between the two
-are read again in silence. That is why checkpoints need neither an epoch nor a transaction.
+are replayed with no output. That is why checkpoints need neither fencing nor a transaction.
 """
 
 import logging
@@ -27,12 +27,17 @@ from seshapelets_stream.windowing.partition import PartitionWindower
 
 log = logging.getLogger(__name__)
 
-RIGHTS = ("Read", "Write")
+RIGHTS = ("Read", "Write")  # the ACL operations that a worker needs on the checkpoints topic
 
 
 def prepare_topic(connection: Connection) -> Topic:
+    """Create the checkpoints topic if it is missing, check it, and return its description.
+
+    Blocks on Kafka. Raises UserError for a missing ACL or a wrong cleanup policy.
+    """
     name = connection.checkpoints_topic
-    with admin_client(replace(connection, state_topic=name)) as admin:  # compacted, like that
+    # Passed off as the state topic, so that it is created with that topic's compaction settings.
+    with admin_client(replace(connection, state_topic=name)) as admin:
         admin.ensure([name])
         admin.check_rights(name, RIGHTS)
         topic = admin.describe(name)
@@ -41,6 +46,7 @@ def prepare_topic(connection: Connection) -> Topic:
 
 
 def check_compacted(topic: Topic) -> None:
+    """Raise UserError if the topic's cleanup policy lets retention delete checkpoints."""
     if topic.cleanup not in (None, "compact"):
         raise UserError(
             f"topic {topic.name} has cleanup.policy={topic.cleanup}, so retention would delete "
@@ -49,7 +55,11 @@ def check_compacted(topic: Topic) -> None:
 
 
 class CheckpointStore:
-    """For one thread. Any call may raise Unreachable, and may then be made again."""
+    """Loads, saves and deletes each partition's checkpoints in the checkpoints topic.
+
+    For the poll loop's thread. Calls block on Kafka, and call `on_wait` meanwhile. Any call may
+    raise Unreachable, and may then be made again.
+    """
 
     def __init__(
         self, connection: Connection, settings: InputSettings, on_wait: Callable[[], None]
@@ -57,58 +67,68 @@ class CheckpointStore:
         self._topic, self._settings, self._on_wait = prepare_topic(connection), settings, on_wait
         self._reader = TopicReader(connection, self._topic.name, wait=0.02)
         self._producer = KafkaPythonProducer(connection, self._topic.limit)
-        self._known: dict[int, list[Checkpoint]] = {}
-        self._whole: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
-        self._rules = fingerprint(settings, connection.group_id, connection.topics.windows)
+        self._known: dict[int, list[Checkpoint]] = {}  # those in the topic, by partition
+        self._usable: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
+        self._fingerprint = fingerprint(settings, connection.group_id, connection.topics.windows)
 
     def load(self, positions: Mapping[int, int]) -> dict[int, PartitionWindower]:
-        """The newest at or before each position, where there is one."""
+        """Restore each partition from its newest usable checkpoint at or before its position.
+
+        A partition with none is left out. This reads the whole topic, and must precede `start` and
+        `save` for a newly assigned partition.
+        """
         found, usable = read_checkpoints(self._reader.compacted(self._on_wait), positions), {}
         for each in reversed(found):
             wanted = each.partition not in usable and each.offset <= positions[each.partition]
-            if wanted and (content := each.content(self._rules)):
+            if wanted and (content := each.content(self._fingerprint)):
                 with suppress(ValueError):
                     usable[each.partition] = PartitionWindower.load(self._settings, content), each
             each.pieces = {}
         for partition in positions:
             self._known[partition] = [each for each in found if each.partition == partition]
-            self._whole[partition] = [usable[partition][1]] if partition in usable else []
+            self._usable[partition] = [usable[partition][1]] if partition in usable else []
         return {partition: windower for partition, (windower, _) in usable.items()}
 
     def start(self, partition: int, offset: int) -> PartitionWindower:
-        """Begin with nothing at `offset`. Earlier checkpoints belong to another history."""
+        """Return an empty windower at `offset`, and save it as the partition's only checkpoint.
+
+        The others are deleted, since they were made under other settings or other offsets.
+        """
         if stale := self._known.get(partition):
             log.warning(
                 "Partition %d starts with no half-filled windows at offset %d: "
                 "the settings or the group's offsets have changed",
                 *(partition, offset),
             )
-            self._confirm([record for each in stale for record in each.tombstones()])
-        self._known[partition], self._whole[partition] = [], []
+            self._send_and_confirm([record for each in stale for record in each.tombstones()])
+        self._known[partition], self._usable[partition] = [], []
         self.save(partition, windower := PartitionWindower(self._settings, offset), None)
         return windower
 
     def save(self, partition: int, windower: PartitionWindower, committed: int | None) -> int:
-        """Returns its size. The one to fall back on stays until the commits have reached this."""
+        """Write a checkpoint, delete those that it supersedes, and return its size in bytes.
+
+        An older one is kept to fall back on, until the committed offset has reached the new one.
+        """
         new, records = checkpoint_records(
-            partition, windower.next, self._rules, windower.dump(), self._topic.max_payload
+            partition, windower.next, self._fingerprint, windower.dump(), self._topic.max_payload
         )
-        self._confirm(records)
-        whole, known = [*self._whole[partition], new], [*self._known[partition], new]
-        reached = [each for each in whole if each.offset <= (committed or 0)]
-        kept = self._whole[partition] = [(reached or whole[:1])[-1], new]
-        # One that is ahead may be a successor's, if this worker has been replaced unawares.
+        self._send_and_confirm(records)
+        usable, known = [*self._usable[partition], new], [*self._known[partition], new]
+        reached = [each for each in usable if each.offset <= (committed or 0)]
+        kept = self._usable[partition] = [(reached or usable[:1])[-1], new]
+        # One that is ahead may be the new owner's, if a rebalance has gone unnoticed here.
         stale = [each for each in known if each not in kept and each.offset <= new.offset]
         self._known[partition] = [each for each in known if each not in stale]
         if stale:
-            self._confirm([record for each in stale for record in each.tombstones()])
+            self._send_and_confirm([record for each in stale for record in each.tombstones()])
         return sum(len(record.value or b"") for record in records)
 
     def close(self) -> None:
         self._producer.close()
         self._reader.close()
 
-    def _confirm(self, records: list[ProducerRecord]) -> None:
+    def _send_and_confirm(self, records: list[ProducerRecord]) -> None:
         self._producer.send(self._topic.name, records, partition=0).wait_until_confirmed(
             self._on_wait
         )

@@ -1,4 +1,4 @@
-"""The order in which a batch's outputs and offsets reach Kafka."""
+"""Produces a batch's outputs and commits its offsets, at least once or exactly once."""
 
 import logging
 import threading
@@ -18,11 +18,14 @@ from seshapelets_stream.messages.record import ProducerRecord
 
 log = logging.getLogger(__name__)
 
-Outputs = Mapping[str, Sequence[ProducerRecord]]
+Outputs = Mapping[str, Sequence[ProducerRecord]]  # by topic
 
 
 class Undelivered(Exception):
-    """The batch must be read again, from the committed offsets if `doubtful`."""
+    """A batch's delivery failed, so the batch must be read again.
+
+    `doubtful` means that its transaction may have committed: resume from the committed offsets.
+    """
 
     def __init__(self, reason: object, doubtful: bool = False) -> None:
         super().__init__(reason)
@@ -30,26 +33,45 @@ class Undelivered(Exception):
 
 
 class Delivery(Protocol):
+    """A delivery guarantee: how outputs and offset commits reach Kafka. For the poll thread."""
+
     def polled(self) -> None:
-        """Call straight after each poll."""
+        """Take note of the consumer's current assignment. Call straight after each poll."""
 
     def deliver(self, outputs: Outputs, offsets: Mapping[int, int]) -> None:
-        """Blocks for as long as Kafka stalls, which is what pauses consumption."""
+        """Produce `outputs`, and commit `offsets` no sooner than Kafka has stored those.
+
+        Blocks while Kafka stalls, which is what pauses consumption. Raises Undelivered if the batch
+        must be read again, and UserError for a failure that no retry mends.
+        """
 
     def recover(self) -> None:
-        """Call after Undelivered, until it no longer raises Unreachable."""
+        """Get ready to deliver, by connecting a producer if one is needed. May block.
+
+        Call at the start and after Undelivered, until it no longer raises Unreachable.
+        """
 
     def close(self) -> None: ...
 
 
 class AtLeastOnce:
+    """The `Delivery` that waits for every delivery report, and then commits the offsets.
+
+    A crash between the two repeats the outputs. `on_wait` may raise to end the wait.
+    """
+
     def __init__(self, consumer: Consumer, producer: Producer, on_wait: Callable[[], None]) -> None:
         self._consumer, self._producer, self._on_wait = consumer, producer, on_wait
         self._uncommitted: dict[int, int] = {}
 
     def polled(self) -> None:
+        """Drop the uncommitted offsets of revoked partitions."""
         owned = self._consumer.partitions
-        self._uncommitted = {each: at for each, at in self._uncommitted.items() if each in owned}
+        self._uncommitted = {
+            partition: offset
+            for partition, offset in self._uncommitted.items()
+            if partition in owned
+        }
 
     def deliver(self, outputs: Outputs, offsets: Mapping[int, int]) -> None:
         try:
@@ -58,7 +80,7 @@ class AtLeastOnce:
                 self._on_wait()
         except Unreachable as error:
             raise Undelivered(error) from None
-        # A commit that the group refuses now goes with the next.
+        # If this offset commit fails, as in a rebalance, its offsets go with the next.
         self._uncommitted.update(offsets)
         if self._uncommitted and self._consumer.commit(self._uncommitted):
             self._uncommitted = {}
@@ -71,7 +93,11 @@ class AtLeastOnce:
 
 
 class ExactlyOnce:
-    """`timeout` is the transactions' own, after which the broker aborts one."""
+    """The `Delivery` that puts a batch's outputs and offset commit in one Kafka transaction.
+
+    `timeout` is the transaction timeout in seconds, after which the broker aborts one and `deliver`
+    gives up. After a failure, `recover` replaces the producer.
+    """
 
     def __init__(
         self,
@@ -86,7 +112,7 @@ class ExactlyOnce:
         self._group_metadata: object | None = None
 
     def polled(self) -> None:
-        # Taken now, so that the broker refuses the offsets if the partitions move meanwhile.
+        # Taken now, so that the broker fences the offset commit if a rebalance comes first.
         self._group_metadata = self._consumer.group_metadata()
 
     def deliver(self, outputs: Outputs, offsets: Mapping[int, int]) -> None:
@@ -96,7 +122,7 @@ class ExactlyOnce:
         if producer is None or group_metadata is None:
             raise Undelivered("this worker is not in its group")
         try:
-            self._patiently(lambda: producer.transact(outputs, offsets, group_metadata))
+            self._run_with_deadline(lambda: producer.transact(outputs, offsets, group_metadata))
         except TransactionAborted as error:
             if isinstance(error.__cause__, Denied):
                 raise error.__cause__ from None
@@ -112,10 +138,11 @@ class ExactlyOnce:
         if producer:
             producer.close()
 
-    def _patiently(self, call: Callable[[], None]) -> None:
-        """A client may never return, so it gets a thread that can be left behind.
+    def _run_with_deadline(self, call: Callable[[], None]) -> None:
+        """Run `call` on a thread, and raise TransactionAborted if it outlasts the timeout.
 
-        Giving up is safe: the next writer fences this one, and settles what it left open.
+        A client may never return, and its thread is then abandoned. That is safe: the next producer
+        fences this one, and ends its open transaction.
         """
         future: Future[None] = Future()
         deadline = time.monotonic() + self._timeout

@@ -27,25 +27,38 @@ from seshapelets_stream.state.state import State
 
 log = logging.getLogger(__name__)
 
-_POLL = 0.5
-_POSITIONS_EVERY = 0.5
-_ASK_AGAIN = 1.0
-_READ_AGAIN_WITHIN = 3.0
+# The longest wait for records. An idle loop notices a stop this late; less costs idle CPU time.
+_POLL_TIMEOUT_S = 0.5
+# Between two copies of the consumer's positions for other threads. The lag is up to this stale, and
+# a busy loop is spared the work on most batches.
+_POSITIONS_INTERVAL_S = 0.5
+# Between two tries at a batch while the schema registry or Kafka is down, so as not to flood it.
+_RETRY_INTERVAL_S = 1.0
+# The time allowed for a rewound batch to be fetched again. An empty poll after that ends the retry,
+# as when the partition was revoked. Much less, and /readyz would pass between two failures.
+_REFETCH_TIMEOUT_S = 3.0
 
 
 @dataclass(frozen=True)
 class PipelineIO:
-    """Where the records come from and go to."""
+    """The poll loop's Kafka side: where records come from and go to, and the size limits."""
 
     consumer: Consumer
     source: InputSource
     delivery: Delivery
     topics: Topics
-    dead_letter_payload: int
-    batch_size: int
+    dead_letter_payload: int  # the most bytes of a record that its dead letter carries
+    batch_size: int  # the most records in one poll
 
 
 class Pipeline:
+    """The poll loop, which consumes, decodes, assigns, produces and commits a batch at a time.
+
+    While there is no model to serve, windows are *held*: they are sampled, their offsets are not
+    committed, and the consumer seeks back to them later. One thread calls `run`; others may read
+    the public attributes.
+    """
+
     def __init__(
         self,
         io: PipelineIO,
@@ -56,27 +69,32 @@ class Pipeline:
     ) -> None:
         self._io, self._consumer, self._store = io, io.consumer, store
         self._observer, self._reporter, self._supervisor = observer, reporter, supervisor
-        self._held: dict[int, int] = {}  # each partition's first window that awaits a model
-        self._observed: dict[int, int] = {}  # how far each has been sampled
+        self._held: dict[int, int] = {}  # by partition, the offset of the first held window
+        self._observed: dict[int, int] = {}  # by partition, the first offset not yet observed
         self._cold_start = ColdStartHold()
         self._positioned_at = self._rewound_at = -math.inf
         # For other threads to read.
         self.polled_at = -math.inf  # when the last finished poll began
-        self.positions: dict[int, int] = {}
-        self.delivering_since: float | None = None
-        self.undelivered = False
+        self.positions: dict[int, int] = {}  # by partition, the next offset to assign
+        self.delivering_since: float | None = None  # the start of a delivery and its retries
+        self.undelivered = False  # whether a batch is in flight, or must be read again
         self.joined = False
-        self.paused_by: str | None = None
+        self.paused_by: str | None = None  # the schema registry's error, while it is down
 
     def run(self) -> None:
-        self._until_reached(self._io.delivery.recover)
+        """Process batches until the worker stops and the last batch has been delivered.
+
+        It waits out an outage. Raises Stopped if a stop cuts a wait short, and UserError for a
+        failure that no retry mends.
+        """
+        self._retry_until_reachable(self._io.delivery.recover)
         while self.undelivered or not self._supervisor.stopping.is_set():
             self._run_once()
-        self._deliver(Batch([], {}, []))  # a last try at any commit that is still owed
+        self._deliver(Batch([], {}, []))  # a last try at any pending offset commit
         self._io.source.after_batch(stopping=True)
 
     def _run_once(self) -> None:
-        """One batch, which is freed before the next is read."""
+        """Process one batch, which is freed before the next is read."""
         self._supervisor.on_wait()
         state = self._store.state
         if self._held and self._cold_start.may_serve(state, time.monotonic()):
@@ -85,7 +103,7 @@ class Pipeline:
         if not self._held:
             state = self._store.state
         started = time.monotonic()
-        records, decoded = self._take(records)
+        records, decoded = self._decode(records)
         self._cold_start.update(state, len(decoded.windows), started)
         if state.serving and not self._held and self._cold_start.may_serve(state, started):
             batch = assign_batch(records, decoded, state.serving)
@@ -95,11 +113,12 @@ class Pipeline:
             self._observe(state, batch, records)
             self._reporter.batch(batch, time.monotonic() - started)
         self._io.source.after_batch()
-        self._note_positions()
+        self._publish_positions()
 
     def _poll(self) -> Sequence[Record]:
+        """Poll once, and apply any rebalance or offset reset before the records are used."""
         began = time.monotonic()
-        records = self._consumer.poll(0.05 if self._held else _POLL, self._io.batch_size)
+        records = self._consumer.poll(0.05 if self._held else _POLL_TIMEOUT_S, self._io.batch_size)
         self._io.delivery.polled()
         self.joined, self.polled_at = self._consumer.joined, began
         events = self._consumer.take_events()
@@ -112,8 +131,12 @@ class Pipeline:
         self._reporter.take_events(events, self._consumer.partitions)
         return records
 
-    def _take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
-        """Waits out an outage of the registry or of Kafka, since the records are not at fault."""
+    def _decode(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
+        """Return the records to answer and commit, and the windows that they hold.
+
+        It waits out an outage of the schema registry or of Kafka, since the records are not at
+        fault. Raises Stopped if the worker stops meanwhile.
+        """
         while True:
             try:
                 taken = self._io.source.take(records)
@@ -123,7 +146,7 @@ class Pipeline:
                         log.warning("The stream is paused, because %s", error)
                     self.paused_by = str(error)
                 self._supervisor.heartbeat()
-                if self._supervisor.stopping.wait(_ASK_AGAIN):
+                if self._supervisor.stopping.wait(_RETRY_INTERVAL_S):
                     raise Stopped from None
             else:
                 if self.paused_by:
@@ -132,6 +155,7 @@ class Pipeline:
                 return taken
 
     def _deliver(self, batch: Batch) -> bool:
+        """Produce a batch's outputs and commit its offsets, or else rewind and return False."""
         io = self._io
         outputs = {
             io.topics.assignments: batch.assignments,
@@ -140,32 +164,42 @@ class Pipeline:
         self.delivering_since = self.delivering_since or time.monotonic()
         self.undelivered |= bool(batch.records)
         try:
-            io.delivery.deliver({k: each for k, each in outputs.items() if each}, batch.offsets)
+            io.delivery.deliver(
+                {topic: records for topic, records in outputs.items() if records}, batch.offsets
+            )
         except Undelivered as failure:
             self._reporter.retry(str(failure))
             self._rewind(batch, failure.doubtful)
             return False
         # A poll may come back empty between two failed tries, and that is no recovery.
-        if batch.records or time.monotonic() - self._rewound_at > _READ_AGAIN_WITHIN:
+        if batch.records or time.monotonic() - self._rewound_at > _REFETCH_TIMEOUT_S:
             self.delivering_since, self.undelivered = None, False
         return True
 
-    def _rewind(self, batch: Batch, doubtful: bool) -> None:
-        starts = _starts(batch.records)
-        self._until_reached(self._io.delivery.recover)
-        if doubtful:
-            self._until_reached(lambda: starts.update(self._consumer.committed()))
+    def _rewind(self, batch: Batch, maybe_committed: bool) -> None:
+        """Seek back to the start of a batch whose delivery failed.
+
+        If its transaction may have committed after all, the group's committed offsets decide.
+        """
+        starts = _first_offsets(batch.records)
+        self._retry_until_reachable(self._io.delivery.recover)
+        if maybe_committed:
+            self._retry_until_reachable(lambda: starts.update(self._consumer.committed()))
         self._seek(self._held | starts)
         self._rewound_at = time.monotonic()
         time.sleep(0.1)
 
     def _seek(self, offsets: dict[int, int]) -> None:
+        """Seek, tell the source, and release the held windows, which `offsets` must cover."""
         self._consumer.seek(offsets)
         self._io.source.on_seek(offsets)
         self._held = {}
 
     def _observe(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
-        """Windows that are read a second time, once there is a model, are not sampled again."""
+        """Pass a delivered batch to the observer, and write what it adds to the state.
+
+        Held windows are read a second time once there is a model, and are not sampled again.
+        """
         observer, now = self._observer, time.time()
         windows, predictions = batch.windows, batch.predictions
         if predictions is not None:
@@ -186,13 +220,15 @@ class Pipeline:
         source = window.source
         return source is None or source.offset >= self._observed.get(source.partition, 0)
 
-    def _note_positions(self) -> None:
+    def _publish_positions(self) -> None:
+        """Update `positions` if it is due. A partition with held windows stays at the first."""
         now = time.monotonic()
-        moved = self.positions.keys() != self._consumer.partitions
-        if moved or now - self._positioned_at > _POSITIONS_EVERY:
+        reassigned = self.positions.keys() != self._consumer.partitions
+        if reassigned or now - self._positioned_at > _POSITIONS_INTERVAL_S:
             self.positions, self._positioned_at = self._consumer.positions() | self._held, now
 
-    def _until_reached(self, call: Callable[[], None]) -> None:
+    def _retry_until_reachable(self, call: Callable[[], None]) -> None:
+        """Repeat `call` while it raises Unreachable. Raises Stopped after the drain timeout."""
         while True:
             try:
                 return call()
@@ -202,5 +238,5 @@ class Pipeline:
                 time.sleep(0.25)
 
 
-def _starts(records: Sequence[Record]) -> dict[int, int]:
+def _first_offsets(records: Sequence[Record]) -> dict[int, int]:
     return {record.partition: record.offset for record in reversed(records)}

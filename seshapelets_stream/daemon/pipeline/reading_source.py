@@ -1,4 +1,4 @@
-"""The intake for single readings: an assembly for each partition, and when to save it."""
+"""Turns polled readings into windows: a windower for each partition, and when to checkpoint it."""
 
 import logging
 import time
@@ -21,30 +21,44 @@ from seshapelets_stream.windowing.partition import PartitionWindower
 
 log = logging.getLogger(__name__)
 
-# A checkpoint is due after so many readings or seconds; a large one, in proportion later.
-_READINGS, _BYTES_A_READING = 200_000, 8
-_SECONDS, _BYTES_A_SECOND = 10.0, 50_000
-_TELL_EVERY = 60.0
+# A checkpoint is due after this many readings or seconds, which bounds the replay after a crash or
+# a rebalance. A large one is due later in proportion, so that a partition's checkpoints cost at
+# most about this many bytes for each reading or second.
+_CHECKPOINT_READINGS, _MAX_BYTES_PER_READING = 200_000, 8
+_CHECKPOINT_INTERVAL_S, _MAX_BYTES_PER_SECOND = 10.0, 50_000
+# Between two log lines of one kind. Irregular readings can come with every batch.
+_LOG_INTERVAL_S = 60.0
 
 _offset = attrgetter("offset")
 
 
 @dataclass
 class _Partition:
+    """An assigned partition's windower, and its progress since its last checkpoint."""
+
     windower: PartitionWindower
-    resume: int  # earlier records have been answered, and only rebuild the assembly
+    resume: int  # records before this offset have been answered, and only rebuild the windower
     saved: int  # the offset of its last checkpoint
     saved_at: float = field(default_factory=time.monotonic)
     fed_at: float = field(default_factory=time.monotonic)
-    size: int = 0
-    unsaved: int = 0  # readings
+    size: int = 0  # of its last checkpoint, in bytes
+    unsaved: int = 0  # readings since its last checkpoint
 
     def is_due(self, now: float) -> bool:
-        many = self.unsaved >= max(_READINGS, self.size / _BYTES_A_READING)
-        return many or now - self.saved_at >= max(_SECONDS, self.size / _BYTES_A_SECOND)
+        many = self.unsaved >= max(_CHECKPOINT_READINGS, self.size / _MAX_BYTES_PER_READING)
+        return many or now - self.saved_at >= max(
+            _CHECKPOINT_INTERVAL_S, self.size / _MAX_BYTES_PER_SECOND
+        )
 
 
 class ReadingSource:
+    """The `InputSource` for a topic of readings, which it cuts into windows.
+
+    A partition is restored from a checkpoint when its first records arrive, and the consumer seeks
+    back to replay what came after that. For the poll loop's thread. `take` and `after_batch` may
+    block on Kafka, and `take` may raise Unreachable.
+    """
+
     def __init__(
         self,
         consumer: Consumer,
@@ -56,10 +70,11 @@ class ReadingSource:
         self._consumer, self._decode, self._checkpoints = consumer, decode, checkpoints
         self._reporter, self._sensor_timeout = reporter, sensor_timeout
         self._partitions: dict[int, _Partition] = {}
-        self._counted: dict[int, int] = {}  # so that what is read again is not counted again
-        self._rolled_back: set[int] = set()
+        # By partition, the first offset not yet counted in the metrics, so that none counts twice.
+        self._counted: dict[int, int] = {}
+        self._rolled_back: set[int] = set()  # reset backwards, so their checkpoints are void
         self._irregular: Counter[str] = Counter()
-        self._told_at = self._warned_at = -_TELL_EVERY
+        self._logged_at = self._warned_at = -_LOG_INTERVAL_S
 
     def take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
         runs: dict[int, list[Record]] = {}
@@ -67,10 +82,10 @@ class ReadingSource:
             runs.setdefault(partition, []).extend(run)
         # All that can fail comes before anything is changed.
         contents = {partition: self._decode(run) for partition, run in runs.items()}
-        elsewhere = self._restore({partition: run[0].offset for partition, run in runs.items()})
-        self._consumer.seek(elsewhere)
+        seeks = self._restore({partition: run[0].offset for partition, run in runs.items()})
+        self._consumer.seek(seeks)
         decoded, answered = Decoded(), []
-        for partition in sorted(runs.keys() - elsewhere.keys()):
+        for partition in sorted(runs.keys() - seeks.keys()):
             answered += self._feed(partition, runs[partition], contents[partition], decoded)
         return answered, decoded
 
@@ -89,25 +104,32 @@ class ReadingSource:
             self._partitions.pop(partition, None)
 
     def after_batch(self, stopping: bool = False) -> None:
+        """Save the checkpoints that are due, or all if `stopping`, and free idle partitions."""
         now = time.monotonic()
-        for partition, each in list(self._partitions.items()):
-            if each.windower.next == each.saved:
-                if each.saved >= each.resume and now - each.fed_at > self._sensor_timeout:
+        for partition, progress in list(self._partitions.items()):
+            if progress.windower.next == progress.saved:
+                if (
+                    progress.saved >= progress.resume
+                    and now - progress.fed_at > self._sensor_timeout
+                ):
                     del self._partitions[partition]  # its next record will fetch it back
-            elif each.windower.next >= each.resume and (stopping or each.is_due(now)):
-                self._save(partition, each)
-        buffers = (each.windower.windower.buffers for each in self._partitions.values())
+            elif progress.windower.next >= progress.resume and (stopping or progress.is_due(now)):
+                self._save(partition, progress)
+        buffers = (progress.windower.windower.buffers for progress in self._partitions.values())
         self._reporter.open_windows(sum(map(len, buffers)))
-        if +self._irregular and now - self._told_at >= _TELL_EVERY:
+        if +self._irregular and now - self._logged_at >= _LOG_INTERVAL_S:
             counts = ", ".join(f"{count} {kind}" for kind, count in (+self._irregular).items())
             log.info("Irregular readings: %s", counts)
-            self._told_at, self._irregular = now, Counter()
+            self._logged_at, self._irregular = now, Counter()
 
     def close(self) -> None:
         self._checkpoints.close()
 
     def _restore(self, positions: dict[int, int]) -> dict[int, int]:
-        """Fetch the assemblies that are missing. Returns where else to read from."""
+        """Restore the windowers that are missing or past `positions`, and return any seeks.
+
+        A seek goes back to a checkpoint, or forwards to another worker's offset commit.
+        """
         known = self._partitions
         wanted = {
             p: at for p, at in positions.items() if p not in known or at < known[p].windower.next
@@ -116,53 +138,64 @@ class ReadingSource:
             return {}
         loaded = self._checkpoints.load(wanted)
         windowers = {p: each for p, each in loaded.items() if p not in self._rolled_back}
-        elsewhere = {p: each.next for p, each in windowers.items() if each.next < wanted[p]}
+        seeks = {p: each.next for p, each in windowers.items() if each.next < wanted[p]}
         committed = self._consumer.committed() if wanted.keys() - windowers.keys() else {}
         for partition in wanted.keys() - windowers.keys():
             if (
                 committed.get(partition, 0) > wanted[partition]
                 and partition not in self._rolled_back
             ):
-                elsewhere[partition] = committed[partition]  # a successor has been at work
+                seeks[partition] = committed[partition]  # another worker has got further
             else:
                 windowers[partition] = self._checkpoints.start(partition, wanted[partition])
         self.on_seek(wanted)
         self._rolled_back -= wanted.keys()
         for partition, windower in windowers.items():
             known[partition] = _Partition(windower, wanted[partition], windower.next)
-        return elsewhere
+        return seeks
 
     def _feed(
         self, partition: int, records: list[Record], contents: Sequence[Content], decoded: Decoded
     ) -> list[Record]:
-        each = self._partitions[partition]
-        windower, new_sensors = each.windower, list[str]()
-        start = bisect_left(records, each.resume, key=_offset)
-        new = max(start, bisect_left(records, self._counted.get(partition, 0), key=_offset))
-        if new:
+        """Feed one partition's records to its windower, and return those to answer and commit.
+
+        Replayed records give no output, and those of a retried batch are not counted again.
+        """
+        progress = self._partitions[partition]
+        windower, new_sensors = progress.windower, list[str]()
+        start = bisect_left(records, progress.resume, key=_offset)
+        first_uncounted = max(
+            start, bisect_left(records, self._counted.get(partition, 0), key=_offset)
+        )
+        if first_uncounted:
             windower.feed(records[:start], contents[:start], Decoded())
-            windower.feed(records[start:new], contents[start:new], decoded)
+            windower.feed(records[start:first_uncounted], contents[start:first_uncounted], decoded)
         windower.windower.new_sensors = new_sensors
-        counts = vars(windower.feed(records[new:], contents[new:], decoded))
+        counts = vars(windower.feed(records[first_uncounted:], contents[first_uncounted:], decoded))
         windower.windower.new_sensors = None
         self._counted[partition] = max(windower.next, self._counted.get(partition, 0))
-        each.unsaved, each.fed_at = each.unsaved + new + counts["taken"], time.monotonic()
+        progress.unsaved, progress.fed_at = (
+            progress.unsaved + first_uncounted + counts["taken"],
+            time.monotonic(),
+        )
         self._reporter.readings(**counts)
         self._irregular.update(counts | {"taken": 0})
-        self._look_for_split(partition, new_sensors)
+        self._warn_of_split_sensor(partition, new_sensors)
         return records[start:]
 
-    def _save(self, partition: int, each: _Partition) -> None:
+    def _save(self, partition: int, progress: _Partition) -> None:
+        """Save a partition's checkpoint. In an outage it is put off until the next is due."""
         try:
             committed = self._consumer.committed().get(partition)
-            each.size = self._checkpoints.save(partition, each.windower, committed)
-            each.saved = each.windower.next
+            progress.size = self._checkpoints.save(partition, progress.windower, committed)
+            progress.saved = progress.windower.next
         except Unreachable as error:
             log.debug("No checkpoint of partition %d for now: %s", partition, error)
-        each.saved_at, each.unsaved = time.monotonic(), 0
+        progress.saved_at, progress.unsaved = time.monotonic(), 0
 
-    def _look_for_split(self, partition: int, sensors: list[str]) -> None:
-        if not sensors or time.monotonic() - self._warned_at < _TELL_EVERY:
+    def _warn_of_split_sensor(self, partition: int, sensors: list[str]) -> None:
+        """Warn if one of a partition's new sensors also has readings in another partition."""
+        if not sensors or time.monotonic() - self._warned_at < _LOG_INTERVAL_S:
             return
         for other, each in self._partitions.items():
             if other != partition and (both := each.windower.windower.buffers.keys() & sensors):

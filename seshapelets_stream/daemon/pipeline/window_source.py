@@ -1,4 +1,4 @@
-"""What stands between a poll's records and its windows."""
+"""The interface that turns polled records into windows, and its form for whole windows."""
 
 from collections.abc import Collection, Sequence
 from typing import Protocol
@@ -9,28 +9,29 @@ from seshapelets_stream.messages.record import Record
 
 
 class InputSource(Protocol):
-    """For the poll loop's thread."""
+    """The step of the poll loop that turns records into windows. Only its thread may call."""
 
     def take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
-        """Those that are to be answered and committed, and what they hold.
+        """Return the records to answer and commit, and the windows and errors that they hold.
 
-        After Unreachable, call it again with the same records.
+        May block on the schema registry or Kafka. After Unreachable, call it again with the same
+        records.
         """
 
     def on_rebalance(self, events: RebalanceEvents) -> None:
-        """Call after each poll, before `take`."""
+        """Drop what is kept for assigned or revoked partitions. Call between poll and `take`."""
 
     def on_seek(self, partitions: Collection[int]) -> None:
-        """Their next records will not follow on from the last."""
+        """Note that the next records of these partitions will not follow on from the last."""
 
     def after_batch(self, stopping: bool = False) -> None:
-        """Call between batches."""
+        """Do the work that is due between batches. May block to save a checkpoint."""
 
     def close(self) -> None: ...
 
 
 class WindowSource:
-    """Each record stands alone, so there is nothing to keep."""
+    """The `InputSource` for a topic with one whole window in each record. It keeps no state."""
 
     def __init__(self, decode: WindowDecoder) -> None:
         self._decode = decode

@@ -1,4 +1,4 @@
-"""The trainer's loop, which runs on the worker that owns the first windows partition."""
+"""The trainer's loop, which is active on the worker that is assigned windows partition 0."""
 
 import logging
 import math
@@ -17,11 +17,20 @@ from seshapelets_stream.state.transaction import StateTransaction
 
 log = logging.getLogger(__name__)
 
-RECLAIM_AFTER_S = 3.0  # seconds left to an import, or for a rival to learn that it has lost
-_COMMANDS_AT_ONCE = 200
+# The pause after being fenced. It gives an import time to write, or a worker that has lost
+# partition 0 time to notice. Without it the two would fence each other in turn.
+RECLAIM_AFTER_S = 3.0
+# Commands in one state transaction. More share the cost of a write, but delay the first answer.
+_MAX_COMMANDS_PER_POLL = 200
 
 
 class TrainerLoop:
+    """The loop that claims an epoch, applies commands, and starts and finishes refreshes.
+
+    Every worker runs one on its trainer thread, where it idles unless the worker is elected. Other
+    threads may read `trainer`.
+    """
+
     def __init__(
         self,
         connection: Connection,
@@ -38,13 +47,18 @@ class TrainerLoop:
         )
         self._refresh_process, self._supervisor = refresh_process, supervisor
         self._new_trainer, self._report = new_trainer, report
-        self._deposed_at = -math.inf
-        self.trainer: Trainer | None = None
+        self._fenced_at = -math.inf
+        self.trainer: Trainer | None = None  # None unless this worker is the trainer
 
     def run_once(self, elected: Callable[[], bool], polled_at: float) -> None:
-        """Be the trainer for as long as `elected` holds, which only a poll can change."""
-        # A worker that is held up may have lost its partitions, and would depose their owner.
-        if not elected() or polled_at <= self._deposed_at:
+        """Be the trainer for as long as `elected` holds, which only a poll can change.
+
+        `polled_at` is when the last finished poll for windows began. Blocks until the role is lost,
+        the epoch is fenced or the worker stops. After Unreachable, the next call claims anew.
+        """
+        # A stalled worker may have lost partition 0 without knowing, and would fence its new owner.
+        # So once fenced, it claims again only after another poll.
+        if not elected() or polled_at <= self._fenced_at:
             self._refresh_process.close()
             self._supervisor.stopping.wait(0.1)
             return
@@ -56,10 +70,10 @@ class TrainerLoop:
             with TopicReader(
                 self._connection, self._connection.topics.control, wait=2.0
             ) as control:
-                self._serve(self.trainer, control, elected)
+                self._train_while_elected(self.trainer, control, elected)
             log.info("This worker is no longer the trainer")
         except Fenced:
-            self.trainer, self._deposed_at = None, time.monotonic()
+            self.trainer, self._fenced_at = None, time.monotonic()
             log.warning(
                 "Another trainer has claimed epoch %d; this worker may train again once it has "
                 "polled for windows",
@@ -70,7 +84,13 @@ class TrainerLoop:
             self.trainer = None
             self._refresh_process.abandon()
 
-    def _serve(self, trainer: Trainer, control: TopicReader, elected: Callable[[], bool]) -> None:
+    def _train_while_elected(
+        self, trainer: Trainer, control: TopicReader, elected: Callable[[], bool]
+    ) -> None:
+        """Poll for commands, and commit their effects and any finished refresh together.
+
+        The control topic's offsets are stored in that same write, so no command is applied twice.
+        """
         partitions: list[int] = []
         while elected() and not self._supervisor.stopping.is_set():
             self._supervisor.heartbeat()
@@ -81,13 +101,16 @@ class TrainerLoop:
             state = self._store.state
             first_is_due = state.sample and not (state.serving or trainer.failing)
             busy = trainer.refreshing or state.waiting or first_is_due
-            records = control.poll(0.05 if busy else 0.5, _COMMANDS_AT_ONCE)
+            # Poll briefly while a refresh, a lookup or the first model is awaited.
+            records = control.poll(0.05 if busy else 0.5, _MAX_COMMANDS_PER_POLL)
 
             transaction = StateTransaction(self._store.state, time.time())
             trainer.apply_commands(transaction, [decode_command(record) for record in records])
             if records:
-                reached = {record.partition: record.offset + 1 for record in records}
-                transaction.update_progress(offsets=transaction.state.progress.offsets | reached)
+                next_offsets = {record.partition: record.offset + 1 for record in records}
+                transaction.update_progress(
+                    offsets=transaction.state.progress.offsets | next_offsets
+                )
             if outcome := self._refresh_process.outcome():
                 trainer.finish_refresh(transaction, outcome)
                 self._refresh_process.warm_up()  # if it died, the retry need not wait for imports

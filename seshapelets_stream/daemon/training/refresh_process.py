@@ -12,16 +12,19 @@ from multiprocessing.connection import Connection
 
 from seshapelets_stream.engine.refresh.job import RefreshFailure, RefreshJob, RefreshOutcome
 
+# Keeps BLAS and OpenMP to one thread in the child, so that a fit leaves the other cores alone.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class _Child:
+    """A running `refresh_child` process, and the socket that carries its jobs and outcomes."""
+
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("SESHAPELETS_")}
         with theirs:
-            # A group of its own keeps Ctrl-C from it. A session would too, but Linux may give
-            # each session an equal share of the processor, whatever its niceness.
+            # A process group of its own keeps Ctrl-C from it. A session would too, but Linux may
+            # give each session an equal share of the processor, whatever its niceness.
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.refresh_child", str(theirs.fileno())],
                 stdin=subprocess.PIPE,
@@ -33,6 +36,7 @@ class _Child:
         self._pipe = Connection(ours.detach())
 
     def run(self, job: RefreshJob, future: Future[RefreshOutcome]) -> None:
+        """Send a job, block until it ends, and set `future`. Any error gives a RefreshFailure."""
         try:
             self._pipe.send(job)
             future.set_result(self._pipe.recv())
@@ -51,7 +55,10 @@ class _Child:
 
 
 class RefreshProcess:
-    """One refresh at a time. No call waits for the child, which is kept for the next refresh."""
+    """Runs one refresh at a time in a child process, and kills it after `timeout` seconds.
+
+    For the trainer's thread. No call waits for a refresh. The child is kept for the next one.
+    """
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
@@ -60,18 +67,23 @@ class RefreshProcess:
         self._deadline = 0.0
 
     def warm_up(self) -> _Child:
+        """Return the child, starting one if none is alive, so that it loads ahead of a job."""
         if self._child is None or self._child.process.poll() is not None:
             self.close()
             self._child = _Child()
         return self._child
 
     def start(self, job: RefreshJob) -> None:
+        """Hand a job to the child, and start its deadline. Poll `outcome` for the result."""
         child = self.warm_up()
         self._future, self._deadline = Future(), time.monotonic() + self._timeout
         threading.Thread(target=child.run, args=(job, self._future), daemon=True).start()
 
     def outcome(self) -> RefreshOutcome | None:
-        """Of the refresh that was started, once; None while it runs."""
+        """Return the started refresh's outcome once, or None while it runs or if there is none.
+
+        This also enforces the deadline: past it, the child is killed and the outcome is a failure.
+        """
         future = self._future
         if future and future.done():
             self._future = None
@@ -84,11 +96,12 @@ class RefreshProcess:
         return None
 
     def abandon(self) -> None:
-        """End the refresh under way, if there is one."""
+        """Kill the child if a refresh is under way, and discard that refresh."""
         if self._future:
             self.close()
 
     def close(self) -> None:
+        """Kill the child, if there is one. A later `warm_up` or `start` makes another."""
         child, self._child, self._future = self._child, None, None
         if child:
             child.kill()

@@ -11,7 +11,11 @@ from seshapelets_stream.state.transaction import StateTransaction
 
 
 class StateWriter:
-    """Stores a draft, and only then tells of it."""
+    """Commits state transactions, and produces their events through a transactional outbox.
+
+    For one thread, while another runs `StateStore.follow`. Both methods block until Kafka has
+    confirmed, and may raise Fenced, Unreachable, or whatever `on_wait` raises.
+    """
 
     def __init__(
         self,
@@ -23,10 +27,12 @@ class StateWriter:
         self.store, self._producer, self._topic, self._on_wait = store, producer, topic, on_wait
 
     def claim(self) -> None:
+        """Claim the next epoch, and produce any events that an earlier trainer left unsent."""
         self.store.claim()
         self._empty_outbox()
 
     def commit(self, transaction: StateTransaction) -> None:
+        """Store a transaction's changes and events in one write, and then produce the events."""
         # The events are stored with their cause, so a crash can repeat them but not lose them.
         outbox = Outbox(self.store.state.outbox.events + tuple(transaction.events))
         if transaction.changes or transaction.events:
@@ -37,6 +43,7 @@ class StateWriter:
         self.store.clean_up()
 
     def _empty_outbox(self) -> None:
+        """Produce the stored events, and delete them from the state once they are confirmed."""
         if events := self.store.state.outbox.events:
             records = [ProducerRecord(None, encode_event(event)) for event in events]
             self._producer.send(self._topic, records, partition=0).wait_until_confirmed(
