@@ -1,1 +1,1 @@
-"""The stream's logic, with no I/O and an injected clock."""
+"""Learning on a stream: sampling, commands and refreshes. It does no I/O and reads no clock."""

@@ -1,4 +1,4 @@
-"""Labels and models out of a state, and into one."""
+"""Exports a state as a backup, and imports a backup or a single model into a state."""
 
 from msgspec.structs import replace
 
@@ -18,11 +18,13 @@ from seshapelets_stream.state.export_format import Backup
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
 
-# The daemon's own bounds apply again at its next label and its next model.
-_ROOMY = EngineSettings(label_buffer=10_000, kept_models=100)
+# The largest values that the settings allow, since an import does not know the daemon's own. Those
+# apply again at its next label and its next model.
+_MAX_SETTINGS = EngineSettings(label_buffer=10_000, kept_models=100)
 
 
 def export_state(state: State, name: str) -> Backup:
+    """Return the registry, labels, kept models and sample of `state` as a backup."""
     return Backup(
         name=name,
         registry=state.registry,
@@ -33,18 +35,22 @@ def export_state(state: State, name: str) -> Backup:
 
 
 def import_backup(transaction: StateTransaction, backup: Backup) -> None:
-    """Into an empty state, an exact copy. Otherwise its labels and its serving model are added."""
-    theirs = _entries(backup)
+    """Import a backup: as an exact copy if the state has no labels and no models.
+
+    Otherwise only its labels and its serving model are added. Raises CommandRejected if a label has
+    other channels, or would be one class too many.
+    """
+    imported = _entries(backup)
     if not (transaction.state.labels or transaction.state.models):
-        transaction.put_all(theirs)
+        transaction.put_all(imported)
         return
     serials = {
         each.serial: add_label(
-            transaction, each.window, each.label, each.by, _ROOMY.label_buffer, each.at
+            transaction, each.window, each.label, each.by, _MAX_SETTINGS.label_buffer, each.at
         ).serial
         for each in backup.labels
     }
-    if serving := State().after(theirs).serving:
+    if serving := State().after(imported).serving:
         clusters = serving.cluster_of_group.tolist()
         version = replace(
             serving.version,
@@ -64,18 +70,22 @@ def add_model(
     labels: list[str | None],
     pin: bool,
 ) -> None:
-    """Serve a model from elsewhere. Its ids mean nothing here, so only its labels carry over."""
+    """Store a model from elsewhere as the newest, and pin it if asked. Any other pin is removed.
+
+    `clusters` and `labels` give each group's id and name at the source. Those ids mean nothing
+    here, so a cluster takes the id that its name has in this state, or else a new one.
+    """
     names = dict(zip(clusters, labels, strict=True))
     known = transaction.state.registry.clusters
-    given = allocate_ids(transaction, [known.get(label or "") for label in names.values()])
-    ids = dict(zip(names, given, strict=True))
+    allocated = allocate_ids(transaction, [known.get(label or "") for label in names.values()])
+    ids = dict(zip(names, allocated, strict=True))
     version = replace(
         version,
         clusters=tuple(ids[each] for each in clusters),
         classes=(),
         trigger=Trigger.IMPORT.value,
     )
-    version = promote(transaction, replace(version, at=transaction.now), _ROOMY.kept_models)
+    version = promote(transaction, replace(version, at=transaction.now), _MAX_SETTINGS.kept_models)
     named = {label: ids[cluster] for cluster, label in names.items() if label is not None}
     transaction.update_registry(
         clusters=transaction.state.registry.clusters | named, pinned=version.number if pin else None
@@ -93,6 +103,7 @@ def add_model(
 
 
 def _entries(backup: Backup) -> Changes:
+    """Return the contents of a backup as state entries, by key."""
     return {
         REGISTRY_KEY: backup.registry,
         **{label_key(each.window.id): each for each in backup.labels},

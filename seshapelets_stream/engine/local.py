@@ -19,32 +19,43 @@ from seshapelets_stream.state.entries import LookupResult, found_key
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
 
-KEPT_EVENTS = 10_000
+MAX_EVENTS = 10_000  # only the newest are kept, to bound memory on an endless stream
 
 
 class LocalEngine:
-    """The caller keeps the clock: `now` is in seconds, and must not go back."""
+    """A worker and a trainer in one object, with the state in memory. For estimators and files.
+
+    The caller keeps the clock: `now` is in seconds, and must not go back. `least_chance` is passed
+    to the `Sampler`. Not thread-safe.
+    """
 
     def __init__(self, settings: EngineSettings, least_chance: float = MIN_CHANCE) -> None:
         self.state, self.now = State(), 0.0
-        self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
-        recents = WindowCache(settings.recent_windows)
+        self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        cache = WindowCache(settings.recent_windows)
         sampler = Sampler(settings.sample_size, settings.fit.seed, least_chance)
-        self.observer = Observer(sampler, recents)
-        self._trainer = Trainer(settings, recents.find, self.now)
-        self._commands = 0
+        self.observer = Observer(sampler, cache)
+        self._trainer = Trainer(settings, cache.find, self.now)
+        self._commands = 0  # a count, which stands in for the offset in the control topic
 
     def assign(self, windows: Sequence[Window]) -> list[Assignment]:
-        """Learns nothing. There must be a model, and it must read these windows."""
+        """Return the serving model's assignments, without learning from the windows.
+
+        Raises ValueError if there is no model yet. The model must accept these windows.
+        """
         serving = self.state.serving
         if serving is None:
             raise ValueError("there is no model yet")
         return serving.assignments(windows, serving.predict(windows)) if windows else []
 
     def learn(self, windows: Sequence[Window]) -> None:
+        """Sample and cache the windows, check them for drift, and match them to waiting labels.
+
+        It fits nothing: refreshes run in `tick`.
+        """
         serving = self.state.serving
-        readable = serving and windows and all(map(serving.accepts, windows))
-        predictions = serving.predict(windows) if serving and readable else None
+        accepted = serving and windows and all(map(serving.accepts, windows))
+        predictions = serving.predict(windows) if serving and accepted else None
         changes = self.observer.observe(self.state, windows, predictions, self.now)
         if self.state.waiting:
             by_id = {window.id: window for window in windows}
@@ -54,7 +65,7 @@ class LocalEngine:
         self.state = self.state.after(changes)
 
     def command(self, action: Action) -> Event | None:
-        """The answer, or None for a label that waits for its window."""
+        """Apply a command and return its answer, or None for a label that waits for its window."""
         self._commands += 1
         position = RecordPosition(0, self._commands)
         origin = Origin(type(action).__name__.lower(), getattr(action, "id", None), None, position)
@@ -66,7 +77,7 @@ class LocalEngine:
         )
 
     def tick(self, seconds: float = 0.0, insist: bool = False) -> None:
-        """Let time pass, and refresh if that is due or if the caller insists."""
+        """Advance the clock, and run a refresh if one is due or `insist` is set. This blocks."""
         self.now += seconds
         transaction = StateTransaction(self.state, self.now)
         self._trainer.apply_commands(transaction, [])

@@ -1,4 +1,4 @@
-"""What an operator may choose about the engine."""
+"""The operator's settings for sampling, labels and refreshes."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from seshapelets_stream.method.options import FitOptions, Method, Scaling
 
 @dataclass(frozen=True)
 class EngineSettings:
+    """The engine's settings. Each field's name becomes a flag, a variable and a TOML key."""
+
     method: Method = setting("default", "How shapelets and clusters are found.")
     scaling: Scaling = setting(
         "auto", "Whether a window's level and amplitude count; auto lets the labels decide."
@@ -39,4 +41,5 @@ class EngineSettings:
 
     @property
     def fit(self) -> FitOptions:
+        """The settings that a single fit takes."""
         return FitOptions(self.method, self.scaling, self.n_clusters, self.seed)

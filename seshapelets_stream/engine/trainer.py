@@ -1,4 +1,8 @@
-"""The one writer of labels and models: carries out commands, and starts and ends refreshes."""
+"""The trainer's logic: applies commands, and starts and finishes refreshes.
+
+Only the trainer changes labels and models. It does no I/O: its changes go into a
+`StateTransaction`, and the caller runs each fit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,19 +30,29 @@ from seshapelets_stream.state.entries import ModelVersion
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
 
-MAX_REJECTIONS = 2  # rejections in a row, after which new labels go through regardless
+# Rejections in a row, after which a model with new labels is served despite the gate. Each retry
+# has another seed, which rules out one unlucky fit; after that the operator's labels decide.
+MAX_REJECTIONS = 2
 
 
 @dataclass
 class _Running:
+    """The refresh in progress, with what was true when it started."""
+
     job: RefreshJob
     trigger: str
     started: float
-    requested: int
+    requested: int  # the number of `refresh` commands so far, all of which it satisfies
     outdated: bool = False  # a name or the serving model changed meanwhile
 
 
 class Trainer:
+    """Turns commands and refresh outcomes into state changes and events, one refresh at a time.
+
+    `find` looks up this worker's recent windows by id, and `now` is when it became the trainer. Not
+    thread-safe.
+    """
+
     def __init__(self, settings: EngineSettings, find: label.FindWindows, now: float) -> None:
         self._settings, self._find, self._since = settings, find, now
         self._policy = RefreshPolicy(settings)
@@ -51,18 +65,23 @@ class Trainer:
 
     @property
     def failing(self) -> bool:
+        """Whether the last refresh failed or was rejected."""
         return self._policy.setbacks > 0
 
     def apply_commands(
         self, transaction: StateTransaction, commands: Sequence[ops.Command]
     ) -> None:
-        """Answer each command, and whatever the workers have reported."""
+        """Apply or reject each command, resolve waiting labels, and emit any new drift alarm.
+
+        Call it even with no commands, since other workers report found windows and alarms through
+        the state.
+        """
         label.resolve_waiting(transaction, self._settings, self._since)
         ids = {each.origin.id for each in commands if each.origin.id is not None}
-        near = self._find(ids) if ids else {}
+        cached = self._find(ids) if ids else {}
         for command in commands:
             try:
-                self._carry_out(transaction, command, near)
+                self._apply_command(transaction, command, cached)
             except (CommandRejected, InvalidMessage) as rejection:
                 transaction.rejected(command.origin, str(rejection))
         alarm = transaction.state.alarm
@@ -71,7 +90,10 @@ class Trainer:
             transaction.update_progress(drift_reported=alarm.drift.ts)
 
     def next_job(self, state: State, now: float, insist: bool = False) -> RefreshJob | None:
-        """A refresh to start, if one is due. Its outcome must be passed to `finish_refresh`."""
+        """Return a refresh to start if one is due, or if `insist` forces one, and otherwise None.
+
+        Its outcome must be passed to `finish_refresh`. A retry gets another seed.
+        """
         trigger = None if self._running else self._policy.trigger(state, now)
         if trigger is None and insist and not self._running and (state.sample or state.labels):
             trigger = Trigger.COMMAND if state.serving else Trigger.FIRST
@@ -91,6 +113,10 @@ class Trainer:
         return job
 
     def finish_refresh(self, transaction: StateTransaction, outcome: RefreshOutcome) -> None:
+        """Promote the running refresh's model, or record that it was rejected or failed.
+
+        The outcome is discarded if a `name`, `rename` or `pin` was applied while it ran.
+        """
         running, self._running = self._running, None
         if running is None or running.outdated:
             return
@@ -101,46 +127,52 @@ class Trainer:
             running.trigger,
             round(transaction.now - running.started, 3),
         )
-        well = False
+        accepted = False
         if isinstance(outcome, RefreshFailure):
             record_refresh(
                 transaction,
                 RefreshFailed(ts=ts, trigger=trigger, seconds=seconds, reason=outcome.reason),
             )
-        elif (reason := outcome.rejection_reason) and not self._overrules(transaction.state):
+        elif (reason := outcome.rejection_reason) and not self._overrides_gate(transaction.state):
             self._rejections += 1
             record_refresh(
                 transaction, ModelRejected(ts=ts, trigger=trigger, seconds=seconds, reason=reason)
             )
         else:
-            self._rejections, well = 0, True
+            self._rejections, accepted = 0, True
             self._accept(transaction, running, outcome, seconds)
-        self._policy.ended(transaction.now, well)
+        self._policy.ended(transaction.now, accepted)
 
-    def _overrules(self, state: State) -> bool:
+    def _overrides_gate(self, state: State) -> bool:
+        """Whether to serve a rejected model, because changed labels have been held up too often."""
         fitted = frozenset(state.serving.version.serials if state.serving else ())
         return self._rejections >= MAX_REJECTIONS and state.serials != fitted
 
     def _accept(
-        self, transaction: StateTransaction, running: _Running, made: CandidateModel, seconds: float
+        self,
+        transaction: StateTransaction,
+        running: _Running,
+        candidate: CandidateModel,
+        seconds: float,
     ) -> None:
+        """Store the candidate as the newest model, and emit events for it and its new clusters."""
         job = running.job
         version = ModelVersion(
             number=0,
-            model=made.model,
-            channels=made.channels,
-            clusters=allocate_ids(transaction, made.matched_ids),
-            classes=made.classes,
+            model=candidate.model,
+            channels=candidate.channels,
+            clusters=allocate_ids(transaction, candidate.matched_ids),
+            classes=candidate.classes,
             at=transaction.now,
             trigger=running.trigger,
             options=self._settings.fit.fingerprint,
             serials=tuple(each.serial for each in job.labels),
             sample_size=len(job.sample),
             sample_at=max((each.at for each in job.sample), default=0.0),
-            doubts=made.doubts,
+            doubts=candidate.doubts,
         )
         version = promote(transaction, version, self._settings.kept_models)
-        transaction.stage_seconds = dict(made.stage_seconds)
+        transaction.stage_seconds = dict(candidate.stage_seconds)
         event = NewModel(
             ts=transaction.ts,
             trigger=running.trigger,
@@ -149,31 +181,32 @@ class Trainer:
             labels=len(job.labels),
             sample=len(job.sample),
             clusters=len(set(version.clusters)),
-            note=made.rejection_reason
-            and f"served for the new labels' sake, although {made.rejection_reason}",
+            note=candidate.rejection_reason
+            and f"served for the new labels' sake, although {candidate.rejection_reason}",
         )
         record_refresh(transaction, event)
         for group, cluster in enumerate(version.clusters):
-            if made.matched_ids[group] is None:
+            if candidate.matched_ids[group] is None:
                 transaction.events.append(
                     NewCluster(
                         ts=transaction.ts,
                         cluster=cluster,
-                        label=made.classes[group] if group < len(made.classes) else None,
+                        label=candidate.classes[group] if group < len(candidate.classes) else None,
                         model=version.number,
-                        windows=made.sizes[group],
+                        windows=candidate.sizes[group],
                     )
                 )
 
-    def _carry_out(
-        self, transaction: StateTransaction, command: ops.Command, near: label.WindowsById
+    def _apply_command(
+        self, transaction: StateTransaction, command: ops.Command, cached: label.WindowsById
     ) -> None:
+        """Dispatch one command to its handler. Raises CommandRejected or InvalidMessage."""
         origin, action, capacity = command.origin, command.action, self._settings.label_buffer
         match action:
             case InvalidMessage():
                 raise action
             case ops.Label():
-                label.label_window(transaction, origin, action, near, capacity)
+                label.label_window(transaction, origin, action, cached, capacity)
             case ops.Unlabel():
                 label.unlabel_window(transaction, origin, action)
             case ops.Name():

@@ -1,4 +1,7 @@
-"""The entries that make up the stored state. Times are in seconds since 1970."""
+"""The entries that make up the stored state, with their keys and their MessagePack encoding.
+
+This is a stored format, so field names and tags must not change. Times are in seconds since 1970.
+"""
 
 from typing import Annotated, Any, get_origin
 
@@ -11,11 +14,15 @@ from seshapelets_stream.messages.events import Drift, Event, RefreshEvent
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Channels, Window
 
+# The upper bound leaves room to count on within a 64-bit integer.
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 
 
 class _Entry(msgspec.Struct, frozen=True, eq=False, tag_field="kind"):
-    """Each subclass spells out its tag, since that is stored and the class's name is not."""
+    """The base of all entries, which form a tagged union on the field `kind`.
+
+    Each subclass spells out its tag, since that is stored and the class's name is not.
+    """
 
 
 class LabelledWindow(_Entry, frozen=True, tag="labelled"):
@@ -23,7 +30,7 @@ class LabelledWindow(_Entry, frozen=True, tag="labelled"):
 
     window: Window
     label: str
-    serial: Count  # new for each label given, and so tells a model's labels from later ones
+    serial: Count  # new for each label given, which tells a model's labels from later ones
     at: float
     by: str | None = None
 
@@ -52,9 +59,11 @@ class SampledWindow(_Entry, frozen=True, tag="sampled"):
 
 
 class LabelDoubt(msgspec.Struct, frozen=True):
+    """A label that a fit found to be contradicted by the other labels."""
+
     serial: Count
-    instead: str | None  # the label that the other evidence points to
-    strength: float
+    instead: str | None  # the class that the other evidence points to
+    strength: float  # the doubt, from 0 to 1
 
 
 class ModelVersion(_Entry, frozen=True, tag="version"):
@@ -67,30 +76,33 @@ class ModelVersion(_Entry, frozen=True, tag="version"):
     classes: tuple[str, ...]  # the labels of its first groups, as they were then spelled
     at: float
     trigger: str
-    options: str = ""
-    serials: tuple[Count, ...] = ()
+    options: str = ""  # the fingerprint of its `FitOptions`
+    serials: tuple[Count, ...] = ()  # of the labels that it was fitted with
     sample_size: Count = 0
-    sample_at: float = 0.0  # of the newest window in its sample
+    sample_at: float = 0.0  # when the newest window in its sample was sampled
     doubts: tuple[LabelDoubt, ...] = ()
 
 
 class IdRegistry(_Entry, frozen=True, tag="registry"):
-    """What outlives any one model, under `registry`."""
+    """The ids, names and pin that outlive any one model, under `registry`."""
 
-    clusters: dict[str, Count] = {}
-    merged: dict[Count, Count] = {}
+    clusters: dict[str, Count] = {}  # the cluster id of each name
+    merged: dict[Count, Count] = {}  # for a merged cluster's id, the id that it has now
     next_cluster: Count = 0
     next_model: Count = 1
     next_serial: Count = 1
-    pinned: Count | None = None
+    pinned: Count | None = None  # the number of the model to serve in place of the newest
 
 
 class TrainerProgress(_Entry, frozen=True, tag="progress"):
-    """How far the trainer has got with what it is asked, under `progress`."""
+    """How far the trainer has got with commands and alarms, under `progress`.
 
-    offsets: dict[Count, Count] = {}  # the next command of each partition
-    requested: Count = 0  # refreshes
-    served: Count = 0
+    It is stored in the same write as their effects, so that a new trainer repeats none.
+    """
+
+    offsets: dict[Count, Count] = {}  # the next offset to read in each control partition
+    requested: Count = 0  # `refresh` commands so far
+    served: Count = 0  # how many of those a finished refresh has covered
     drift_reported: int = 0  # the `ts` of the last alarm passed on as an event
 
 
@@ -107,7 +119,10 @@ class RefreshHistory(_Entry, frozen=True, tag="history"):
 
 
 class Outbox(_Entry, frozen=True, tag="outbox"):
-    """Events that are due but perhaps not yet sent, under `outbox`."""
+    """A transactional outbox: events that are due but perhaps not yet sent, under `outbox`.
+
+    They are stored with the changes that caused them, so a crash can repeat one but not lose it.
+    """
 
     events: tuple[Event, ...] = ()
 
@@ -124,13 +139,13 @@ Entry = (
     | RefreshHistory
     | Outbox
 )
-Changes = dict[str, Entry | None]  # None deletes
+Changes = dict[str, Entry | None]  # new entries by key; None deletes
 
 # The keys of the entries that exist only once.
 REGISTRY_KEY, PROGRESS_KEY, HISTORY_KEY = "registry", "progress", "history"
 OUTBOX_KEY, ALARM_KEY = "outbox", "alarm"
 
-# By the part of the key before any slash.
+# The type of entry that belongs under a key, by the part of the key before any slash.
 KINDS: dict[str, type[Entry]] = {
     "label": LabelledWindow,
     "waiting": WaitingLabel,
@@ -150,12 +165,12 @@ def label_key(window_id: str) -> str:
 
 
 def waiting_key(command: RecordPosition | str | None) -> str:
-    """By the position of the label's command in the control topic."""
+    """Return a waiting label's key, from the position of its command in the control topic."""
     return f"waiting/{command}"
 
 
 def found_key(command: str) -> str:
-    """By the same position as the waiting label that it answers."""
+    """Return a lookup result's key, from the same position as the waiting label it answers."""
     return f"found/{command}"
 
 
@@ -176,7 +191,7 @@ def encode_entry(entry: Entry) -> bytes:
 
 
 def decode_entry(key: str, data: bytes) -> Entry:
-    """Raises only DamagedData, whatever the bytes."""
+    """Decode and validate the entry stored under `key`. Raises only DamagedData, for any bytes."""
     kind, _, name = key.partition("/")
     try:
         entry: Entry = _DECODER.decode(data)
@@ -193,10 +208,12 @@ def decode_entry(key: str, data: bytes) -> Entry:
 
 
 def _pack_array(array: Any) -> tuple[int, bytes]:
+    """Encode a window's values as its number of channels and little-endian float64 bytes."""
     return len(array), np.asarray(array, "<f8").tobytes()
 
 
 def _unpack_array(wanted: Any, packed: Any) -> Any:
+    """Decode what `_pack_array` wrote. Raises ValueError for impossible shapes or values."""
     if (get_origin(wanted) or wanted) is not np.ndarray:
         raise NotImplementedError(wanted)
     n_channels, data = msgspec.convert(packed, tuple[int, bytes])

@@ -15,20 +15,24 @@ from seshapelets_stream.state.entries import (
 )
 from seshapelets_stream.state.frames import NewerFormat
 
-KIND = "seshapelets-export"
-FORMAT = 1
+KIND = "seshapelets-export"  # identifies the file
+FORMAT = 1  # the version written, and the newest that can be read
 
 
 class NotABackup(UserError):
-    pass
+    """The file is not an export at all, as opposed to a damaged one."""
 
 
 class _Header(msgspec.Struct, frozen=True, kw_only=True):
+    """The fields that are read first, so that a newer format is not reported as damage."""
+
     kind: str = KIND
     format: int = FORMAT
 
 
 class Backup(_Header, frozen=True, kw_only=True):
+    """The contents of an export: the registry, labels, kept models and sample of one NAME."""
+
     name: str
     registry: IdRegistry
     labels: list[LabelledWindow]
@@ -41,7 +45,7 @@ def encode_backup(backup: Backup) -> bytes:
 
 
 def decode_backup(data: bytes) -> Backup:
-    """Raises NotABackup, NewerFormat or DamagedData, whatever the bytes."""
+    """Parse an exported file. Raises only NotABackup, NewerFormat or DamagedData, for any bytes."""
     try:
         # An editor may have saved it again with a byte-order mark, or as UTF-16.
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -52,7 +56,7 @@ def decode_backup(data: bytes) -> Backup:
                 f"it has format {version}, but this release reads only up to {FORMAT}: "
                 "upgrade seshapelets-stream"
             )
-        backup = msgspec.json.decode(text, type=Backup, dec_hook=_array)
+        backup = msgspec.json.decode(text, type=Backup, dec_hook=_decode_values)
     except UnicodeDecodeError:
         raise NotABackup("it was not written by `seshapelets export` or SEShapelets.save") from None
     except (ValueError, RecursionError) as error:
@@ -63,8 +67,9 @@ def decode_backup(data: bytes) -> Backup:
     return backup
 
 
-def _array(wanted: Any, rows: Any) -> Any:
-    # Named by position, and padded so that sorting the names keeps their order.
+def _decode_values(wanted: Any, rows: Any) -> Any:
+    """Decode a window's values from one JSON array per channel, validated as input is."""
+    # `read_values` sorts channels by name, so they are named by zero-padded position.
     if not isinstance(rows, list):
         raise ValueError("a window's values must be an array of channels")
     return read_values({f"{index:03}": row for index, row in enumerate(rows)})[0]

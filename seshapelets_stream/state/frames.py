@@ -1,4 +1,7 @@
-"""An entry as records of the state topic: cut to size, stamped and checksummed."""
+"""The record format of the state topic: splits an entry into frames, and parses them back.
+
+Each frame fits one Kafka record, and carries its write's stamp and a CRC-32.
+"""
 
 import struct
 import zlib
@@ -9,7 +12,7 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.state.entries import DamagedData
 
-FORMAT = 1
+FORMAT = 1  # the version written, and the newest that can be read
 UNFENCED = 0  # the epoch of entries that any worker may write
 
 _MAGIC = b"SESH"
@@ -18,25 +21,29 @@ _HEADER = struct.Struct(">QQII")  # epoch, write, part, parts
 
 
 class NewerFormat(UserError):
-    """Stored by a later release, so this one must neither read nor overwrite it."""
+    """The data was stored by a later release, so this one must neither read nor overwrite it."""
 
 
 class WriteStamp(NamedTuple):
+    """Identifies a write to the state topic. Its epoch is the fencing token, and sorts first."""
+
     epoch: int
     write: int  # counts up within an epoch; random when unfenced
 
 
 @dataclass(frozen=True)
 class Frame:
-    name: str
+    """One parsed record of the state topic: a part of an entry, or a commit marker."""
+
+    name: str  # the entry's key in the state, such as `label/ID`
     stamp: WriteStamp
-    part: int
+    part: int  # from 0
     parts: int
     payload: bytes
 
 
 def frame(name: str, stamp: WriteStamp, payload: bytes, max_payload: int) -> list[ProducerRecord]:
-    """The records for one entry, with at most `max_payload` bytes of its payload in each."""
+    """Return the records for one entry, with at most `max_payload` bytes of it in each."""
     starts = range(0, max(len(payload), 1), max_payload)
     records = []
     for part, start in enumerate(starts):
@@ -49,7 +56,7 @@ def frame(name: str, stamp: WriteStamp, payload: bytes, max_payload: int) -> lis
 
 
 def read_frame(key: bytes, value: bytes) -> Frame:
-    """Raises DamagedData or NewerFormat, whatever the bytes."""
+    """Parse and verify one record. Raises only DamagedData or NewerFormat, for any bytes."""
     if len(value) < _PREFIX.size or not value.startswith(_MAGIC):
         raise DamagedData("not a state record")
     _, version, crc = _PREFIX.unpack_from(value)
@@ -72,6 +79,10 @@ def read_frame(key: bytes, value: bytes) -> Frame:
 
 
 def _key(name: str, stamp: WriteStamp, part: int) -> bytes:
+    """Return a frame's record key.
+
+    A fenced key includes the stamp, so compaction never lets a stale write replace a valid one.
+    """
     fence = "" if stamp.epoch == UNFENCED else f"@{stamp.epoch}.{stamp.write}"
     return f"{name}{fence}#{part}".encode()
 

@@ -1,4 +1,4 @@
-"""A model together with today's ids and names for its groups."""
+"""Runs a stored model on windows, and turns its groups into cluster ids, names and assignments."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -20,19 +20,21 @@ from seshapelets_stream.method.model.serialisation import load_model
 from seshapelets_stream.method.normalise import resample
 from seshapelets_stream.state.entries import ModelVersion
 
-_VALUES_AT_ONCE = 2**20  # bounds memory when short windows are stretched for a long model
+# Values scored at once: 8 MB. It bounds memory when short windows are stretched for a long model.
+_MAX_CHUNK_VALUES = 2**20
 
+# Loaded models, by their bytes. It has room for more than the 10 that are kept by default.
 cached_model = lru_cache(maxsize=16)(load_model)
 
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """One row a window."""
+    """The serving model's output for a batch of windows, as arrays with one row for each."""
 
     cluster: Ints
     confidence: Floats
     novelty: Floats
-    distances: Floats
+    distances: Floats  # to each shapelet
     match: Ints  # shapelet, start, length; in the window's own points
 
     @property
@@ -40,34 +42,40 @@ class Predictions:
         return self.novelty > NOVELTY_THRESHOLD
 
     def take(self, rows: Ints) -> "Predictions":
+        """Return the predictions for these rows only."""
         return Predictions(**{name: column[rows] for name, column in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
 class ServingModel:
+    """A fitted model together with the current cluster ids and names of its groups. Immutable."""
+
     version: ModelVersion
     model: Model
-    cluster_of_group: Ints
-    names: Mapping[int, str]
+    cluster_of_group: Ints  # several groups may share one cluster id
+    names: Mapping[int, str]  # by cluster id; an unnamed cluster is absent
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """By its stored form, since another thread may be filling the live model's caches."""
+        """Pickle the stored form, since another thread may be filling the live model's caches."""
         return _unpickled, (self.version, self.cluster_of_group, self.names)
 
     @cached_property
     def clusters(self) -> list[int]:
+        """The distinct cluster ids, in order."""
         return sorted(set(self.cluster_of_group.tolist()))
 
     def accepts(self, window: Window) -> bool:
+        """Whether the window has the model's channels. Any length is accepted, and resampled."""
         layout = self.version.channels
         return window.channels == layout or channels_match(window.channels, layout)
 
     def stack(self, windows: Sequence[Window]) -> Floats:
+        """Return the windows as one array, in the model's length and order of channels."""
         return stack(windows, self.version.channels, self.model.n_points)
 
     def assess(self, windows: Sequence[Window]) -> Assessment:
-        """The model's full output for one or more windows that it `accepts`, scored in chunks."""
-        step = max(1, _VALUES_AT_ONCE // (self.model.n_channels * self.model.n_points))
+        """Score one or more windows that it `accepts` in chunks, and return the full output."""
+        step = max(1, _MAX_CHUNK_VALUES // (self.model.n_channels * self.model.n_points))
         parts = [
             self.model.assess(self.stack(windows[start : start + step]))
             for start in range(0, len(windows), step)
@@ -78,7 +86,7 @@ class ServingModel:
         return Assessment(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
 
     def predict(self, windows: Sequence[Window]) -> Predictions:
-        """What an assignment needs of `assess`, with cluster ids in place of groups."""
+        """Return what an assignment needs of `assess`, with cluster ids in place of groups."""
         found = self.assess(windows)
         return Predictions(
             cluster=self.cluster_of_group[found.group],
@@ -89,17 +97,18 @@ class ServingModel:
         )
 
     def typical_rows(self, found: Assessment, cluster: int) -> Ints:
-        """The rows of `found` in this cluster, those with low novelty and high confidence first."""
+        """Return the rows of `found` in this cluster, low novelty and high confidence first."""
         rows = np.flatnonzero(self.cluster_of_group[found.group] == cluster)
         return rows[np.argsort(found.novelty[rows] + 1 - found.confidence[rows], kind="stable")]
 
     def assignments(self, windows: Sequence[Window], predictions: Predictions) -> list[Assignment]:
+        """Return an assignment for each window, with its distances as a list of floats."""
         return list(
             self._assignments(windows, predictions, rounded(predictions.distances).tolist())
         )
 
     def records(self, windows: Sequence[Window], predictions: Predictions) -> list[ProducerRecord]:
-        """The assignments, encoded and keyed by sensor."""
+        """Return the assignments as encoded Kafka records, keyed by sensor."""
         distances = map(Raw, json_rows(predictions.distances))
         return [
             ProducerRecord(
@@ -111,6 +120,7 @@ class ServingModel:
     def _assignments(
         self, windows: Sequence[Window], predictions: Predictions, distances: Iterable[Any]
     ) -> Iterator[Assignment]:
+        """Build assignments from columns, with `map` for speed. The order is that of the fields."""
         clusters = predictions.cluster.tolist()
         assert len(clusters) == len(windows), "map would drop the rest in silence"
         return map(
@@ -128,7 +138,7 @@ class ServingModel:
         )
 
     def _matches(self, found: Assessment, lengths: Ints) -> Ints:
-        """Each match in the points of its own window, which has `lengths` of them."""
+        """Rescale each match from the model's length to that of its own window, in `lengths`."""
         match = np.column_stack([found.match_shapelet, found.match_start, found.match_length])
         match = match.astype(np.int64)
         end = -(-(match[:, 1] + match[:, 2]) * lengths // self.model.n_points)
@@ -140,11 +150,15 @@ class ServingModel:
 def _unpickled(
     version: ModelVersion, cluster_of_group: Ints, names: Mapping[int, str]
 ) -> ServingModel:
+    """Rebuild a pickled `ServingModel`. Saved estimators name this function, so keep its name."""
     return ServingModel(version, cached_model(version.model), cluster_of_group, names)
 
 
 def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:
-    """(n_windows, n_channels, n_points), with the channels in the order of `layout`."""
+    """Return the windows as an array of shape (n_windows, n_channels, n_points).
+
+    Windows of another length are resampled, and the channels are put in the order of `layout`.
+    """
     rows = [
         window.values if window.values.shape[1] == n_points else resample(window.values, n_points)
         for window in windows

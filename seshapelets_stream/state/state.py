@@ -1,4 +1,4 @@
-"""Everything that outlives a worker, as one immutable value."""
+"""The state that all workers share, as one immutable value: labels, sample, models and ids."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -26,9 +26,11 @@ from seshapelets_stream.state.entries import (
 from seshapelets_stream.state.frames import NewerFormat
 from seshapelets_stream.state.serving_model import ServingModel, cached_model
 
+# The field of `State` that holds the entries under each key prefix.
 _COLLECTIONS = {"label": "labels", "model": "models"} | {
     kind: kind for kind in ("waiting", "found", "sample")
 }
+# The entries that exist only once, each with its value when it is absent.
 _SINGLES = {
     "registry": IdRegistry(),
     "progress": TrainerProgress(),
@@ -41,11 +43,16 @@ _SINGLES = {
 
 @dataclass(frozen=True, eq=False)
 class State:
-    labels: Mapping[str, LabelledWindow] = field(default_factory=dict)
-    waiting: Mapping[str, WaitingLabel] = field(default_factory=dict)
-    found: Mapping[str, LookupResult] = field(default_factory=dict)
-    sample: Mapping[int, SampledWindow] = field(default_factory=dict)
-    models: Mapping[int, ModelVersion] = field(default_factory=dict)
+    """An immutable snapshot of the stored entries, and the serving model that follows from them.
+
+    `after` makes the next one by copy-on-write, so any thread may read a snapshot without a lock.
+    """
+
+    labels: Mapping[str, LabelledWindow] = field(default_factory=dict)  # by window id
+    waiting: Mapping[str, WaitingLabel] = field(default_factory=dict)  # by command position
+    found: Mapping[str, LookupResult] = field(default_factory=dict)  # likewise
+    sample: Mapping[int, SampledWindow] = field(default_factory=dict)  # by slot
+    models: Mapping[int, ModelVersion] = field(default_factory=dict)  # by number
     registry: IdRegistry = field(default_factory=IdRegistry)
     progress: TrainerProgress = field(default_factory=TrainerProgress)
     history: RefreshHistory = field(default_factory=RefreshHistory)
@@ -54,7 +61,7 @@ class State:
     serving: ServingModel | None = None
 
     def after(self, changes: Changes) -> "State":
-        """A new state that shares whatever did not change, so `is` tells what did."""
+        """Return the state after `changes`. It shares unchanged fields, so `is` finds changes."""
         fields: dict[str, Any] = {}
         for key, entry in changes.items():
             kind, _, name = key.partition("/")
@@ -72,11 +79,11 @@ class State:
         return state._with_serving() if {"models", "registry"} & fields.keys() else state
 
     def current_cluster(self, cluster: int) -> int:
-        """The id that a cluster has now: its own, or that of the one it was merged into."""
+        """Return a cluster's current id: its own, or that of the cluster it was merged into."""
         return self.registry.merged.get(cluster, cluster)
 
     def served(self, version: ModelVersion) -> ServingModel:
-        """Any kept model, with today's ids and names."""
+        """Return any kept model ready to predict, with the current cluster ids and names."""
         return ServingModel(
             version,
             model_of(version),
@@ -86,13 +93,19 @@ class State:
 
     @cached_property
     def serials(self) -> frozenset[int]:
+        """The serial numbers of the labels in the buffer."""
         return frozenset(label.serial for label in self.labels.values())
 
     @property
     def labels_in_model(self) -> int:
+        """How many of the current labels the serving model was fitted with."""
         return len(self.serials.intersection(self.serving.version.serials)) if self.serving else 0
 
     def _with_serving(self) -> "State":
+        """Return this state with `serving` set to the pinned model, or else the newest.
+
+        An unchanged serving model stays the same object, since callers compare it with `is`.
+        """
         if not self.models:
             return replace(self, serving=None)
         newest, state = self.models[max(self.models)], self
@@ -106,7 +119,7 @@ class State:
         return replace(state, serving=new)
 
     def _rebuilt_registry(self, newest: ModelVersion) -> IdRegistry:
-        """For when the stored one was damaged: the models know most of what it knew."""
+        """Rebuild most of the registry from the models, for when the stored one was damaged."""
         return IdRegistry(
             clusters=dict(zip(newest.classes, newest.clusters, strict=False)),
             next_cluster=1 + max(max(version.clusters) for version in self.models.values()),
@@ -116,7 +129,7 @@ class State:
 
 
 def model_of(version: ModelVersion) -> Model:
-    """Raises DamagedData or NewerFormat if the entry cannot be served."""
+    """Load a version's model, through a cache. Raises DamagedData or NewerFormat if unusable."""
     try:
         model = cached_model(version.model)
     except NewerModelError as error:

@@ -1,4 +1,4 @@
-"""`label` and `unlabel`, and the labels that wait for their window."""
+"""Applies the `label` and `unlabel` commands, and resolves labels that wait for their window."""
 
 from collections.abc import Callable, Collection, Mapping
 
@@ -20,7 +20,12 @@ FindWindows = Callable[[Collection[str]], WindowsById]
 def label_window(
     transaction: StateTransaction, origin: Origin, action: Label, near: WindowsById, capacity: int
 ) -> None:
-    window = action.window or _at_hand(transaction.state, action, near)
+    """Apply a label, or store it as waiting if the trainer does not have its window.
+
+    `near` holds this worker's cached windows, and `capacity` is the size of the label buffer. A
+    waiting label is answered later, by `resolve_waiting`. May raise CommandRejected.
+    """
+    window = action.window or _known_window(transaction.state, action, near)
     if window is None and len(transaction.state.waiting) >= MAX_WAITING:
         raise CommandRejected(f"{MAX_WAITING} labels are already waiting for their windows")
     _withdraw(transaction, action.id, "a later label for the same window replaced it")
@@ -32,6 +37,7 @@ def label_window(
 
 
 def unlabel_window(transaction: StateTransaction, origin: Origin, action: Unlabel) -> None:
+    """Remove a window's label, stored or waiting. Raises CommandRejected if it has none."""
     known = transaction.state.labels.get(action.id)
     withdrawn = _withdraw(transaction, action.id, "it was taken back before its window was found")
     if not (known or withdrawn):
@@ -42,15 +48,19 @@ def unlabel_window(transaction: StateTransaction, origin: Origin, action: Unlabe
 
 
 def resolve_waiting(transaction: StateTransaction, settings: EngineSettings, since: float) -> None:
-    """Apply what the workers have found. Time before `since`, with no trainer, does not count."""
-    for position, waiting in sorted(transaction.state.waiting.items(), key=_in_order):
+    """Apply the waiting labels whose windows were found, and reject those that failed or expired.
+
+    The wait counts from `since` at the earliest, which is when this trainer started, so that time
+    with no trainer expires no label.
+    """
+    for position, waiting in sorted(transaction.state.waiting.items(), key=_arrival_order):
         found = transaction.state.found.get(position)
         if found is None and transaction.now < max(waiting.at, since) + settings.label_wait:
             continue
         transaction.put(waiting_key(position), None)
         try:
             if found is None:
-                raise CommandRejected(_not_found(waiting, settings.label_wait))
+                raise CommandRejected(_timeout_reason(waiting, settings.label_wait))
             if found.window is None:
                 raise CommandRejected(found.reason)
             _apply(transaction, waiting.origin, found.window, waiting.label, settings.label_buffer)
@@ -60,20 +70,25 @@ def resolve_waiting(transaction: StateTransaction, settings: EngineSettings, sin
         transaction.put(found_key(position), None)
 
 
-def _at_hand(state: State, action: Label, near: WindowsById) -> Window | None:
+def _known_window(state: State, action: Label, cached: WindowsById) -> Window | None:
+    """Return the label's window from the cache, the label buffer or the sample, or else None.
+
+    If the label gives a source, the window must have come from that position.
+    """
     if action.id is None:
         return None
     known = state.labels.get(action.id)
-    candidates = [near.get(action.id), known.window if known else None]
+    candidates = [cached.get(action.id), known.window if known else None]
     if not any(candidates):
-        kept = [each for each in state.sample.values() if each.window.id == action.id]
-        candidates = [each.window for each in sorted(kept, key=lambda each: -each.at)]
+        sampled = [each for each in state.sample.values() if each.window.id == action.id]
+        candidates = [each.window for each in sorted(sampled, key=lambda each: -each.at)]
     return next((w for w in candidates if w and action.source in (None, w.source)), None)
 
 
 def _apply(
     transaction: StateTransaction, origin: Origin, window: Window, text: str, capacity: int
 ) -> None:
+    """Store a label and answer its command, noting whether the serving model agreed with it."""
     serving, agreed = transaction.state.serving, None
     if serving and serving.accepts(window) and text in transaction.state.registry.clusters:
         agreed = serving.names.get(int(serving.predict([window]).cluster[0])) == text
@@ -82,7 +97,10 @@ def _apply(
 
 
 def _withdraw(transaction: StateTransaction, window_id: str | None, reason: str) -> bool:
-    """A waiting label must not land after a later command about its window."""
+    """Reject the labels that wait for this window, and return whether there were any.
+
+    Otherwise one could take effect after a later command about the same window.
+    """
     earlier = [
         (position, waiting)
         for position, waiting in transaction.state.waiting.items()
@@ -94,12 +112,12 @@ def _withdraw(transaction: StateTransaction, window_id: str | None, reason: str)
     return bool(earlier)
 
 
-def _in_order(item: tuple[str, WaitingLabel]) -> tuple[float, int]:
+def _arrival_order(item: tuple[str, WaitingLabel]) -> tuple[float, int]:
     position = item[1].origin.position
     return item[1].at, position.offset if position else 0
 
 
-def _not_found(waiting: WaitingLabel, seconds: float) -> str:
+def _timeout_reason(waiting: WaitingLabel, seconds: float) -> str:
     if waiting.source:
         return f"the windows topic did not reach {waiting.source} within {seconds:g} s"
     return (

@@ -1,4 +1,7 @@
-"""The label buffer: bounded, and never without a class's last labels."""
+"""The label buffer: checks and adds labels, and evicts from the largest class when it is full.
+
+A class's last labels are never evicted, so a rare fault is remembered.
+"""
 
 from collections import Counter
 
@@ -7,16 +10,21 @@ from seshapelets_stream.messages.window import Window, channels_match, describe_
 from seshapelets_stream.state.entries import LabelledWindow, label_key
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
 
-LAST_LABELS = 2  # of a class, which are never evicted
-SETTLED = 5  # sampled windows, which show what channels the stream has
-MAX_BUFFER_VALUES = 16 * 2**20  # over all labelled windows: 128 MB
+MIN_LABELS_PER_CLASS = 2  # labels that eviction leaves, even if the buffer stays over its bounds
+# Sampled windows needed to show which channels the stream has. Fewer may be only trial windows.
+MIN_SAMPLE_FOR_CHANNELS = 5
+# Values over all labelled windows: 128 MB. It bounds every worker's memory when windows are long.
+MAX_BUFFER_VALUES = 16 * 2**20
 
 
 def check_label(transaction: StateTransaction, window: Window, label: str) -> None:
+    """Raise CommandRejected if the window has other channels, or its class is one too many."""
     others = [known for key, known in transaction.state.labels.items() if key != window.id]
-    # The labels decide which channels count, so the first must not turn the stream away.
+    # The labels decide which channels are fitted, so the first must match the stream's.
     sampled = [each.window for each in transaction.state.sample.values()] if not others else []
-    peers = [others[0].window] if others else sampled if len(sampled) >= SETTLED else []
+    peers = (
+        [others[0].window] if others else sampled if len(sampled) >= MIN_SAMPLE_FOR_CHANNELS else []
+    )
     if peers and not any(channels_match(window.channels, each.channels) for each in peers):
         raise CommandRejected(
             f"the window has {describe_channels(window.channels)}, but the others have "
@@ -37,7 +45,10 @@ def add_label(
     capacity: int,
     at: float | None = None,
 ) -> LabelledWindow:
-    """Giving the same label again changes nothing, so a repeated command costs no refresh."""
+    """Check and store a label, evict others if the buffer is over its bounds, and return the entry.
+
+    It is idempotent, so a repeated command costs no refresh. May raise CommandRejected.
+    """
     check_label(transaction, window, label)
     known = transaction.state.labels.get(window.id)
     if known and known.label == label and known.window.same_signal(window):
@@ -46,18 +57,18 @@ def add_label(
     entry = LabelledWindow(window, label, serial, transaction.now if at is None else at, by)
     transaction.update_registry(next_serial=serial + 1)
     transaction.put(label_key(window.id), entry)
-    while victim := _next_to_evict(list(transaction.state.labels.values()), capacity):
-        transaction.put(label_key(victim.window.id), None)
+    while evicted := _next_to_evict(list(transaction.state.labels.values()), capacity):
+        transaction.put(label_key(evicted.window.id), None)
     return entry
 
 
 def _next_to_evict(labels: list[LabelledWindow], capacity: int) -> LabelledWindow | None:
-    """The oldest label of the largest class, if the buffer is over its bounds."""
+    """Return the oldest label of the largest class if the buffer is over its bounds, else None."""
     if (
         len(labels) <= capacity
         and sum(each.window.values.size for each in labels) <= MAX_BUFFER_VALUES
     ):
         return None
     counts = Counter(each.label for each in labels)
-    victim = min(labels, key=lambda each: (-counts[each.label], each.serial))
-    return victim if counts[victim.label] > LAST_LABELS else None
+    evicted = min(labels, key=lambda each: (-counts[each.label], each.serial))
+    return evicted if counts[evicted.label] > MIN_LABELS_PER_CLASS else None

@@ -1,4 +1,4 @@
-"""`name` and `rename`. Both show in assignments at once, before any refresh."""
+"""Applies the `name` and `rename` commands. Both show in assignments at once, before a refresh."""
 
 from msgspec.structs import replace
 
@@ -10,12 +10,18 @@ from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
 
-LABELS_PER_NAMING = 5  # windows that naming a cluster labels
+# Windows that naming a cluster labels, so that later fits keep it as a class. Few, since no person
+# has checked them and only the most typical are safe.
+LABELS_PER_NAMING = 5
 
 
 def name_cluster(
     transaction: StateTransaction, origin: Origin, action: Name, capacity: int
 ) -> None:
+    """Name a cluster, and label its most typical windows if it has no labels yet.
+
+    If the name is in use, the two clusters merge. May raise CommandRejected.
+    """
     serving = transaction.state.serving
     if serving is None or action.cluster not in serving.clusters:
         known = ", ".join(map(str, serving.clusters)) if serving else "none yet"
@@ -40,6 +46,7 @@ def name_cluster(
 
 
 def rename_label(transaction: StateTransaction, origin: Origin, action: Rename) -> None:
+    """Rename a class, merging it into any that has the new name. May raise CommandRejected."""
     state = transaction.state
     in_use = {each.label for each in state.labels.values()} | state.registry.clusters.keys()
     if action.label not in in_use | {each.label for each in state.waiting.values()}:
@@ -51,6 +58,7 @@ def rename_label(transaction: StateTransaction, origin: Origin, action: Rename) 
 
 
 def typical_windows(state: State, serving: ServingModel, cluster: int) -> list[Window]:
+    """Return up to LABELS_PER_NAMING unlabelled, sampled windows most typical of the cluster."""
     windows = list(
         {
             each.window.id: each.window
@@ -65,6 +73,7 @@ def typical_windows(state: State, serving: ServingModel, cluster: int) -> list[W
 
 
 def _rename(transaction: StateTransaction, old: str, new: str) -> None:
+    """Replace a name in the label buffer, the waiting labels and the registry."""
     if old == new:
         return
     state = transaction.state
@@ -77,7 +86,7 @@ def _rename(transaction: StateTransaction, old: str, new: str) -> None:
     serial = state.registry.next_serial
     for key, each in sorted(state.labels.items(), key=lambda item: item[1].serial):
         if each.label == old:
-            # Merged, these say something that no model has been told yet.
+            # No model was fitted with the merged class, so new serials trigger a refresh.
             changes[label_key(key)] = replace(
                 each, label=new, serial=serial if merging else each.serial
             )
@@ -91,7 +100,7 @@ def _rename(transaction: StateTransaction, old: str, new: str) -> None:
 
 
 def _attach(transaction: StateTransaction, cluster: int, label: str) -> None:
-    """A label has one id, so a cluster that takes a name in use takes that id too."""
+    """Give a cluster a name. A name has one id, so if it is in use the cluster merges into that."""
     registry = transaction.state.registry
     target = registry.clusters.get(label)
     if target is None:

@@ -1,4 +1,4 @@
-"""One refresh, from labels and sample to a candidate model. Slow, and free of side effects."""
+"""Runs one refresh, from labels and sample to a candidate model. Slow, and has no side effects."""
 
 import zlib
 from collections import Counter
@@ -24,17 +24,26 @@ from seshapelets_stream.method.options import FitOptions
 from seshapelets_stream.state.entries import LabelDoubt, SampledWindow
 from seshapelets_stream.state.serving_model import stack
 
-RANDOM_LABELS = 20  # an operator's first labels are a few of each class, however common it is
-DOUBTED = 0.5  # above this, the other labels prefer another class
+# Labels. From this many on they are treated as a random sample, so that a region with none suggests
+# a new pattern. An operator's first labels are a few of each class, however common it is, and would
+# make a common class look like two.
+MIN_RANDOM_LABELS = 20
+# Doubt, from 0 to 1. Above this the other labels prefer another class, and the label is reported.
+DOUBT_THRESHOLD = 0.5
 
 
 def refresh(job: RefreshJob) -> CandidateModel:
-    layout = _layout(job)
+    """Fit a candidate model, match its groups to cluster ids, and put it through the gate.
+
+    The fit is repeated if a drifted class needs anchors, or if a cluster may be emerging. Raises
+    ValueError if the windows cannot be fitted.
+    """
+    layout = _channel_layout(job)
     labels = [each for each in job.labels if channels_match(each.window.channels, layout)]
     labelled = {each.window.id: each.window for each in labels}
     sample = [
         each
-        for each in sorted(job.sample, key=_by_content)
+        for each in sorted(job.sample, key=_content_order)
         if channels_match(each.window.channels, layout)
         and not (each.window.id in labelled and each.window.same_signal(labelled[each.window.id]))
     ]
@@ -46,48 +55,51 @@ def refresh(job: RefreshJob) -> CandidateModel:
     given = np.array([classes.index(each.label) for each in labels] + [UNLABELLED] * len(sample))
     sampled_at = np.array([np.nan] * len(labels) + [each.at for each in sample])
 
-    options = replace(job.options, random_labels=len(labels) >= RANDOM_LABELS)
+    options = replace(job.options, random_labels=len(labels) >= MIN_RANDOM_LABELS)
     if options.n_clusters is not None:
         options = replace(options, n_clusters=max(options.n_clusters, len(classes)))
     attempt = FitAttempt.of(values, given, options)
     if job.previous_models and (
-        held := find_anchors(job.previous_models[0], labels, sample, attempt.seen.group)
+        anchors := find_anchors(job.previous_models[0], labels, sample, attempt.seen.group)
     ):
-        given[list(held)] = list(held.values())
+        given[list(anchors)] = list(anchors.values())
         attempt = FitAttempt.of(values, given, options)
     if job.previous_models and options.method == "default" and options.n_clusters is None:
-        merged = find_emerging(job.previous_models, windows, sampled_at, attempt.seen.group)
-        attempt = attempt.with_emerging(merged)
+        emerging = find_emerging(job.previous_models, windows, sampled_at, attempt.seen.group)
+        attempt = attempt.with_emerging(emerging)
     fit, groups = attempt.fit, attempt.seen.group
     matched_ids = match_clusters(job, classes, windows, sampled_at, groups, fit.model.n_groups)
     names = {cluster: label for label, cluster in job.named.items()}
-    spoken = [*classes, *(names.get(-1 if c is None else c) for c in matched_ids[len(classes) :])]
-    said = [spoken[group] for group in groups[: len(labels)]]
+    group_names = [
+        *classes,
+        *(names.get(-1 if c is None else c) for c in matched_ids[len(classes) :]),
+    ]
+    predicted_names = [group_names[group] for group in groups[: len(labels)]]
     return CandidateModel(
         model=dump_model(fit.model),
         channels=layout,
         classes=classes,
         matched_ids=matched_ids,
         sizes=tuple(np.bincount(groups, minlength=fit.model.n_groups).tolist()),
-        rejection_reason=rejection_reason(job.previous_models[0], labels, said)
+        rejection_reason=rejection_reason(job.previous_models[0], labels, predicted_names)
         if job.previous_models
         else None,
         doubts=tuple(
             LabelDoubt(each.serial, classes[fit.rival[row]], round(float(fit.doubt[row]), 3))
             for row, each in enumerate(labels)
-            if fit.doubt[row] > DOUBTED and 0 <= fit.rival[row] < len(classes)
+            if fit.doubt[row] > DOUBT_THRESHOLD and 0 <= fit.rival[row] < len(classes)
         ),
         stage_seconds=fit.stage_seconds,
     )
 
 
-def _by_content(each: SampledWindow) -> tuple[int, float]:
-    """So that a fit does not depend on ids, or on how Kafka interleaved the partitions."""
+def _content_order(each: SampledWindow) -> tuple[int, float]:
+    """Return a sort key that makes a fit independent of ids and of how partitions interleaved."""
     return zlib.crc32(each.window.values.tobytes()), each.at
 
 
-def _layout(job: RefreshJob) -> Channels:
-    """The labels decide which channels count; without any, most of the sample does."""
+def _channel_layout(job: RefreshJob) -> Channels:
+    """Return the channels to fit: the commonest among the labels, or with none, in the sample."""
     windows = [each.window for each in job.labels] or [each.window for each in job.sample]
     return Counter(window.channels for window in windows).most_common(1)[0][0]
 

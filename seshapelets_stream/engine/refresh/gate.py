@@ -1,4 +1,4 @@
-"""Keeps out a model that is clearly worse than the serving one."""
+"""The gate: a sign test that rejects a new model if it is clearly worse than the serving one."""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +6,20 @@ from collections.abc import Sequence
 from seshapelets_stream.state.entries import LabelledWindow
 from seshapelets_stream.state.serving_model import ServingModel
 
+# The level of the test. At the conventional 5%, a rejection takes at least five lost labels.
 SIGNIFICANCE = 0.05
-MIN_LOSS = 0.05  # of the labels compared
+# The net loss needed, as a share of the labels compared. With many labels, a loss can be
+# significant and still too small to matter.
+MIN_LOSS = 0.05
 
 
 def rejection_reason(
     serving: ServingModel, labels: Sequence[LabelledWindow], said: Sequence[str | None]
 ) -> str | None:
-    """Why not to serve a candidate that `said` these names for the labelled windows.
+    """Return why a candidate must not be served, or None. `said` is its prediction for each label.
 
-    A sign test on the labels that both models were fitted with, so that neither is favoured.
+    A one-sided sign test (exact McNemar test) on the labels that both models were fitted with, so
+    that neither is favoured. A candidate with a new class, or with no such labels, always passes.
     """
     known = {serving.names.get(cluster) for cluster in serving.clusters}
     fitted = frozenset(serving.version.serials)
@@ -29,8 +33,8 @@ def rejection_reason(
         for row, cluster in zip(rows, clusters, strict=True)
     ]
     lost, won = pairs.count((True, False)), pairs.count((False, True))
-    chance = sum(math.comb(lost + won, k) for k in range(won + 1)) / 2 ** (lost + won)
-    if chance >= SIGNIFICANCE or lost - won < MIN_LOSS * len(rows):
+    p_value = sum(math.comb(lost + won, k) for k in range(won + 1)) / 2 ** (lost + won)
+    if p_value >= SIGNIFICANCE or lost - won < MIN_LOSS * len(rows):
         return None
     return (
         f"of the {len(rows)} labels that model {serving.version.number} was also fitted with, "

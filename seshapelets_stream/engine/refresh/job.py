@@ -1,4 +1,4 @@
-"""What a refresh is given, and what it gives back."""
+"""The input and the outcome of a refresh. The daemon pickles both to and from a child process."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,6 +11,8 @@ from seshapelets_stream.state.serving_model import ServingModel
 
 @dataclass(frozen=True, eq=False)
 class RefreshJob:
+    """The input of a refresh: a snapshot of the labels, the sample and the kept models."""
+
     options: FitOptions
     labels: tuple[LabelledWindow, ...]
     sample: tuple[SampledWindow, ...]
@@ -20,22 +22,27 @@ class RefreshJob:
 
 @dataclass(frozen=True, eq=False)
 class CandidateModel:
-    model: bytes
+    """The model that a refresh fitted, before the trainer accepts or rejects it."""
+
+    model: bytes  # serialised by `dump_model`
     channels: Channels
-    classes: tuple[str, ...]
-    matched_ids: tuple[int | None, ...]  # for each group, the cluster that it continues
-    sizes: tuple[int, ...]
-    rejection_reason: str | None = None  # from the gate
+    classes: tuple[str, ...]  # the names of its first groups
+    matched_ids: tuple[int | None, ...]  # for each group, the cluster it continues; None if new
+    sizes: tuple[int, ...]  # the number of windows in each group
+    rejection_reason: str | None = None  # from the gate; None if it passed
     doubts: tuple[LabelDoubt, ...] = ()
     stage_seconds: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class RefreshFailure:
+    """The outcome of a refresh that produced no model."""
+
     reason: str
 
     @classmethod
     def of(cls, error: Exception) -> "RefreshFailure":
+        """Describe an exception, briefly enough to store in an event."""
         return cls(f"{type(error).__name__}: {error}"[:500])
 
 

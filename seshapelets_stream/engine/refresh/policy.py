@@ -1,4 +1,8 @@
-"""When to refresh, and why."""
+"""Decides when a refresh is due, and with which trigger.
+
+Bursts of labels or windows are debounced, and a failed or rejected refresh is retried with
+exponential backoff.
+"""
 
 import math
 
@@ -7,37 +11,48 @@ from seshapelets_stream.messages.events import Trigger
 from seshapelets_stream.state.entries import ModelVersion
 from seshapelets_stream.state.state import State
 
-# A burst of labels or windows is given time to end, but never for long.
-QUIET = 0.75
-LONGEST_WAIT = 3.0
-DRIFT_GAP = 3.0  # after a model, so that the sample takes in what drifted
-FOLLOW_UP = 150  # windows; an alarm may come before a new pattern has enough of them
-FIRST_RETRY = 2.0
-LAST_RETRY = 300.0
+# The pause that ends a burst of labels or windows. Shorter fits on part of a burst; longer delays
+# the effect of every label.
+DEBOUNCE_S = 0.75
+MAX_DEBOUNCE_S = 3.0  # the longest wait for that pause, since a steady stream has none
+# From the last model or refresh to a drift refresh, so that the sample takes in drifted windows.
+MIN_DRIFT_DELAY_S = 3.0
+# Windows sampled after a drift refresh before another follows, since an alarm may come before a new
+# pattern has enough windows for a cluster.
+FOLLOW_UP_WINDOWS = 150
+MIN_BACKOFF_S = 2.0  # before the first retry; short, since another seed may well succeed
+MAX_BACKOFF_S = 300.0  # ends the doubling, so that a lasting failure is still retried
 
 
 class _Burst:
-    """Tells when something that keeps changing has paused, or has gone on long enough."""
+    """A debounce: tells when a changing value has paused, or has kept changing for too long."""
 
     def __init__(self) -> None:
-        self._seen: object = None
+        self._seen: object = None  # the latest value
         self._began = self._changed = math.inf
 
     def over(self, value: object, now: float) -> bool:
+        """Record the current value, and return whether the burst of changes has ended."""
         if value != self._seen:
             self._seen, self._began, self._changed = value, min(self._began, now), now
-        return now >= min(self._changed + QUIET, self._began + LONGEST_WAIT)
+        return now >= min(self._changed + DEBOUNCE_S, self._began + MAX_DEBOUNCE_S)
 
 
 class RefreshPolicy:
+    """Chooses the trigger of the next refresh, from the state and the outcome of the last one."""
+
     def __init__(self, settings: EngineSettings) -> None:
         self._settings = settings
         self._burst = _Burst()
-        self._ended = -math.inf
-        self._not_before = -math.inf
-        self.setbacks = 0
+        self._ended = -math.inf  # when the last refresh ended
+        self._not_before = -math.inf  # when the backoff ends
+        self.setbacks = 0  # refreshes in a row that failed or were rejected
 
     def trigger(self, state: State, now: float) -> Trigger | None:
+        """Return why a refresh is due now, or None. Call it often: it also drives the debounce.
+
+        Nothing is due while a model is pinned. An operator's request skips the backoff.
+        """
         if state.registry.pinned is not None or not (state.sample or state.labels):
             return None
         if state.progress.requested > state.progress.served:
@@ -54,10 +69,14 @@ class RefreshPolicy:
             return Trigger.SETTINGS
         if sampled_at <= version.sample_at:
             return None
-        rested = now - max(version.at, self._ended)
-        if state.alarm and state.alarm.drift.model == version.number and rested >= DRIFT_GAP:
+        idle_s = now - max(version.at, self._ended)
+        if (
+            state.alarm
+            and state.alarm.drift.model == version.number
+            and idle_s >= MIN_DRIFT_DELAY_S
+        ):
             return Trigger.DRIFT
-        if self._is_overtaken(state, version):
+        if self._needs_follow_up(state, version):
             return Trigger.FOLLOW_UP if self._burst.over(sampled_at, now) else None
         if (
             len(state.sample)
@@ -65,13 +84,16 @@ class RefreshPolicy:
             > (version.sample_size)
         ):
             return Trigger.GROWTH if self._burst.over(sampled_at, now) else None
-        return Trigger.INTERVAL if rested >= self._settings.refresh_interval else None
+        return Trigger.INTERVAL if idle_s >= self._settings.refresh_interval else None
 
-    def _is_overtaken(self, state: State, version: ModelVersion) -> bool:
-        """A model fitted amid a change, or amid a backlog, has seen only the start of it."""
+    def _needs_follow_up(self, state: State, version: ModelVersion) -> bool:
+        """Whether enough has been sampled since a `drift`, `first` or `growth` model to fit again.
+
+        Such a model was fitted during a change or a backlog, and has seen only the start of it.
+        """
         size = len(state.sample)
         if version.trigger == Trigger.DRIFT:
-            enough = min(FOLLOW_UP, size / 2)
+            enough = min(FOLLOW_UP_WINDOWS, size / 2)
         elif (
             version.trigger in (Trigger.FIRST, Trigger.GROWTH)
             and size >= self._settings.sample_size
@@ -82,7 +104,8 @@ class RefreshPolicy:
         return sum(each.at > version.sample_at for each in state.sample.values()) >= enough
 
     def ended(self, now: float, well: bool) -> None:
+        """Record the end of a refresh. Unless its model was accepted (`well`), start a backoff."""
         self._burst, self._ended = _Burst(), now
         self.setbacks = 0 if well else self.setbacks + 1
-        pause = min(FIRST_RETRY * 2 ** min(self.setbacks - 1, 20), LAST_RETRY)
-        self._not_before = -math.inf if well else now + pause
+        backoff_s = min(MIN_BACKOFF_S * 2 ** min(self.setbacks - 1, 20), MAX_BACKOFF_S)
+        self._not_before = -math.inf if well else now + backoff_s

@@ -1,4 +1,4 @@
-"""Making a model the newest version."""
+"""Stores an accepted model as the newest version, with its cluster ids, and records refreshes."""
 
 from collections.abc import Sequence
 
@@ -8,23 +8,27 @@ from seshapelets_stream.messages.events import RefreshEvent
 from seshapelets_stream.state.entries import HISTORY_KEY, ModelVersion, RefreshHistory, model_key
 from seshapelets_stream.state.transaction import StateTransaction
 
-KEPT_EVENTS = 50
+MAX_HISTORY_EVENTS = 50  # refreshes; the history is one entry, rewritten whole each time
 
 
 def allocate_ids(
     transaction: StateTransaction, matched_ids: Sequence[int | None]
 ) -> tuple[int, ...]:
-    """An id for each group: the one that it inherits, or one never used before."""
-    fresh, clusters = transaction.state.registry.next_cluster, []
+    """Return a cluster id for each group: its matched id, or else one never used before."""
+    next_id, clusters = transaction.state.registry.next_cluster, []
     for cluster in matched_ids:
-        clusters.append(fresh if cluster is None else cluster)
-        fresh += cluster is None
-    transaction.update_registry(next_cluster=fresh)
+        clusters.append(next_id if cluster is None else cluster)
+        next_id += cluster is None
+    transaction.update_registry(next_cluster=next_id)
     return tuple(clusters)
 
 
 def promote(transaction: StateTransaction, version: ModelVersion, kept: int) -> ModelVersion:
-    """Store `version` under the next number, and let go of the oldest models."""
+    """Store `version` under the next model number, and return it with that number.
+
+    Only the newest `kept` models and the pinned one remain. Names and merged ids that are no longer
+    in use leave the registry.
+    """
     state = transaction.state
     version = replace(version, number=state.registry.next_model)
     labels = {each.label for each in state.labels.values()}
@@ -45,7 +49,9 @@ def promote(transaction: StateTransaction, version: ModelVersion, kept: int) -> 
 
 
 def record_refresh(transaction: StateTransaction, event: RefreshEvent) -> None:
+    """Emit the event of a finished refresh, and append it to the stored history."""
     transaction.events.append(event)
     transaction.put(
-        HISTORY_KEY, RefreshHistory((*transaction.state.history.events, event)[-KEPT_EVENTS:])
+        HISTORY_KEY,
+        RefreshHistory((*transaction.state.history.events, event)[-MAX_HISTORY_EVENTS:]),
     )

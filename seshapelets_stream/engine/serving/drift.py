@@ -1,4 +1,8 @@
-"""Running statistics of each cluster under one model, and alarms when they shift."""
+"""Detects drift, which is a rise in novelty under one model, and keeps each cluster's means.
+
+There are two tests: river's ADWIN (adaptive windowing) on each cluster's novelty, and a count of
+the novel windows in a sliding window over the stream.
+"""
 
 from collections import deque
 
@@ -10,50 +14,63 @@ from seshapelets_stream.messages.events import Drift
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.state.serving_model import Predictions
 
-CAP = 2.0  # on novelty, so that one wild window is no drift
-GAIN = 5.0  # ADWIN's bound has a term that assumes values of about unit spread
-MIN_RISE = 0.1  # in mean novelty; on a fast stream ADWIN sees shifts that matter to nobody
-# A new pattern may be too rare to move any mean.
+# Novelty is clipped at twice the threshold for novel, so that one outlier is not taken for drift.
+NOVELTY_CAP = 2.0
+# A factor on the novelty given to ADWIN. Its bound has a term that assumes values of about unit
+# spread, and novelty varies less, so unscaled it would react late.
+ADWIN_SCALE = 5.0
+# The rise in mean novelty that raises an alarm. On a fast stream ADWIN also detects shifts that are
+# too small to matter.
+MIN_RISE = 0.1
+# A new pattern may be too rare to move any mean, so SURGE_NOVEL novel windows among the last
+# SURGE_WINDOWS also raise an alarm. A lower share would alarm on ordinary outliers.
 SURGE_WINDOWS, SURGE_NOVEL = 500, 30
 
 
 class ClusterDriftDetector:
+    """One cluster's running means of novelty and confidence, with ADWIN on its novelty."""
+
     def __init__(self) -> None:
         self.novelty, self.confidence = Mean(), Mean()
         self._adwin = ADWIN()
 
     def rise(self, novelty: Floats, confidence: Floats) -> tuple[float, float] | None:
-        """The mean novelty before and after, if it has risen."""
-        capped = np.minimum(novelty, CAP)
+        """Add a batch, and return the mean novelty before and after if ADWIN detects a rise."""
+        capped = np.minimum(novelty, NOVELTY_CAP)
         adwin, risen = self._adwin, None
+        # The first batch has no running mean yet, so its first windows are the baseline.
         before = self.novelty.get() if self.novelty.n else float(capped[:32].mean())
-        for value in (GAIN * capped).tolist():
+        for value in (ADWIN_SCALE * capped).tolist():
             adwin.update(value)
-            if adwin.drift_detected and adwin.estimation / GAIN > before + MIN_RISE:
-                risen = before, adwin.estimation / GAIN
+            if adwin.drift_detected and adwin.estimation / ADWIN_SCALE > before + MIN_RISE:
+                risen = before, adwin.estimation / ADWIN_SCALE
         self.novelty.update(float(capped.mean()), len(capped))
         self.confidence.update(float(confidence.mean()), len(capped))
         return risen
 
 
 class DriftDetector:
-    """Raises at most one alarm, since that brings a new model and with it a new watch."""
+    """Detects drift in one worker's predictions under the model with the given number.
+
+    It raises at most one alarm, since that brings a new model and with it a new detector.
+    """
 
     def __init__(self, model: int) -> None:
         self.model = model
         self.clusters: dict[int, ClusterDriftDetector] = {}
-        self._seen = 0
-        self._novel_at: deque[int] = deque(maxlen=SURGE_NOVEL)
+        self._seen = 0  # windows so far
+        self._novel_at: deque[int] = deque(maxlen=SURGE_NOVEL)  # positions of the last novel ones
         self._raised = False
 
     def update(self, predictions: Predictions, now: float) -> Drift | None:
+        """Add a batch, and return a drift event if it raises the first alarm."""
         cluster, reason = None, self._surge(predictions)
         for each in np.unique(predictions.cluster).tolist():
             rows = predictions.cluster == each
-            watch = self.clusters.get(each) or self.clusters.setdefault(
+            detector = self.clusters.get(each) or self.clusters.setdefault(
                 each, ClusterDriftDetector()
             )
-            if risen := watch.rise(predictions.novelty[rows], predictions.confidence[rows]):
+            if risen := detector.rise(predictions.novelty[rows], predictions.confidence[rows]):
                 cluster = each
                 reason = f"cluster {each}'s mean novelty rose from {risen[0]:.2f} to {risen[1]:.2f}"
         if reason is None or self._raised:
@@ -62,6 +79,7 @@ class DriftDetector:
         return Drift(ts=round(now * 1000), model=self.model, cluster=cluster, reason=reason)
 
     def _surge(self, predictions: Predictions) -> str | None:
+        """Count the batch's novel windows, and return an alarm's reason if they are frequent."""
         reason = None
         for position in (self._seen + np.flatnonzero(predictions.novel)).tolist():
             self._novel_at.append(position)

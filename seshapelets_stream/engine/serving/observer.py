@@ -1,4 +1,4 @@
-"""What one worker keeps of the windows that pass through it."""
+"""Passes one worker's windows to its sampler, window cache, drift detector and counters."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -20,15 +20,20 @@ if TYPE_CHECKING:
 
 
 class Observer:
+    """Collects what one worker learns from its windows: sample entries, drift alarms and counts.
+
+    The poll loop updates it; `status` may be called from another thread.
+    """
+
     def __init__(self, sampler: Sampler, recents: WindowCache) -> None:
         self.sampler, self.recents = sampler, recents
         self.counts: Counter[int] = Counter()  # windows assigned, by cluster
-        # Told of each delivered batch, on the poll loop: each must be quick.
+        # Called with each delivered batch, on the poll loop, so each must be quick.
         self.listeners: list[Callable[[Sequence[Window], Predictions], None]] = []
-        self._watch: DriftDetector | None = None
+        self._watch: DriftDetector | None = None  # replaced when the serving model changes
 
     def count(self, windows: Sequence[Window], predictions: Predictions) -> None:
-        """Take note of windows whose assignments have been delivered."""
+        """Count windows whose assignments have been delivered, and call the listeners."""
         clusters, counts = np.unique(predictions.cluster, return_counts=True)
         self.counts.update(dict(zip(clusters.tolist(), counts.tolist(), strict=True)))
         for listener in self.listeners:
@@ -37,13 +42,16 @@ class Observer:
     def observe(
         self, state: State, windows: Sequence[Window], predictions: Predictions | None, now: float
     ) -> Changes:
-        """Take in windows seen for the first time, and return this worker's part of the state."""
+        """Cache and sample new windows, check for drift, and return the state changes to write.
+
+        Pass each window only once. `predictions` is None if no model has assigned them.
+        """
         if not windows:
             return {}
         self.recents.add(windows)
         serving = state.serving
         if predictions is None and state.labels and serving and not serving.accepts(windows[0]):
-            return {}  # the labels have settled the channels, and these windows have others
+            return {}  # the labels have fixed the channels, and these windows have others
         changes = self.sampler.offer(state, windows, predictions, now)
         if predictions is not None and state.serving:
             number = state.serving.version.number
@@ -58,8 +66,9 @@ class Observer:
         return changes
 
     def status(self, state: State) -> Status:
+        """Return the status, with this worker's counts and its running means for each cluster."""
         means = {
-            cluster: (round(watch.novelty.get(), 4), round(watch.confidence.get(), 4))
-            for cluster, watch in list(self._watch.clusters.items() if self._watch else ())
+            cluster: (round(detector.novelty.get(), 4), round(detector.confidence.get(), 4))
+            for cluster, detector in list(self._watch.clusters.items() if self._watch else ())
         }
         return status_of(state, self.counts, means)

@@ -1,4 +1,4 @@
-"""The status that a state and a worker's tallies add up to."""
+"""Builds the daemon's status from the state and from counts of windows."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +10,10 @@ from seshapelets_stream.state.state import State
 def status_of(
     state: State, counts: Mapping[int, int], means: Mapping[int, tuple[float, float]]
 ) -> Status:
-    """`counts` are windows by cluster, and `means` their novelty and confidence."""
+    """Return the status of `state`, with a row for each cluster of the serving model.
+
+    By cluster id, `counts` holds numbers of windows, and `means` the mean novelty and confidence.
+    """
     serving = state.serving
     labels = Counter(each.label for each in state.labels.values())
     windows: Counter[int] = Counter()
@@ -34,6 +37,7 @@ def status_of(
 
 
 def sample_counts(state: State) -> Counter[int]:
+    """Count the sampled windows in each cluster, by running the serving model on the sample."""
     serving = state.serving
     if serving is None:
         return Counter()

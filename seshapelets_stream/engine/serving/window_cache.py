@@ -1,4 +1,4 @@
-"""A worker's last windows, so that a label can name one by its id."""
+"""Caches a worker's recent windows, so that a label can name one by its id."""
 
 import threading
 from collections import deque
@@ -8,26 +8,34 @@ from dataclasses import dataclass
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
 
-MAX_CACHED_VALUES = 4 * 2**20  # 32 MB; of older windows only the source is kept
+# Values: 32 MB, which bounds a worker's memory. Of older windows only the position in Kafka is
+# kept, and a label that names one has it read again.
+MAX_CACHED_VALUES = 4 * 2**20
 
 
 @dataclass(frozen=True)
 class _Batch:
+    """Windows that were added together, and are evicted together."""
+
     windows: Sequence[Window]
-    values: int
+    values: int  # the number of values in all of them
 
 
 class WindowCache:
-    """Thread-safe. Labels are rare, so adding is made cheap and finding scans."""
+    """A first-in, first-out cache of about the last `size` windows, searched by id.
+
+    Thread-safe. Labels are rare, so adding is cheap and finding is a linear scan.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size
         self._lock = threading.Lock()
-        self._whole: deque[_Batch] = deque()
+        self._whole: deque[_Batch] = deque()  # the newest batches, with their values
+        # Older batches, reduced to each window's id and position.
         self._thinned: deque[list[tuple[str, RecordPosition]]] = deque()
-        self._count = self._values = 0
-        self._wanted: frozenset[str] = frozenset()
-        self._caught: dict[str, Window] = {}
+        self._count = self._values = 0  # windows in both queues; values in `_whole`
+        self._wanted: frozenset[str] = frozenset()  # the ids passed to `watch`
+        self._caught: dict[str, Window] = {}  # windows with those ids, safe from eviction
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -46,23 +54,26 @@ class WindowCache:
             self._trim()
 
     def windows(self) -> list[Window]:
-        """Oldest first."""
+        """Return the windows whose values are still cached, oldest first."""
         with self._lock:
             batches = list(self._whole)
         return [window for batch in batches for window in batch.windows]
 
     def find(self, ids: Collection[str]) -> dict[str, Window]:
-        """Of two windows with one id, the later."""
+        """Return the cached windows that have these ids. Of two with one id, the later wins."""
         return {window.id: window for window in self.windows() if window.id in ids}
 
     def sources(self, ids: Collection[str]) -> dict[str, RecordPosition]:
-        """Where to read the recent windows whose values were let go."""
+        """Return the positions in Kafka of those ids whose values have been evicted."""
         with self._lock:
             batches = list(self._thinned)
         return {id_: source for batch in batches for id_, source in batch if id_ in ids}
 
     def watch(self, ids: frozenset[str]) -> dict[str, Window]:
-        """The windows seen so far with these ids. Later ones are caught, however fast they pass."""
+        """Return the windows seen so far with these ids, and retain any that arrive later.
+
+        Those survive eviction until a call leaves out their id, so a fast stream cannot lose them.
+        """
         with self._lock:
             new, self._wanted = ids - self._wanted, ids
         earlier = self.find(new) if new else {}
@@ -71,6 +82,7 @@ class WindowCache:
             return dict(self._caught)
 
     def _trim(self) -> None:
+        """Evict the oldest values beyond MAX_CACHED_VALUES, then batches beyond `size`."""
         while self._values > MAX_CACHED_VALUES:
             batch = self._whole.popleft()
             self._values -= batch.values
