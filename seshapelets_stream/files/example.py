@@ -1,4 +1,4 @@
-"""A window from a file, with the label that the file gives it."""
+"""A window from a file with its label, and the choice of which labels to learn from."""
 
 import math
 from collections import Counter
@@ -12,21 +12,28 @@ NO_WINDOWS = "the file holds no windows"
 
 @dataclass(frozen=True)
 class Example:
+    """A window read from a file, with the label that the file gives it, if any."""
+
     window: Window
     label: str | None
 
 
 def reveal_labels(examples: Iterable[Example], share: float) -> Iterator[tuple[Example, bool]]:
-    """Marks that share of each class's labels, evenly spread and starting with its first."""
+    """Yield each example, and whether its label is revealed to the model or held back.
+
+    Of each class's labels, `share` are revealed, evenly spread and starting with the first.
+    """
     seen: Counter[str] = Counter()
     for example in examples:
         revealed = False
         if example.label is not None:
             before = seen[example.label]
             seen[example.label] += 1
-            revealed = _due(before + 1, share) > _due(before, share)
+            revealed = _n_revealed(before + 1, share) > _n_revealed(before, share)
         yield example, revealed
 
 
-def _due(count: int, share: float) -> int:
+def _n_revealed(count: int, share: float) -> int:
+    """Return how many of a class's first `count` labels are revealed, rounding up."""
+    # Round first, or floating-point error would make 100 * 0.07 count as 8.
     return math.ceil(round(count * share, 9))

@@ -1,4 +1,4 @@
-"""Reads a file of any known format as a stream of windows."""
+"""Detects a file's format, and reads it as a stream of windows with their labels."""
 
 import re
 import shlex
@@ -24,18 +24,20 @@ from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.terminal import printable
 
 _JSON = re.compile(r'\{\s*(["}]|$)|\[\s*([-\d\[{"]|null|NaN|$)')
-_LINE_PROTOCOL = re.compile(r"[^\s=]\S* [^\s=]+=\S.* \d{10,19}")
+_LINE_PROTOCOL = re.compile(r"[^\s=]\S* [^\s=]+=\S.* \d{10,19}")  # InfluxDB's, with a timestamp
 _TS_WORDS = ("@problemname", "@timestamps", "@univariate", "@classlabel", "@missing")
 
 
 def to_stderr(remark: str) -> None:
+    """Print a remark about a file on standard error, made safe for a terminal."""
     print(printable(remark), file=sys.stderr)
 
 
 class DataFile:
-    """It can be read any number of times. `tell` hears each remark about it once.
+    """A file of windows or readings, in any known format, that can be read many times.
 
-    `share` is the share of its labels that will be learnt from.
+    `tell` is called once with each distinct remark about what was guessed or left out. `share` is
+    the share of the file's labels that will be learnt from.
     """
 
     def __init__(
@@ -43,23 +45,27 @@ class DataFile:
     ) -> None:
         self.name, self._path, self._settings, self._tell = name, path, settings, tell
         self._share = share
-        self._told: set[str] = set()
+        self._reported: set[str] = set()
 
     def examples(self, progress: Progress | None = None) -> Iterator[Example]:
+        """Read the file from its start, and yield each window with its label.
+
+        Raises UserError for a file that cannot be read, or if two revealed labels share an id.
+        """
         source = FileSource(self._path, self.name, self._settings, self._note, progress)
-        spellings: dict[str, str] = {}
+        spellings: dict[str, str] = {}  # each label's first spelling, by its case-folded form
         labelled: dict[str, int] = {}  # the line of each id whose label is revealed
         unit = "line"
         try:
-            kind = _kind(source)
-            unit = "row" if kind == "npy" else "line"
-            for example, revealed in reveal_labels(_read(source, kind), self._share):
+            file_format = _detect_format(source)
+            unit = "row" if file_format == "npy" else "line"
+            for example, revealed in reveal_labels(_read(source, file_format), self._share):
                 if revealed:
                     if (id := example.window.id) in labelled:
-                        raise _labelled_twice(source, id, f"{unit} {labelled[id]}")
+                        raise _duplicate_id_error(source, id, f"{unit} {labelled[id]}")
                     labelled[id] = source.line
                 if (label := example.label) and len(spellings) <= MAX_CLASSES:
-                    self._compare(label, spellings.setdefault(label.casefold(), label))
+                    self._note_case_mismatch(label, spellings.setdefault(label.casefold(), label))
                 yield example
         except FileParseError as error:
             raise UserError(f"{self.name}, {unit} {error.line}: {error}") from None
@@ -68,20 +74,21 @@ class DataFile:
                 f"has {source.skipped:,} unusable row(s), such as {unit} {first.line}: {first}"
             )
 
-    def _compare(self, label: str, earlier: str) -> None:
+    def _note_case_mismatch(self, label: str, earlier: str) -> None:
         if label != earlier:
             self._note(
                 f"has both {short_repr(earlier)} and {short_repr(label)}, which count as two labels"
             )
 
     def _note(self, remark: str) -> None:
-        if remark not in self._told:
-            self._told.add(remark)
+        """Pass on a remark, unless it was already made in this pass or an earlier one."""
+        if remark not in self._reported:
+            self._reported.add(remark)
             self._tell(f"{self.name} {remark}")
 
 
 def display_name(path: Path) -> Path:
-    """What messages, ids and the report call a file."""
+    """Return the name that messages, ids and the report use for a file: 'stdin' for `-`."""
     return Path("stdin") if str(path) == "-" else path
 
 
@@ -89,17 +96,22 @@ def display_name(path: Path) -> Path:
 def data_file(
     path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr, share: float = 0.0
 ) -> Iterator[DataFile]:
+    """Open `path` as a DataFile. A pipe is copied to a temporary file, which is removed on exit."""
     with rereadable(path) as readable:
         yield DataFile(readable, display_name(path), settings, tell, share)
 
 
 def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:
+    """Yield a file's windows and labels in one pass, with any remarks on standard error."""
     with data_file(path, settings or FileInput()) as file:
         yield from file.examples()
 
 
-def _labelled_twice(source: FileSource, id: str, earlier: str) -> FileParseError:
-    """Labels are kept by id, so the later would take the place of the earlier."""
+def _duplicate_id_error(source: FileSource, id: str, earlier: str) -> FileParseError:
+    """Build the error for an id that has two revealed labels.
+
+    Labels are stored by id, so the later one would replace the earlier.
+    """
     advice = "give each window an id of its own"
     if column := source.id_column:
         instead = " in place of --id-field" if source.settings.fields.id_field else ""
@@ -109,14 +121,17 @@ def _labelled_twice(source: FileSource, id: str, earlier: str) -> FileParseError
     )
 
 
-def _kind(source: FileSource) -> str:
-    """By the content, since names mislead and a pipe has none."""
+def _detect_format(source: FileSource) -> str:
+    """Return the format that the user gave, or else detect it from the start of the file.
+
+    File names can mislead, and a pipe has none. 'table' stands for any delimited table.
+    """
     if (given := source.settings.file.file_format) != "auto":
         return given
-    with source.bytes(watched=False) as stream:
+    with source.bytes(with_progress=False) as stream:
         if stream.read(len(npy.MAGIC)) == npy.MAGIC:
             return "npy"
-    lines = map(str.strip, source.lines(watched=False))
+    lines = map(str.strip, source.lines(with_progress=False))
     top = [line[:5000] for line in islice((x for x in lines if x and x[0] not in "#%"), 3)]
     if any(line.lower().startswith(("@relation", "@attribute")) for line in top):
         return "arff"
@@ -127,14 +142,15 @@ def _kind(source: FileSource) -> str:
     return "table"
 
 
-def _read(source: FileSource, kind: str) -> Iterator[Example]:
+def _read(source: FileSource, file_format: str) -> Iterator[Example]:
+    """Call the format's reader, and cut readings into windows if --window-size is given."""
     cut = source.settings.cut.window_size is not None
-    if kind == "long" and not cut:
+    if file_format == "long" and not cut:
         raise UserError("--file-format long needs --window-size")
-    if cut and kind in ("ts", "arff", "ucr", "wide"):
+    if cut and file_format in ("ts", "arff", "ucr", "wide"):
         source.note("holds whole windows, so --window-size is not used")
         cut = False
-    match kind:
+    match file_format:
         case "ts":
             return ts.read_ts(source)
         case "arff":

@@ -1,4 +1,4 @@
-"""What a user may say about a file, where it does not speak for itself."""
+"""The settings that say how to read a file, where that cannot be detected."""
 
 import codecs
 from dataclasses import dataclass, field
@@ -11,12 +11,14 @@ from seshapelets_stream.errors import UserError
 FileFormat = Literal["auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy"]
 TimeUnit = Literal["auto", "s", "ms", "us", "ns", "days"]
 
-NONE = "none"  # for --label-field and --sensor-field
+NONE = "none"  # given as --label-field or --sensor-field, says that there is no such column
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 @dataclass(frozen=True)
 class FileSettings:
+    """The flags that describe a file's format and layout. A bad value raises UserError."""
+
     file_format: FileFormat = setting("auto", "By default the content tells.")
     label_field: str | None = setting(
         None, "The labels' column, by name or from 1; or none.", "COLUMN"
@@ -47,12 +49,13 @@ class FileSettings:
 
     @property
     def separator(self) -> str | None:
+        """The character that `delimiter` stands for, or None if it is to be detected."""
         return self.delimiter and _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
 
 
 @dataclass(frozen=True)
 class FileInput:
-    """All that decides which windows a file makes."""
+    """All the settings that decide which windows a file yields: format, fields and windowing."""
 
     file: FileSettings = field(default_factory=FileSettings)
     fields: FieldSettings = field(default_factory=FieldSettings)

@@ -1,4 +1,4 @@
-"""One file, as the reader of each format sees it."""
+"""What the readers of all formats share: access to the file, error handling and window ids."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -21,32 +21,40 @@ from seshapelets_stream.method.arrays import Floats
 
 @dataclass
 class FileSource:
-    """For one pass."""
+    """One pass over a file, with its settings and its counts of windows and skipped rows.
+
+    Make a new one for each pass, since the counts give the windows their ids and positions.
+    """
 
     path: Path  # where its bytes are
     name: Path  # what the user calls it
     settings: FileInput
-    note: Callable[[str], None]  # for what was assumed or left out; it follows the file's name
+    note: Callable[[str], None]  # reports a guess or an omission, after the file's name
     progress: Progress | None = None
-    windows: int = 0
+    windows: int = 0  # made so far
     line: int = 0  # of the row that was read last
     id_column: str | None = None  # where the ids are, if the file has its own
-    skipped: int = 0
+    skipped: int = 0  # unusable rows, under --skip-bad-rows
     first_skipped: FileParseError | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         plain = Path(self.name.stem) if self.name.suffix.lower() == ".gz" else self.name
         self.stem, self.suffix = plain.stem.encode(errors="replace").decode(), plain.suffix.lower()
 
-    def bytes(self, watched: bool = True) -> AbstractContextManager[IO[bytes]]:
-        return open_bytes(self.path, str(self.name), self.progress if watched else None)
+    def bytes(self, with_progress: bool = True) -> AbstractContextManager[IO[bytes]]:
+        """Open the file from its start, decompressed if it is gzipped.
 
-    def lines(self, watched: bool = True) -> Iterator[str]:
-        with self.bytes(watched) as stream:
+        Turn `with_progress` off for a look ahead, which should not count as progress.
+        """
+        return open_bytes(self.path, str(self.name), self.progress if with_progress else None)
+
+    def lines(self, with_progress: bool = True) -> Iterator[str]:
+        """Yield the file's decoded lines from its start."""
+        with self.bytes(with_progress) as stream:
             yield from read_lines(stream, self.settings.file.encoding, self.note)
 
-    def refuse(self, line: int, invalid: InvalidMessage) -> None:
-        """Stop at an unusable row, unless the user has asked to pass over such."""
+    def reject_row(self, line: int, invalid: InvalidMessage) -> None:
+        """Raise FileParseError for an unusable row, or only count it under --skip-bad-rows."""
         if not self.settings.file.skip_bad_rows:
             raise FileParseError(line, invalid) from None
         self.skipped += 1
@@ -54,11 +62,12 @@ class FileSource:
 
     @contextmanager
     def row(self, line: int) -> Iterator[None]:
+        """Wrap the parsing of one row, so that an InvalidMessage goes to `reject_row`."""
         self.line = line
         try:
             yield
         except InvalidMessage as invalid:
-            self.refuse(line, invalid)
+            self.reject_row(line, invalid)
 
     def example(
         self,
@@ -68,20 +77,30 @@ class FileSource:
         sensor: str | None = None,
         ts: int = 0,
     ) -> Example:
-        """Gaps at the end of every channel are padding. Raises InvalidMessage."""
-        length = max((_unpadded(row) for row in channels.values()), default=0)
+        """Build the next example from its channels. Raises InvalidMessage if they are unusable.
+
+        Gaps at the end of every channel are padding, and are cut off. The id and the sensor are by
+        default made from the file's name.
+        """
+        length = max((_unpadded_length(row) for row in channels.values()), default=0)
         rows = {name: row[:length] for name, row in channels.items()}
         values, names = read_values(next(iter(rows.values())) if len(rows) == 1 else rows)
         id = id or f"{self.stem}-{self.windows}"
-        return Example(Window(id, sensor or self.stem, ts, values, names, self.place()), label)
+        return Example(
+            Window(id, sensor or self.stem, ts, values, names, self.next_position()), label
+        )
 
-    def place(self) -> RecordPosition:
-        """Of the next window. It counts windows, so empty lines and titles do not shift it."""
+    def next_position(self) -> RecordPosition:
+        """Count one more window, and return its position as if the file were partition 0.
+
+        The offset counts windows and not lines, so empty lines and titles do not shift it.
+        """
         self.windows += 1
         return RecordPosition(0, self.windows - 1)
 
 
-def _unpadded(row: Floats) -> int:
+def _unpadded_length(row: Floats) -> int:
+    """Return the length of `row` without its trailing NaNs."""
     if len(row) and not np.isnan(row[-1]):
         return len(row)
     known = np.flatnonzero(~np.isnan(row))

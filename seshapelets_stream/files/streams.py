@@ -1,4 +1,4 @@
-"""A file's bytes, as often as they are wanted: from a path or a pipe, plain or gzipped."""
+"""Byte-level file access: reading a path or a pipe, plain or gzipped, and atomic writing."""
 
 import gzip
 import io
@@ -15,10 +15,11 @@ from typing import IO, Any, BinaryIO
 
 from seshapelets_stream.errors import UserError
 
-Progress = Callable[[int, int], None]  # bytes read, of so many
+Progress = Callable[[int, int], None]  # called with the bytes read, and the file's size
 
-_GZIP = b"\x1f\x8b"
-_FOREIGN = {
+_GZIP_MAGIC = b"\x1f\x8b"
+# The first bytes of formats that cannot be read, with what to tell the user.
+_UNSUPPORTED_FORMATS = {
     b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"PAR1": "Parquet; export it as CSV",
@@ -30,7 +31,9 @@ _FOREIGN = {
 }
 
 
-class _Watched(io.FileIO):
+class _ProgressFile(io.FileIO):
+    """A raw file that reports its position to `progress` as it is read."""
+
     progress: Progress | None = None
     size = 0
 
@@ -43,7 +46,10 @@ class _Watched(io.FileIO):
 
 @contextmanager
 def rereadable(path: Path) -> Iterator[Path]:
-    """A pipe can be read only once, so it is copied to the temporary folder. `-` is stdin."""
+    """Yield a path from which the same bytes can be read repeatedly. `-` is standard input.
+
+    A pipe can be read only once, so it is first copied whole to the temporary folder.
+    """
     with ExitStack() as stack:
         try:
             if str(path) == "-" or not path.is_file():
@@ -61,15 +67,20 @@ def rereadable(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def open_bytes(path: Path, name: str, progress: Progress | None = None) -> Iterator[IO[bytes]]:
+    """Open a file for reading, and decompress it if it is gzipped.
+
+    Raises UserError, which calls it `name`, if it is unreadable, damaged or of an unsupported
+    format.
+    """
     try:
         with ExitStack() as stack:
-            raw = stack.enter_context(_Watched(path))
+            raw = stack.enter_context(_ProgressFile(path))
             raw.progress, raw.size = progress, path.stat().st_size
             stream: Any = io.BufferedReader(raw, 2**18)
-            if stream.peek(2).startswith(_GZIP):
+            if stream.peek(2).startswith(_GZIP_MAGIC):
                 stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
-            for sign, what in _FOREIGN.items():
-                if stream.peek(8).startswith(sign):
+            for magic, what in _UNSUPPORTED_FORMATS.items():
+                if stream.peek(8).startswith(magic):
                     raise UserError(f"{name} is {what}")
             yield stream
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
@@ -80,25 +91,29 @@ def open_bytes(path: Path, name: str, progress: Progress | None = None) -> Itera
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
-    """`-` is standard output."""
+    """Yield a temporary file that replaces `path` only if the block succeeds.
+
+    `-` is standard output, and a device or pipe is written directly. A failed write to a path
+    raises UserError, except that BrokenPipeError is passed on.
+    """
     if str(path) == "-":
         yield sys.stdout.buffer
         return
     special = path.exists() and not path.is_file()  # such as /dev/stdout: not ours to replace
     target = path if special else path.resolve()
-    draft = target if special else target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
+    temporary = target if special else target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             yield file
             if not special:
                 file.flush()
                 os.fsync(file.fileno())
         if not special:
-            draft.replace(target)
+            temporary.replace(target)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}") from None
     finally:
         if not special:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)

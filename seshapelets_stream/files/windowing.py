@@ -1,4 +1,4 @@
-"""Cuts a file's readings into windows, by the daemon's own rules."""
+"""Cuts a file's readings into windows, with the same Windower that the daemon uses."""
 
 import sqlite3
 from collections import defaultdict, deque
@@ -16,13 +16,18 @@ from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.windowing.windower import RawWindow, ReadingCounts, Windower
 
-FileReading = tuple[int, Reading, str | None]  # with its line and its label
+FileReading = tuple[int, Reading, str | None]  # a line's number, its reading and its label
 
-_MAX_LATE = 0.1  # of the readings; more than that is a file in another order
+# A share of the readings. A few late ones are normal in a log, but more than this suggests that
+# the file is not in order of time, and is an error.
+_MAX_LATE_SHARE = 0.1
 
 
-class _Labels:
-    """A window has a label if all its readings have that one."""
+class _WindowLabels:
+    """Derives each window's label from the times at which its sensor's label changed.
+
+    A window has a label only if all its readings have that one.
+    """
 
     def __init__(self) -> None:
         self._changes: dict[str, deque[tuple[int, str | None]]] = defaultdict(deque)
@@ -33,6 +38,7 @@ class _Labels:
             changes.append((reading.time, label))
 
     def of(self, raw: RawWindow) -> str | None:
+        """Return a window's label, or None. Ask for each sensor's windows in order of time."""
         changes = self._changes[raw.sensor]
         while len(changes) > 1 and changes[1][0] <= raw.first:
             changes.popleft()
@@ -42,60 +48,66 @@ class _Labels:
 def cut_readings(
     source: FileSource, entries: Iterable[FileReading], fields: FieldSettings | None = None
 ) -> Iterator[Example]:
-    """The windows of a file's readings. `fields` names the channels that each must have.
+    """Yield the windows of a file's readings. Raises FileParseError if too many are late.
 
-    A table or an array passes none: its rows all have the same columns, under the file's names.
+    `fields` names the channels that each window must have. A table or an array passes none: its
+    rows all have the same columns, under the file's names.
     """
-    windower, labels = Windower.of(fields or FieldSettings(), source.settings.cut), _Labels()
+    windower, labels = Windower.of(fields or FieldSettings(), source.settings.cut), _WindowLabels()
     counts, first_late = windower.counts, None
-    spoiled: list[InvalidMessage] = []
+    window_errors: list[InvalidMessage] = []
 
     def examples() -> Iterator[Example]:
         for raw in windower.completed:
             try:
-                yield Example(raw.window(source.place()), labels.of(raw))
+                yield Example(raw.window(source.next_position()), labels.of(raw))
             except InvalidMessage as invalid:
-                spoiled.append(invalid if not spoiled else spoiled[0])
+                # Only the first error and the count are reported, so keep no other.
+                window_errors.append(invalid if not window_errors else window_errors[0])
         windower.completed.clear()
 
-    for line, reading, label in _by_time(entries) if source.settings.file.sort else entries:
+    for line, reading, label in _sorted_by_time(entries) if source.settings.file.sort else entries:
         source.line = line
         counts.taken += 1
         labels.add(reading, label)
         try:
             windower.add(reading)
         except InvalidMessage as invalid:
-            source.refuse(line, invalid)
+            source.reject_row(line, invalid)
         if counts.late and first_late is None:
             first_late = line
         if windower.completed:
             yield from examples()
     windower.finish()
     yield from examples()
-    if first_late and counts.late > _MAX_LATE * counts.taken:
+    if first_late and counts.late > _MAX_LATE_SHARE * counts.taken:
         raise FileParseError(
             first_late,
             f"the time goes back, as it does in {counts.late:,} of {counts.taken:,} rows; "
             "pass --sort, or --sensor-field if they are different sensors' readings",
         )
-    _note(source, counts, first_late)
-    if spoiled:
-        source.note(f"has {len(spoiled):,} unusable window(s), such as {spoiled[0]}")
+    _note_irregular(source, counts, first_late)
+    if window_errors:
+        source.note(f"has {len(window_errors):,} unusable window(s), such as {window_errors[0]}")
 
 
-def _note(source: FileSource, counts: ReadingCounts, first_late: int | None) -> None:
+def _note_irregular(source: FileSource, counts: ReadingCounts, first_late: int | None) -> None:
+    """Report how many readings were late, repeated, missing or in no window, if any were."""
     irregular = {
         f"late (first in line {first_late}; see --sort)": counts.late,
         "repeated": counts.repeated,
         "missing": counts.missing,
         "in no window, before a long gap or the end (see --max-gap)": counts.abandoned,
     }
-    if told := [f"{count:,} {what}" for what, count in irregular.items() if count]:
-        source.note(f"has {counts.taken:,} readings: {', '.join(told)}")
+    if phrases := [f"{count:,} {what}" for what, count in irregular.items() if count]:
+        source.note(f"has {counts.taken:,} readings: {', '.join(phrases)}")
 
 
-def _by_time(entries: Iterable[FileReading]) -> Iterator[FileReading]:
-    """Sorted on disk, so that a file of any size fits."""
+def _sorted_by_time(entries: Iterable[FileReading]) -> Iterator[FileReading]:
+    """Yield the readings in order of time, with ties in the file's order.
+
+    They are sorted in a temporary SQLite database, so the file need not fit in memory.
+    """
     encode, decode = msgspec.msgpack.encode, msgspec.msgpack.Decoder(FileReading).decode
     try:
         with closing(sqlite3.connect("")) as store:

@@ -12,17 +12,23 @@ from seshapelets_stream.messages.commands import Label
 from seshapelets_stream.messages.events import RefreshFailed, Rejected
 from seshapelets_stream.messages.window import Window, describe_channels
 
-_VALUES_AT_ONCE = 2**17
-_WINDOWS_AT_ONCE = 500
+# A batch ends when it reaches either limit. Larger ones have less overhead, but take more memory.
+_MAX_BATCH_VALUES = 2**17  # points, which take 1 MB
+_MAX_BATCH_WINDOWS = 500  # windows
 
 
 def learn_examples(
     settings: EngineSettings, examples: Iterable[Example], share: float
 ) -> LocalEngine:
-    # A file has no present to favour, so every window has the same chance to be sampled.
+    """Sample the windows, apply `share` of their labels, and return an engine with a model.
+
+    Blocks for the one fit. Raises UserError if a label is rejected or no model can be fitted.
+    """
+    # A stream's sample favours recent windows. In a file, each should have the same chance.
     engine = LocalEngine(settings, least_chance=0.0)
     for batch in _batches(examples, share):
-        engine.now += BURST * TURNOVER_S  # and no rate to be held to
+        # Advance the clock enough to refill the sampler's token bucket: a file needs no rate limit.
+        engine.now += BURST * TURNOVER_S
         engine.learn([example.window for example, _ in batch])
         for example, revealed in batch:
             if revealed and example.label is not None:
@@ -40,26 +46,31 @@ def learn_examples(
 def assign_examples(
     engine: LocalEngine, examples: Iterable[Example], share: float
 ) -> Iterator[tuple[Assignment, Window, str | None]]:
-    """Each assignment, with its window, and the window's label if that was held back."""
+    """Yield each assignment, with its window, and the window's label if that was held back.
+
+    `share` must be the one given to `learn_examples`. Raises UserError for a window whose channels
+    are not the model's.
+    """
     serving = engine.state.serving
     for batch in _batches(examples, share):
         windows = [example.window for example, _ in batch]
         for window in windows:
             if serving and not serving.accepts(window):
                 raise UserError(
-                    f"window {window.id} has {describe_channels(window.channels)}, but the others have "
-                    f"{describe_channels(serving.version.channels)}"
+                    f"window {window.id} has {describe_channels(window.channels)}, "
+                    f"but the others have {describe_channels(serving.version.channels)}"
                 )
         held_back = (None if revealed else example.label for example, revealed in batch)
         yield from zip(engine.assign(windows), windows, held_back, strict=True)
 
 
 def _batches(examples: Iterable[Example], share: float) -> Iterator[list[tuple[Example, bool]]]:
+    """Yield the examples in batches, each example with whether its label is revealed."""
     batch, values = [], 0
     for example, revealed in reveal_labels(examples, share):
         batch.append((example, revealed))
         values += example.window.values.size
-        if values >= _VALUES_AT_ONCE or len(batch) >= _WINDOWS_AT_ONCE:
+        if values >= _MAX_BATCH_VALUES or len(batch) >= _MAX_BATCH_WINDOWS:
             yield batch
             batch, values = [], 0
     if batch:

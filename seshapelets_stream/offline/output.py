@@ -1,4 +1,4 @@
-"""Assignments as JSON Lines or CSV."""
+"""Writes assignments as JSON Lines or CSV."""
 
 import csv
 import io
@@ -15,12 +15,17 @@ _COLUMNS = (
     *("id", "sensor", "ts", "cluster", "label", "confidence", "novelty", "novel", "model"),
     *("match_shapelet", "match_start", "match_length"),
 )
-# Also after a semicolon, where a spreadsheet set to another locale would start a new cell.
+# Where a spreadsheet would see a formula start: at the start of a cell, or after a semicolon, which
+# is the delimiter in some locales.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 
 
 def assignment_writer(file: BinaryIO, format: OutputFormat) -> Callable[[Assignment], object]:
+    """Return a function that writes one assignment to `file`.
+
+    A CSV header is written with the first assignment, which gives the number of distances.
+    """
     if format == "jsonl":
         return lambda assignment: file.write(encode_assignment(assignment) + b"\n")
     line = io.StringIO()
@@ -33,7 +38,13 @@ def assignment_writer(file: BinaryIO, format: OutputFormat) -> Callable[[Assignm
             started = True
         writer.writerow(
             [
-                *(_text(each.id), _text(each.sensor), each.ts, each.cluster, _text(each.label)),
+                *(
+                    _safe_cell(each.id),
+                    _safe_cell(each.sensor),
+                    each.ts,
+                    each.cluster,
+                    _safe_cell(each.label),
+                ),
                 *(each.confidence, each.novelty, str(each.novel).lower(), each.model),
                 *(each.match.shapelet, each.match.start, each.match.length, *each.distances),
             ]
@@ -45,7 +56,10 @@ def assignment_writer(file: BinaryIO, format: OutputFormat) -> Callable[[Assignm
     return write
 
 
-def _text(text: str | None) -> str:
-    """A spreadsheet would run =1+1, and a terminal would obey a control character."""
+def _safe_cell(text: str | None) -> str:
+    """Make text safe for a CSV cell, by escaping formulas and control characters.
+
+    A spreadsheet would run =1+1, and a terminal would act on a control character.
+    """
     text = printable(text or "")
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", text)

@@ -1,4 +1,4 @@
-"""How well clusters agree with labels that the model was not given."""
+"""Measures by the Rand index how well clusters agree with labels that were held back."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -6,12 +6,17 @@ from math import comb
 
 
 class Agreement:
-    """Keeps only the contingency table, so its size does not grow with the stream."""
+    """Accumulates labels against clusters, and computes the plain and adjusted Rand index.
+
+    It keeps only the contingency table, so its size does not grow with the stream. Its length is
+    the number of labels counted, so it is false while there are none.
+    """
 
     def __init__(self) -> None:
         self.by_cluster: dict[int, Counter[str]] = defaultdict(Counter)
 
     def add(self, label: str | None, cluster: int) -> None:
+        """Count one window, unless it has no label."""
         if label is not None:
             self.by_cluster[cluster][label] += 1
 
@@ -19,8 +24,9 @@ class Agreement:
         return sum(labels.total() for labels in self.by_cluster.values())
 
     def indices(self) -> tuple[float, float]:
-        """The Rand index, and the adjusted one."""
+        """Return the Rand index, and the Rand index adjusted for chance."""
         rows = self.by_cluster.values()
+        # Pairs of windows that share both cluster and label, a cluster, and a label.
         both = _pairs(count for labels in rows for count in labels.values())
         clustered = _pairs(labels.total() for labels in rows)
         labelled = _pairs(sum(rows, Counter[str]()).values())
@@ -40,4 +46,5 @@ class Agreement:
 
 
 def _pairs(counts: Iterable[int]) -> int:
+    """Return how many pairs lie within the same set, given the sizes of the sets."""
     return sum(comb(count, 2) for count in counts)

@@ -1,4 +1,7 @@
-"""One self-contained page that shows a file's clusters and their shapelets."""
+"""Builds the HTML report of a file's clusters and their markers, with inline SVG charts.
+
+The page is self-contained, and has no scripts.
+"""
 
 import heapq
 from collections import Counter, defaultdict
@@ -15,8 +18,8 @@ from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.state.serving_model import ServingModel
 from seshapelets_stream.terminal import printable
 
-_DRAWN = 6  # windows of each cluster
-_LISTED = 10  # of the least certain, and of the most novel
+_MAX_DRAWN = 6  # windows in each cluster's chart; many more would hide each other
+_MAX_LISTED = 10  # windows in each list, least certain and most novel: few enough to check by eye
 _KINDS = {
     "shape": "a shape, at any level and size",
     "values": "a run of values",
@@ -39,37 +42,44 @@ svg{width:100%}text{font-size:11px;fill:var(--dim)}polyline,path{fill:none;strok
 .match{stroke:var(--mark);stroke-width:2.5}
 """
 
-_Kept = list[tuple[float, int, Assignment, Window]]
+# A min-heap of the highest scores. The integer breaks ties in favour of the earlier window.
+_TopWindows = list[tuple[float, int, Assignment, Window]]
 
 
 class HtmlReport:
-    """Keeps only what it will show, so its size does not grow with the file."""
+    """Collects a file's assignments, and renders them as one HTML page.
+
+    It keeps only what it will show, so its size does not grow with the file. `labelled` has the ids
+    of the windows whose labels were learnt from, which are not suggested for labelling.
+    """
 
     def __init__(self, name: str, serving: ServingModel, labelled: Set[str]) -> None:
         self._name, self._serving, self._labelled = name, serving, labelled
         self._sizes: Counter[int] = Counter()
-        self._confidence: dict[int, float] = defaultdict(float)
-        self._typical: dict[int, _Kept] = defaultdict(list)
-        self._doubtful: _Kept = []
-        self._novel: _Kept = []
+        self._confidence_sums: dict[int, float] = defaultdict(float)
+        self._most_confident: dict[int, _TopWindows] = defaultdict(list)
+        self._least_confident: _TopWindows = []
+        self._novel: _TopWindows = []
         self._count = 0
 
     def add(self, assignment: Assignment, window: Window) -> None:
+        """Count an assignment, and keep its window if it ranks among those to be shown."""
         self._count += 1
         self._sizes[assignment.cluster] += 1
-        self._confidence[assignment.cluster] += assignment.confidence
+        self._confidence_sums[assignment.cluster] += assignment.confidence
 
-        def offer(kept: _Kept, score: float, most: int) -> None:
-            keep = heapq.heappush if len(kept) < most else heapq.heappushpop
+        def offer(kept: _TopWindows, score: float, limit: int) -> None:
+            keep = heapq.heappush if len(kept) < limit else heapq.heappushpop
             keep(kept, (score, -self._count, assignment, window))
 
-        offer(self._typical[assignment.cluster], assignment.confidence, _DRAWN)
-        offer(self._novel, assignment.novelty, _LISTED)
+        offer(self._most_confident[assignment.cluster], assignment.confidence, _MAX_DRAWN)
+        offer(self._novel, assignment.novelty, _MAX_LISTED)
         if assignment.id not in self._labelled:
-            offer(self._doubtful, -assignment.confidence, _LISTED)
+            offer(self._least_confident, -assignment.confidence, _MAX_LISTED)
 
     def page(self, agreement: Agreement) -> bytes:
-        title, model = f"Clusters of {_text(self._name)}", self._serving.model
+        """Render the whole page, as UTF-8."""
+        title, model = f"Clusters of {_escaped(self._name)}", self._serving.model
         clusters = [cluster for cluster, _ in self._sizes.most_common()]
         return (
             '<!doctype html><html lang="en"><meta charset="utf-8">'
@@ -79,26 +89,29 @@ class HtmlReport:
             f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>"
             f"<p>{self._count:,} windows in {len(clusters)} cluster(s), told apart by "
             f"{model.n_shapelets} shapelets. </p><p>{f'{agreement}.' if agreement else ''}</p>"
-            f"{self._summary(clusters, agreement)}{''.join(map(self._cluster, clusters))}"
+            f"{self._summary(clusters, agreement)}{''.join(map(self._cluster_section, clusters))}"
             '<section class="pair">'
-            f"{self._listed('Least certain: label these next', self._doubtful)}"
-            f"{self._listed('Most unlike the rest', self._novel)}</section></html>\n"
+            f"{self._window_list('Least certain: label these next', self._least_confident)}"
+            f"{self._window_list('Most unlike the rest', self._novel)}</section></html>\n"
         ).encode()
 
     def _title(self, cluster: int) -> str:
         label = self._serving.names.get(cluster)
-        return f"Cluster {cluster}" + (f" &ldquo;<bdi>{_text(label)}</bdi>&rdquo;" if label else "")
+        return f"Cluster {cluster}" + (
+            f" &ldquo;<bdi>{_escaped(label)}</bdi>&rdquo;" if label else ""
+        )
 
     def _summary(self, clusters: list[int], agreement: Agreement) -> str:
+        """Render the table of clusters, with a column for held-back labels if there are any."""
         names = ["Cluster", "Windows", "Share", "Mean confidence", "Labels held back"]
         rows = [
             [
                 f'<a href="#cluster-{cluster}">{self._title(cluster)}</a>',
                 f"{(size := self._sizes[cluster]):,}",
                 f"{size / self._count:.1%}",
-                f"{self._confidence[cluster] / size:.2f}",
+                f"{self._confidence_sums[cluster] / size:.2f}",
                 ", ".join(
-                    f"<bdi>{_text(label)}</bdi> ({count:,})"
+                    f"<bdi>{_escaped(label)}</bdi> ({count:,})"
                     for label, count in agreement.by_cluster.get(cluster, Counter()).most_common(4)
                 ),
             ]
@@ -107,12 +120,13 @@ class HtmlReport:
         shown = len(names) - (not agreement)
         return _table(names[:shown], [row[:shown] for row in rows])
 
-    def _cluster(self, cluster: int) -> str:
-        (_, _, best, window), *others = sorted(self._typical[cluster], reverse=True)
+    def _cluster_section(self, cluster: int) -> str:
+        """Render one cluster: a chart of its most confident windows, and one of its marker."""
+        (_, _, best, window), *others = sorted(self._most_confident[cluster], reverse=True)
         match, layout = best.match, self._serving.version.channels
         shapelet = self._serving.model.describe_shapelet(match.shapelet)
         channel = sorted(layout).index(layout[shapelet.channel])
-        of_channel = f", channel {_text(layout[shapelet.channel])}" if len(layout) > 1 else ""
+        of_channel = f", channel {_escaped(layout[shapelet.channel])}" if len(layout) > 1 else ""
 
         def line(each: Window, style: str, part: slice = slice(None)) -> Line:
             values = each.values[channel]
@@ -127,7 +141,7 @@ class HtmlReport:
         return (
             f'<section id="cluster-{cluster}"><h2>{self._title(cluster)}</h2><div class="pair">'
             f"<figure>{chart(lines, 'The surest windows')}<figcaption>The surest windows"
-            f"{of_channel}. The dark one is <bdi>{_text(best.id)}</bdi>{marked}.</figcaption>"
+            f"{of_channel}. The dark one is <bdi>{_escaped(best.id)}</bdi>{marked}.</figcaption>"
             f"</figure><figure>{chart([pattern], 'The shapelet')}<figcaption>Shapelet "
             f"{match.shapelet} speaks most for this cluster: {_KINDS[shapelet.kind]}"
             f"{', wherever it recurs' if shapelet.repeated else ''}. "
@@ -135,9 +149,9 @@ class HtmlReport:
             "</div></section>"
         )
 
-    def _listed(self, title: str, kept: _Kept) -> str:
+    def _window_list(self, title: str, kept: _TopWindows) -> str:
         rows = [
-            [_text(each.id), str(each.cluster), f"{each.confidence:.2f}", f"{each.novelty:.2f}"]
+            [_escaped(each.id), str(each.cluster), f"{each.confidence:.2f}", f"{each.novelty:.2f}"]
             for _, _, each, _ in sorted(kept, reverse=True)
         ]
         table = _table(["Window", "Cluster", "Confidence", "Novelty"], rows)
@@ -145,27 +159,33 @@ class HtmlReport:
 
 
 def _table(names: list[str], rows: list[list[str]]) -> str:
+    """Render an HTML table. The names and cells must already be escaped."""
     head = "".join(f"<th>{name}</th>" for name in names)
     body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"
 
 
-def _text(text: str) -> str:
+def _escaped(text: str) -> str:
     return escape(printable(text))
 
 
+# A chart's size and margins in SVG units. Two fit side by side, with room for the axes' numbers at
+# the left and the bottom.
 _WIDTH, _HEIGHT, _LEFT, _EDGE, _BOTTOM = 460, 170, 52, 8, 20
-_MAX_POINTS = 800
+_MAX_POINTS = 800  # in a line: a lowest and a highest point for each unit of the plot's width
 
 
 @dataclass(frozen=True)
 class Line:
+    """One curve of a chart, in the data's own units."""
+
     x: Floats
     y: Floats
     style: str  # a class of the page's style sheet
 
 
 def chart(lines: Sequence[Line], title: str) -> str:
+    """Render lines as an SVG chart on shared axes. `title` is its label for screen readers."""
     xs, ys = np.concatenate([e.x for e in lines]), np.concatenate([e.y for e in lines])
     left, right, low, high = xs.min(), xs.max(), ys.min(), ys.max()
     base = _HEIGHT - _BOTTOM

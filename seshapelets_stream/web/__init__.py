@@ -1,1 +1,1 @@
-"""HTTP routes and Prometheus metrics."""
+"""A worker's HTTP server: the console, its JSON API, the health probes and `/metrics`."""

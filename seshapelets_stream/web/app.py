@@ -1,4 +1,4 @@
-"""The routes."""
+"""Builds the Starlette application that a worker serves."""
 
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
@@ -20,9 +20,13 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def create_app(backend: ConsoleBackend, auth: Auth, prefix: str | None = None) -> ASGIApp:
+    """Return the ASGI application with all routes, wrapped in the access checks.
+
+    `prefix` is the console's path behind a proxy that does not strip it.
+    """
     worker = backend.worker
 
-    # On the event loop, so that they never queue behind the console's work.
+    # These run on the event loop, so they never queue behind the console's work.
     async def healthz(request: Request) -> Response:
         return _probe(worker.why_unhealthy())
 
@@ -44,11 +48,13 @@ def create_app(backend: ConsoleBackend, auth: Auth, prefix: str | None = None) -
     return SecurityMiddleware(app, auth, prefix)
 
 
-def _probe(trouble: str | None) -> Response:
-    return PlainTextResponse(f"{trouble or 'ok'}\n", 503 if trouble else 200)
+def _probe(problem: str | None) -> Response:
+    """Answer a health probe: 200 and 'ok', or 503 and the problem."""
+    return PlainTextResponse(f"{problem or 'ok'}\n", 503 if problem else 200)
 
 
 async def _error(request: Request, error: Exception) -> Response:
+    """Turn an expected exception into a JSON error: 503, unless it has its own status code."""
     if isinstance(error, HTTPException):
         return json_response({"error": error.detail}, error.status_code, error.headers)
     return json_response({"error": str(error)}, 503)

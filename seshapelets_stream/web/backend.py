@@ -1,4 +1,7 @@
-"""What the routes need of a worker."""
+"""The interfaces through which the routes reach a worker and Kafka.
+
+The daemon implements them, so this package need not import it.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,44 +18,57 @@ from seshapelets_stream.web.timeline import Timeline
 
 
 class Worker(Protocol):
-    """None of this blocks."""
+    """A running worker's state, health and metrics, as the routes read them. No call blocks."""
 
     @property
     def state(self) -> State: ...
 
     def status(self) -> Status: ...
 
-    def why_unhealthy(self) -> str | None: ...
+    def why_unhealthy(self) -> str | None:
+        """Return why the liveness probe should fail, or None."""
 
-    def why_unready(self) -> str | None: ...
+    def why_unready(self) -> str | None:
+        """Return why the readiness probe should fail, or None."""
 
-    def metrics_text(self) -> bytes: ...
+    def metrics_text(self) -> bytes:
+        """Return the metrics in Prometheus's text format."""
 
 
 class CommandClient(Protocol):
-    """Both calls wait for Kafka, and raise UserError if it does not answer."""
+    """Sends commands to the trainer, and reads its answers.
 
-    def send(self, command: bytes) -> RecordPosition: ...
+    Both calls block on Kafka, and raise UserError if it does not answer.
+    """
+
+    def send(self, command: bytes) -> RecordPosition:
+        """Put a command on the control topic, and return the position that identifies it."""
 
     def answer(self, command: RecordPosition) -> Applied | Rejected | None:
-        """None if there is none yet."""
+        """Return the trainer's answer to the command at that position, or None if none has come."""
 
 
 class TopicBrowser(Protocol):
-    """What only Kafka still has. Both calls wait for it, and may raise UserError."""
+    """Reads from Kafka the records that a worker does not keep in memory.
+
+    Both calls block on Kafka, and may raise UserError.
+    """
 
     def dead_letters(self) -> list[DeadLetter]:
-        """The last ones, newest first."""
+        """Return the latest dead letters, newest first."""
 
-    def window(self, window_id: str, source: RecordPosition | None) -> Window | None: ...
+    def window(self, window_id: str, source: RecordPosition | None) -> Window | None:
+        """Fetch a window by its id and, if known, its position. Return None if it is not found."""
 
 
 @dataclass(frozen=True)
 class ConsoleBackend:
+    """Everything that the routes read from or send to, for one worker."""
+
     worker: Worker
     windows_topic: str
-    recents: WindowCache
+    recents: WindowCache  # the latest windows, by id
     recent_assignments: RecentAssignments
     timeline: Timeline
-    control: CommandClient
+    control: CommandClient  # for the control topic
     browser: TopicBrowser

@@ -1,4 +1,4 @@
-"""The last windows that a worker assigned, with what it said of each."""
+"""The latest windows that a worker assigned, with their cluster, confidence and novelty."""
 
 import threading
 from collections import deque
@@ -12,15 +12,19 @@ from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD
 from seshapelets_stream.state.serving_model import Predictions
 
-MAX_WINDOWS = 10_000
-MAX_BATCHES = 2000  # a slow stream's batches are single windows, and each has its overhead
-MAX_KEPT_VALUES = 4 * 2**20  # 32 MB, which the recent windows mostly hold anyway
-MAX_NOVEL = 500
-NOVEL_EACH_BATCH = 16
+MAX_WINDOWS = 10_000  # windows; a search scans them all, so more would slow the console
+# Batches. On a slow stream each is a single window, and has its own overhead in memory.
+MAX_BATCHES = 2000
+# Points over all kept windows: 32 MB, most of which the WindowCache holds anyway.
+MAX_KEPT_VALUES = 4 * 2**20
+MAX_NOVEL = 500  # novel windows kept apart: more than the longest list that the API returns
+MAX_NOVEL_PER_BATCH = 16  # windows, so that one batch cannot evict all earlier novel ones
 
 
 @dataclass(frozen=True, eq=False)
 class RecentAssignment:
+    """One window, with the cluster, confidence and novelty that it was assigned."""
+
     window: Window
     cluster: int
     confidence: float
@@ -29,22 +33,27 @@ class RecentAssignment:
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
+    """Windows that were assigned together, with their predictions as one array a field."""
+
     windows: Sequence[Window]
     cluster: Ints
     confidence: Floats
     novelty: Floats
-    values: int
+    values: int  # points in all the windows, as a measure of memory
 
     def assignment(self, row: int) -> RecentAssignment:
         numbers = float(self.confidence[row]), float(self.novelty[row])
         return RecentAssignment(self.windows[row], int(self.cluster[row]), *numbers)
 
 
-class _Shelf:
-    """The newest batches that fit."""
+class _BatchBuffer:
+    """A queue of batches that evicts the oldest to stay within its limits.
 
-    def __init__(self, most_windows: int, most_values: int) -> None:
-        self._most_windows, self._most_values = most_windows, most_values
+    The newest batch is always kept, however large it is.
+    """
+
+    def __init__(self, max_windows: int, max_values: int) -> None:
+        self._max_windows, self._max_values = max_windows, max_values
         self.batches: deque[_Batch] = deque()
         self._windows = self._values = 0
 
@@ -55,8 +64,8 @@ class _Shelf:
         self._windows += len(windows)
         self._values += values
         while len(self.batches) > 1 and (
-            self._windows > self._most_windows
-            or self._values > self._most_values
+            self._windows > self._max_windows
+            or self._values > self._max_values
             or len(self.batches) > MAX_BATCHES
         ):
             oldest = self.batches.popleft()
@@ -65,15 +74,19 @@ class _Shelf:
 
 
 class RecentAssignments:
-    """Thread-safe. Novel windows have a shelf of their own, so a fast stream cannot bury them."""
+    """A bounded buffer of a worker's latest assignments, which the console searches.
+
+    Novel windows are also kept in a second buffer, so that a fast stream does not evict them at
+    once. Thread-safe.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all = _Shelf(MAX_WINDOWS, MAX_KEPT_VALUES)
-        self._novel = _Shelf(MAX_NOVEL, MAX_KEPT_VALUES // 4)
+        self._all = _BatchBuffer(MAX_WINDOWS, MAX_KEPT_VALUES)
+        self._novel = _BatchBuffer(MAX_NOVEL, MAX_KEPT_VALUES // 4)
 
     def add(self, windows: Sequence[Window], predictions: Predictions) -> None:
-        novel = np.flatnonzero(predictions.novel)[-NOVEL_EACH_BATCH:]
+        novel = np.flatnonzero(predictions.novel)[-MAX_NOVEL_PER_BATCH:]
         with self._lock:
             self._all.add(windows, predictions)
             if len(novel):
@@ -87,14 +100,19 @@ class RecentAssignments:
         clusters: Collection[int] | None = None,
         novel: bool = False,
     ) -> Iterator[RecentAssignment]:
-        """Newest first, then the novel shelf, which may repeat some."""
+        """Yield the assignments that match every given filter, newest first.
+
+        Those in the buffer of novel windows come last, and may repeat earlier results.
+        """
         with self._lock:
             batches = [*self._novel.batches, *self._all.batches]
         for batch in reversed(batches):
-            said = zip(batch.windows, batch.cluster.tolist(), batch.novelty.tolist(), strict=True)
+            assigned = zip(
+                batch.windows, batch.cluster.tolist(), batch.novelty.tolist(), strict=True
+            )
             rows = [
                 row
-                for row, (window, cluster, novelty) in enumerate(said)
+                for row, (window, cluster, novelty) in enumerate(assigned)
                 if (id is None or window.id == id)
                 and (sensor is None or window.sensor == sensor)
                 and (clusters is None or cluster in clusters)

@@ -1,4 +1,4 @@
-"""Serves an application from a thread of its own."""
+"""Runs an ASGI application with uvicorn, on a background thread."""
 
 import socket
 import threading
@@ -11,7 +11,11 @@ from seshapelets_stream.errors import UserError
 
 
 class Server:
-    """Binds at once, so that a port in use is an error before anything else starts."""
+    """A worker's HTTP server.
+
+    The constructor binds the socket, so a port in use raises UserError before anything else starts.
+    Requests are served only after `start`.
+    """
 
     def __init__(self, address: str) -> None:
         self.host, port = host_and_port(address, "http")
@@ -30,6 +34,7 @@ class Server:
         return f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}/"
 
     def start(self, app: ASGIApp) -> None:
+        """Start serving `app` on a daemon thread, and return at once."""
         config = uvicorn.Config(
             app,
             log_config=None,
@@ -47,6 +52,7 @@ class Server:
         self._thread.start()
 
     def close(self) -> None:
+        """Stop serving and release the port. Blocks for up to two seconds."""
         if self._server and self._thread:
             self._server.should_exit = True
             self._thread.join(2)

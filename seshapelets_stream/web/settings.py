@@ -1,4 +1,4 @@
-"""What an operator may choose about the routes."""
+"""The settings of a worker's HTTP server."""
 
 import re
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from seshapelets_stream.errors import UserError
 
 @dataclass(frozen=True)
 class HttpSettings:
+    """Where the server listens, and who may use the console. A bad value raises UserError."""
+
     http: str = setting("127.0.0.1:9464", "The console, metrics and probes.", "HOST:PORT")
     token: str | None = setting(
         None, "Guards the console and its API. Needed beyond loopback.", "SECRET", secret=True
@@ -34,4 +36,5 @@ class HttpSettings:
             raise UserError(f"--path-prefix must be a path like /pumps, not {self.path_prefix!r}")
 
     def secret(self) -> str | None:
+        """Return the token, given directly or read from its file, or None if there is none."""
         return read_secret(self.token, self.token_file, "token")

@@ -1,4 +1,4 @@
-"""Weka's ARFF: one window a row, with any channels in one relational attribute."""
+"""Reads Weka's ARFF format: one window a row, with any channels in one relational attribute."""
 
 import re
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from seshapelets_stream.messages.fields import read_text
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)", re.IGNORECASE)
 _TOKEN = re.compile(rf"""{_QUOTED}|[^\s,'"%][^\s,%]*+|%.*|\S""")
+# An instance weight at the end of a row, which is ignored.
 _WEIGHT = re.compile(r",\s*\{[^{},]*\}$")
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 _NUMERIC = ("numeric", "real", "integer")
@@ -23,31 +24,37 @@ _NUMERIC = ("numeric", "real", "integer")
 
 @dataclass(frozen=True)
 class _Attribute:
+    """One column, as an `@attribute` line declares it."""
+
     name: str
-    kind: str
-    default: str  # in a sparse row
+    kind: str  # its type in lower case, or "{" if it is nominal
+    default: str  # its value where a sparse row leaves it out
 
 
 def read_arff(source: FileSource) -> Iterator[Example]:
+    """Yield an example for each data row, dense or sparse.
+
+    The points are in the first relational attribute, or else in the numeric attributes.
+    """
     lines, numbers = enumerate(map(str.strip, source.lines()), 1), NumberParser()
-    start, attributes = _header(lines)
-    label = _label(attributes, source.settings.file.label_field, start)
+    start, attributes = _read_header(lines)
+    label = _label_column(attributes, source.settings.file.label_field, start)
     named = (
         n for n, each in enumerate(attributes) if normalise_name(each.name) in IDS and n != label
     )
     id = next(named, None)
     kinds = {n: each.kind for n, each in enumerate(attributes) if n not in (label, id)}
-    bags = [n for n, kind in kinds.items() if kind == "relational"][:1]
-    points = bags or [n for n, kind in kinds.items() if kind in _NUMERIC]
+    relational = [n for n, kind in kinds.items() if kind == "relational"][:1]
+    points = relational or [n for n, kind in kinds.items() if kind in _NUMERIC]
     if unused := [short_repr(attributes[n].name) for n in sorted(kinds.keys() - set(points))[:8]]:
         source.note(f"has attributes that are not used: {', '.join(unused)}")
     for number, line in lines:
         if not line or line.startswith("%"):
             continue
         with source.row(number):
-            cells = _cells(line, attributes)
-            if bags:
-                channels = enumerate(cells[bags[0]].strip().split("\n"))
+            cells = _split_row(line, attributes)
+            if relational:
+                channels = enumerate(cells[relational[0]].strip().split("\n"))
                 rows = {str(n): numbers.many(row.split(",")) for n, row in channels}
             else:
                 rows = {"": numbers.many([cells[n] for n in points])}
@@ -58,7 +65,11 @@ def read_arff(source: FileSource) -> Iterator[Example]:
             )
 
 
-def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, list[_Attribute]]:
+def _read_header(lines: Iterator[tuple[int, str]]) -> tuple[int, list[_Attribute]]:
+    """Consume the lines up to `@data`, and return its line number and the attributes.
+
+    Attributes nested in a relational one are left out.
+    """
     attributes: list[_Attribute] = []
     depth, number = 0, 1
     for number, line in lines:
@@ -79,7 +90,12 @@ def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, list[_Attribute]]:
     raise FileParseError(number, "the file ends with no @data line")
 
 
-def _label(attributes: list[_Attribute], given: str | None, line: int) -> int | None:
+def _label_column(attributes: list[_Attribute], given: str | None, line: int) -> int | None:
+    """Return the index of the attribute that holds the labels, or None.
+
+    Unless one is `given`, it is the last if that is nominal or a string and not an id, or else one
+    with a usual name.
+    """
     names = [normalise_name(each.name) for each in attributes]
     if given is None:
         if attributes[-1].kind in ("{", "string") and names[-1] not in IDS:
@@ -94,7 +110,8 @@ def _label(attributes: list[_Attribute], given: str | None, line: int) -> int | 
     return None
 
 
-def _cells(line: str, attributes: list[_Attribute]) -> list[str]:
+def _split_row(line: str, attributes: list[_Attribute]) -> list[str]:
+    """Split a dense or sparse row into one cell for each attribute, or raise InvalidMessage."""
     line = _WEIGHT.sub("", line) if line.endswith("}") else line
     if line.startswith("{"):
         cells, tokens = [each.default for each in attributes], _tokens(line.strip("{}"))
@@ -115,6 +132,7 @@ def _cells(line: str, attributes: list[_Attribute]) -> list[str]:
 
 
 def _tokens(text: str) -> list[str]:
+    """Split text at commas and white space, unquoting values and dropping a `%` comment."""
     return [_unquoted(each) for each in _TOKEN.findall(text) if each != "," and each[0] != "%"]
 
 

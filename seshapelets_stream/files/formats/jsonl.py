@@ -1,4 +1,4 @@
-"""One message a line, in any form that the topic takes as text."""
+"""Reads a file with one message a line, in any text form that the input topic accepts."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -19,6 +19,7 @@ from seshapelets_stream.messages.record import PlainRecord
 
 
 def read_window_lines(source: FileSource) -> Iterator[Example]:
+    """Yield an example for each line that holds a message with a whole window."""
     fields = source.settings.fields
     paths = FieldPaths(fields)
     own_ids = fields.id_field is not None or (fields.sensor_field or "").lower() != "id"
@@ -35,11 +36,12 @@ def read_window_lines(source: FileSource) -> Iterator[Example]:
                 own_ids and isinstance(document, dict) and find(document, paths.id) is not None
             ):
                 window = replace(window, id=f"{source.stem}-{source.windows}")
-            source.place()
+            source.next_position()
             yield Example(window, label)
 
 
 def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
+    """Yield the readings in each line, with that line's number and label."""
     paths = FieldPaths(source.settings.fields)
     for index, (number, data) in enumerate(_messages(source)):
         with source.row(number):
@@ -48,7 +50,7 @@ def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
             _check_one_window(document, paths)
             label = _label(source, document)
             if isinstance(document, dict):
-                document.pop("label", None)  # or it would pass for a field that names the sensor
+                document.pop("label", None)  # or it could be taken for the sensor's name
             if not isinstance(readings := read_content(document, record, paths), list):
                 raise InvalidMessage(
                     MessageFault.WRONG_TYPE, "this is a whole window; leave out --window-size"
@@ -57,6 +59,7 @@ def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
 
 
 def _check_one_window(document: object, paths: FieldPaths) -> None:
+    """Raise InvalidMessage if a line holds an array of window objects."""
     first = document[0] if isinstance(document, list) and document else None
     if isinstance(first, dict) and is_series(find(first, paths.values)):
         raise InvalidMessage(
@@ -65,13 +68,16 @@ def _check_one_window(document: object, paths: FieldPaths) -> None:
 
 
 def _check_lone_array(source: FileSource, document: object) -> None:
-    """A table that was saved as one JSON array looks just like one window's channels."""
+    """Raise InvalidMessage if the file is one array of arrays, and its format was not given.
+
+    That is ambiguous: a table saved as one JSON array looks just like one window's channels.
+    """
     if (
         isinstance(document, list)
         and len(document) > 1
         and isinstance(document[0], list)
         and source.settings.file.file_format == "auto"
-        and len(list(islice(_messages(source, watched=False), 2))) == 1
+        and len(list(islice(_messages(source, with_progress=False), 2))) == 1
     ):
         raise InvalidMessage(
             MessageFault.WRONG_TYPE,
@@ -80,13 +86,15 @@ def _check_lone_array(source: FileSource, document: object) -> None:
         )
 
 
-def _messages(source: FileSource, watched: bool = True) -> Iterator[tuple[int, bytes]]:
-    for number, line in enumerate(source.lines(watched), 1):
+def _messages(source: FileSource, with_progress: bool = True) -> Iterator[tuple[int, bytes]]:
+    """Yield the number and bytes of each line that is neither empty nor a comment."""
+    for number, line in enumerate(source.lines(with_progress), 1):
         if (line := line.strip()) and not line.startswith("#"):
             yield number, line.encode()
 
 
 def _document(record: PlainRecord) -> object:
+    """Parse one line, with a clearer error where a message seems to span several lines."""
     try:
         return unpack(record, "auto", None).document
     except InvalidMessage as invalid:

@@ -1,4 +1,4 @@
-"""NumPy's .npy, read a row at a time and never unpickled."""
+"""Reads NumPy's .npy format a row at a time. Arrays of objects are never unpickled."""
 
 import math
 import shutil
@@ -23,7 +23,7 @@ MAGIC = b"\x93NUMPY"
 
 
 def read_window_array(source: FileSource) -> Iterator[Example]:
-    """(windows, points) or (windows, channels, points)."""
+    """Yield an example for each row of (windows, points) or (windows, channels, points)."""
     given = source.settings.file.label_field or NONE
     for number, row in enumerate(_rows(source), 1):
         if row.ndim == 0:
@@ -43,7 +43,10 @@ def read_window_array(source: FileSource) -> Iterator[Example]:
 
 
 def read_reading_array(source: FileSource) -> Iterator[FileReading]:
-    """(readings,) or (readings, channels)."""
+    """Yield a reading for each row of (readings,) or (readings, channels).
+
+    An array has no times, so the readings are placed one millisecond apart.
+    """
     for index, row in enumerate(_rows(source)):
         if row.ndim > 1 or row.size > limits.MAX_CHANNELS:
             raise UserError(f"{source.name} seems to hold whole windows; leave out --window-size")
@@ -53,34 +56,42 @@ def read_reading_array(source: FileSource) -> Iterator[FileReading]:
 
 
 def _rows(source: FileSource) -> Iterator[Floats]:
+    """Yield the slices along the array's first axis, as float64, without loading it whole."""
     with source.bytes() as stream:
-        shape, by_column, dtype = _header(stream, source)
+        shape, fortran_order, dtype = _read_header(stream, source)
         size = math.prod(shape[1:]) * dtype.itemsize
-        short = UserError(f"{source.name} is cut short: it should have the shape {shape}")
-        if by_column and len(shape) > 1 and shape[0]:
-            # A row is spread over the whole file, which may be compressed.
+        truncated = UserError(f"{source.name} is cut short: it should have the shape {shape}")
+        if fortran_order and len(shape) > 1 and shape[0]:
+            # In Fortran order a row is spread over the whole file, which may be compressed. So copy
+            # it out and memory-map the copy.
             with tempfile.TemporaryFile() as copy:
                 shutil.copyfileobj(stream, copy)
                 if copy.tell() < size * shape[0]:
-                    raise short
+                    raise truncated
                 copy.flush()
                 for row in np.memmap(copy, dtype, "r", shape=shape, order="F"):
                     yield np.array(row, np.float64)
             return
         for _ in range(shape[0]):
             if len(data := stream.read(size)) < size:
-                raise short
+                raise truncated
             with np.errstate(all="ignore"):
                 row = np.frombuffer(data, dtype).astype(np.float64)
             yield row.reshape(shape[1:])
 
 
-def _header(stream: IO[bytes], source: FileSource) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _read_header(
+    stream: IO[bytes], source: FileSource
+) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Return the array's shape, whether it is in Fortran order, and its dtype.
+
+    Raises UserError unless it holds real numbers, in rows of a usable size.
+    """
     npy = np.lib.format
     try:
-        first = npy.read_magic(stream) == (1, 0)
-        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-        shape, by_column, dtype = read(stream)
+        is_version_1 = npy.read_magic(stream) == (1, 0)
+        read = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+        shape, fortran_order, dtype = read(stream)
     except (ValueError, TypeError, SyntaxError, TokenError, MemoryError):
         raise UserError(f"{source.name} is not a NumPy array, or is damaged") from None
     if dtype.kind not in "fiub":
@@ -90,4 +101,4 @@ def _header(stream: IO[bytes], source: FileSource) -> tuple[tuple[int, ...], boo
         raise UserError(
             f"{source.name} has the shape {shape}; a row must have 1 to {limits.MAX_VALUES} values"
         )
-    return shape, by_column, dtype
+    return shape, fortran_order, dtype

@@ -1,4 +1,4 @@
-"""The .ts format of aeon and sktime."""
+"""Reads the .ts format of aeon and sktime: one window a line, with colons between channels."""
 
 import re
 from collections.abc import Iterator
@@ -13,8 +13,9 @@ _STAMPED = re.compile(r"\([^()]*,([^(),]*)\)")  # (time,value)
 
 
 def read_ts(source: FileSource) -> Iterator[Example]:
+    """Yield an example for each data line. Timestamps and regression targets are dropped."""
     lines, numbers = enumerate(map(str.strip, source.lines()), 1), NumberParser()
-    header = _header(lines)
+    header = _read_header(lines)
     stamped, classes, targets = (
         header.get(name, [])[:1] == ["true"] for name in ("timestamps", "classlabel", "targetlabel")
     )
@@ -34,7 +35,8 @@ def read_ts(source: FileSource) -> Iterator[Example]:
             yield source.example(rows, label_of(last) if classes else None)
 
 
-def _header(lines: Iterator[tuple[int, str]]) -> dict[str, list[str]]:
+def _read_header(lines: Iterator[tuple[int, str]]) -> dict[str, list[str]]:
+    """Consume the lines up to `@data`, and return the words after each tag, in lower case."""
     header: dict[str, list[str]] = {}
     number = 1
     for number, line in lines:

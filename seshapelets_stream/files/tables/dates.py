@@ -1,4 +1,4 @@
-"""Times, as people and spreadsheets write them. One with no zone is in UTC."""
+"""Parses dates and times as people and spreadsheets write them. One with no zone is in UTC."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -11,10 +11,12 @@ from seshapelets_stream.files.settings import TimeUnit
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_microseconds
 
-_DAY = 86_400 * 10**6
-_UNITS = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001, "days": _DAY}
-_SERIAL_1970 = 25_569  # spreadsheets count days from the end of 1899
-_SERIALS = (32_874, 73_051)  # 1990 to 2100
+_DAY_US = 86_400 * 10**6
+_MICROSECONDS_PER_UNIT = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001, "days": _DAY_US}
+_SERIAL_1970 = 25_569  # 1 January 1970 as a spreadsheet's serial date: days from the end of 1899
+# The serial dates of 1990 and 2100. A first time between them could be days or seconds, so the user
+# is asked. A wider range would ask needlessly of more logs in seconds.
+_LIKELY_SERIALS = (32_874, 73_051)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
@@ -34,12 +36,16 @@ _DATE = re.compile(
 
 
 def is_date(cell: str) -> bool:
-    """Or a time of day."""
+    """Whether a cell looks like a date or a time of day, and is not a plain number."""
     return not is_number(cell) and bool(_DATE.fullmatch(cell) or _TIME_OF_DAY.fullmatch(cell))
 
 
 class DateParser:
-    """`column` gives all the file's times, in case only a later one shows which is the day."""
+    """Parses the times of one file, which must be passed in the file's order.
+
+    `order` and `unit` may be 'auto'. `column` yields all the file's times, in case only a later one
+    shows whether the day or the month comes first.
+    """
 
     def __init__(
         self, order: str, unit: TimeUnit, numbers: NumberParser, column: Callable[[], Iterable[str]]
@@ -47,11 +53,14 @@ class DateParser:
         self._order, self._unit, self._numbers, self._column = order, unit, numbers, column
         self._searched = self._small_seen = False
         self._previous, self._days = 0, 0
-        self._compact: bool | None = None  # whether numbers are dates; the first one tells
+        self._compact: bool | None = None  # whether numbers are like 20260314; the first decides
         self._guessing, self._last_day = order == "auto", ("", "", "")
 
     def read(self, cell: str) -> int:
-        """Microseconds since 1970. Raises InvalidMessage."""
+        """Return a cell's time in microseconds since 1970.
+
+        Raises InvalidMessage if it is not a time, or is ambiguous.
+        """
         cell = cell.strip()
         try:
             if cell[4:5] == "-":
@@ -60,7 +69,7 @@ class DateParser:
             if cell.isdigit() or is_number(cell):
                 return self._from_number(cell)
             if found := _DATE.fullmatch(cell):
-                return read_microseconds(_with_clock(self._day(found), found))
+                return read_microseconds(_with_clock(self._parse_day(found), found))
             if found := _TIME_OF_DAY.fullmatch(cell):
                 return self._time_of_day(found)
             return read_microseconds(datetime.fromisoformat(cell.upper()))
@@ -73,13 +82,18 @@ class DateParser:
             ) from None
 
     def _from_number(self, cell: str) -> int:
+        """Return the microseconds of a numeric time, in the given unit if there is one.
+
+        Otherwise it is a date such as 20260314, an epoch time if it is large, or else seconds.
+        """
         number = int(cell) if cell.isdigit() else self._numbers.one(cell)
         if self._unit != "auto":
             since = Decimal(number) - _SERIAL_1970 * (self._unit == "days")
-            time = round(since * Decimal(str(_UNITS[self._unit])))
+            time = round(since * Decimal(str(_MICROSECONDS_PER_UNIT[self._unit])))
             if abs(time) >= 10**17:
                 raise ValueError
             return round(time, -3) if self._unit == "days" else time
+        # A spreadsheet has rounded an epoch time to something like 1.77E+09.
         if re.search(r"[.,][0-9]{1,5}[eE]\+?(09|1[0-9])$", cell):
             raise InvalidMessage(
                 MessageFault.WRONG_TYPE, f"{short_repr(cell)} is a time that has lost its digits"
@@ -96,7 +110,7 @@ class DateParser:
             return read_microseconds(date)
         if abs(number) >= 10**8:
             return read_microseconds(number, "time")
-        if not self._small_seen and _SERIALS[0] < number < _SERIALS[1]:
+        if not self._small_seen and _LIKELY_SERIALS[0] < number < _LIKELY_SERIALS[1]:
             raise InvalidMessage(
                 MessageFault.WRONG_TYPE,
                 f"{short_repr(cell)} may be a spreadsheet's date; pass --time-unit days or s",
@@ -104,7 +118,8 @@ class DateParser:
         self._small_seen = True
         return round(number * 10**6)
 
-    def _day(self, found: re.Match[str]) -> datetime:
+    def _parse_day(self, found: re.Match[str]) -> datetime:
+        """Return midnight of a matched date, working out the order of day, month and year."""
         a, b, c = found["a"], found["b"], found["c"]
         if a.isalpha():
             order = "mdy"
@@ -115,9 +130,9 @@ class DateParser:
         elif b.isalpha() or found["mark"] == ".":
             order = "dmy"
         else:
-            order = self._order = self._search(found[0])
+            order = self._order = self._infer_order(found[0])
         last, self._last_day = self._last_day, (a, b, c)
-        # What looks like a leap of whole years is more likely the next day.
+        # 26/03/14 and then 26/03/15 is more likely the next day, year first, than a year later.
         if (
             self._guessing
             and order == "dmy"
@@ -125,14 +140,18 @@ class DateParser:
             and (a, b) == last[:2]
             and c != last[2]
         ):
-            raise _year_unclear(found[0])
+            raise _ambiguous_year_error(found[0])
         parts = dict(zip(order, (a, b, c), strict=True))
         year = int(parts["y"])
         if len(parts["y"]) <= 2:
             year += 1900 if year >= 70 else 2000
         return datetime(year, _month(parts["m"]), int(parts["d"]))
 
-    def _search(self, cell: str) -> str:
+    def _infer_order(self, cell: str) -> str:
+        """Return 'dmy' or 'mdy', from the first date in the file with a part over 12.
+
+        The file is scanned at most once. Raises InvalidMessage if the order stays ambiguous.
+        """
         searched, self._searched = self._searched, True
         own = _DATE.fullmatch(cell)
         year_may_lead = own and own["mark"] == "-" and len(own["a"]) == len(own["c"]) == 2
@@ -145,20 +164,24 @@ class DateParser:
                 if max(first, second) > 12:
                     return "dmy" if first > 12 else "mdy"
         if year_may_lead:
-            raise _year_unclear(cell)
+            raise _ambiguous_year_error(cell)
         raise InvalidMessage(
             MessageFault.WRONG_TYPE,
             f"in {short_repr(cell)} the day may come first or second; pass --date-order dmy or mdy",
         )
 
     def _time_of_day(self, found: re.Match[str]) -> int:
+        """Return the microseconds of a time with no date, counted from the first day's start.
+
+        A step back of over half a day means that midnight has passed.
+        """
         time = read_microseconds(_with_clock(datetime(1970, 1, 1), found))
-        self._days += time < self._previous - _DAY // 2  # past midnight
+        self._days += time < self._previous - _DAY_US // 2  # past midnight
         self._previous = time
-        return time + self._days * _DAY
+        return time + self._days * _DAY_US
 
 
-def _year_unclear(cell: str) -> InvalidMessage:
+def _ambiguous_year_error(cell: str) -> InvalidMessage:
     return InvalidMessage(
         MessageFault.WRONG_TYPE,
         f"in {short_repr(cell)} the year may come first or last; pass --date-order ymd, dmy or mdy",
@@ -166,7 +189,10 @@ def _year_unclear(cell: str) -> InvalidMessage:
 
 
 def _compact_date(cell: str) -> datetime | None:
-    """Such as 20260314, 202603141300 or 20260314130000, from 1990 to 2100."""
+    """Parse a date such as 20260314, 202603141300 or 20260314130000, or return None.
+
+    Only the years 1990 to 2100 count, so that other long numbers are not taken for dates.
+    """
     digits = as_integer_text(cell)
     if digits.isdigit() and len(digits) in (8, 12, 14) and 1990 <= int(digits[:4]) <= 2100:
         with suppress(ValueError):
@@ -175,12 +201,14 @@ def _compact_date(cell: str) -> datetime | None:
 
 
 def _month(text: str) -> int:
+    """Return a month's number, from its digits or the start of its English name."""
     if text.isdigit():
         return int(text)
     return [name.startswith(text.lower()) for name in _MONTHS].index(True) + 1
 
 
 def _with_clock(day: datetime, found: re.Match[str]) -> datetime:
+    """Return `day` with the time of day and the zone that `found` matched, if any."""
     if found["h"] is None:
         return day
     hour, zone = int(found["h"]), None

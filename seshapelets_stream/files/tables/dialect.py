@@ -1,4 +1,4 @@
-"""Splits lines into cells, and finds out by what."""
+"""Detects a table's delimiter, and splits its lines into cells."""
 
 import csv
 import re
@@ -11,17 +11,26 @@ from seshapelets_stream.files.tables.dates import is_date
 Row = tuple[int, list[str]]  # its first line's number, and its cells
 
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # Excel's hint
-_JUDGED = 2000  # characters of a line
+_MAX_INSPECTED_CHARACTERS = 2000  # of a line: enough cells to compare delimiters, yet quick
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
+    """Guess the delimiter from a file's first lines, by which one yields numbers and dates.
+
+    Excel's `sep=` line overrules that. The default is a comma.
+    """
     if lines and (declared := _DECLARED.fullmatch(lines[0])):
         return declared[1]
-    body = [line[:_JUDGED] for line in lines if line.strip() and not line.startswith("#")][-20:]
+    # Use the later lines, which are the least likely to be titles or a header.
+    body = [
+        line[:_MAX_INSPECTED_CHARACTERS]
+        for line in lines
+        if line.strip() and not line.startswith("#")
+    ][-20:]
     body = [re.sub(r'"[^"]*"', "0", line) for line in body[len(body) // 3 :]]
 
-    def values(delimiter: str) -> float:
-        """The share of cells that are numbers or dates, less a little for not splitting."""
+    def value_share(delimiter: str) -> float:
+        """Return the share of cells that are numbers or dates, or -1 unless most rows split."""
         rows = [line.split(delimiter if delimiter != " " else None) for line in body]
         cells = [cell.strip() for row in rows for cell in row if cell.strip()]
         if 2 * sum(len(row) > 1 for row in rows) <= len(rows) or not cells:
@@ -29,26 +38,26 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return sum(is_number(cell) or is_date(cell) for cell in cells) / len(cells)
 
     for delimiter in "\t;|":
-        if values(delimiter) > 0:
+        if value_share(delimiter) > 0:
             return delimiter
     # A comma may be a decimal mark between spaces, but a space may also be part of a date.
-    return " " if values(" ") > max(values(","), 0) and values(",") < 0.3 else ","
+    return " " if value_share(" ") > max(value_share(","), 0) and value_share(",") < 0.3 else ","
 
 
 def read_rows(
     lines: Iterable[str], delimiter: str, on_empty: Callable[[int], None] | None = None
 ) -> Iterator[Row]:
-    """Leaves out rows with nothing in them, and tells `on_empty` their lines.
+    """Yield each non-empty row, and pass the line numbers of empty ones to `on_empty`.
 
-    A space stands for any run of white space.
+    A space as `delimiter` stands for any run of white space. Bad quoting raises FileParseError.
     """
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
     reader, first = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for cells in reader:
-            # Only a cell of words has line breaks. Rows in one are the work of a stray quote.
-            if reader.line_num > first and _swallows_rows(cells, delimiter):
+            # A cell of text may span lines, but data rows inside one mean a stray quotation mark.
+            if reader.line_num > first and _contains_rows(cells, delimiter):
                 raise FileParseError(first, "a quotation mark is opened and not closed")
             if "".join(cells).strip():
                 yield first, cells
@@ -61,7 +70,8 @@ def read_rows(
         ) from None
 
 
-def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+def _contains_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a multi-line cell has later lines that look like rows of data."""
     later_lines = (line for cell in cells for line in cell.split("\n")[1:])
     return any(
         delimiter in line and any(is_number(part.strip()) for part in line.split(delimiter))

@@ -1,4 +1,4 @@
-"""A file of rows and columns: where its data starts, and what its columns are called."""
+"""Works out a delimited table's structure: its header, first data row and column types."""
 
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -24,7 +24,7 @@ from seshapelets_stream.messages.errors import short_repr
 
 Kind = Literal["number", "date", "text", "empty"]
 
-# The names that need no flag, as `plain` spells them; the likeliest first.
+# Column names that need no flag, as `normalise_name` spells them, the likeliest first.
 IDS = ("id", "windowid", "window")
 LABELS = ("label", "class", "target", "classlabel")
 SENSORS = tuple(
@@ -35,60 +35,82 @@ SENSORS = tuple(
 TIMES = ("ts", "timestamp", "datetime", "time", "date")
 VALUES = ("value", "values")
 
-_SAMPLE_LINES = 300
-_SAMPLE_CHARACTERS = 2**17  # though never fewer than
-_MIN_LINES = 40
-_JUDGED = 64  # cells of a row
+# The structure is guessed from the first lines. More lines make the guesses safer, but slower.
+_MAX_SAMPLE_LINES = 300
+_MAX_SAMPLE_CHARACTERS = 2**17  # ends the sample early where lines are long, to bound its size
+# Lines that are sampled however long they are, so as to get past titles and a header. As many cells
+# decide a column's type.
+_MIN_SAMPLE_LINES = 40
+_MAX_INSPECTED_CELLS = 64  # of a row: enough to tell names from data, in a row of thousands
 
 
 def normalise_name(name: str) -> str:
-    """'Sensor_ID ' and 'Time (s)' as sensorid and time."""
+    """Reduce a column's name to lower-case letters and digits, without a unit in brackets.
+
+    'Sensor_ID ' becomes 'sensorid', and 'Time (s)' becomes 'time'.
+    """
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", name).casefold())
 
 
 class Table:
+    """A delimited text file, with its delimiter, header and column types detected.
+
+    The constructor reads the first lines, and may raise FileParseError or UserError. `sample` holds
+    their data rows, `header` the column names or None, and `kind(column)` gives a column's type.
+    Columns are numbered from 0.
+    """
+
     def __init__(self, source: FileSource) -> None:
         self.source, settings = source, source.settings.file
         lines = _first_lines(source)
         self.delimiter = settings.separator or find_delimiter(lines)
-        top = [(line, [cell.strip() for cell in cells]) for line, cells in self._top(len(lines))]
+        top = [
+            (line, [cell.strip() for cell in cells]) for line, cells in self._first_rows(len(lines))
+        ]
         self.header, self.line, self._start = self._find_header(top)
         self.sample = [cells for line, cells in top if self._is_data(line, cells)]
         self.width = len(self.header or ()) or max(map(len, map(_trimmed, self.sample)), default=0)
         self.kind = cache(self._kind)
 
     def rows(
-        self, watched: bool = True, on_empty: Callable[[int], None] | None = None
+        self, with_progress: bool = True, on_empty: Callable[[int], None] | None = None
     ) -> Iterator[Row]:
-        for line, cells in read_rows(self.source.lines(watched), self.delimiter, on_empty):
+        """Read the file from its start, and yield each data row with its line number."""
+        for line, cells in read_rows(self.source.lines(with_progress), self.delimiter, on_empty):
             if self._is_data(line, cells):
                 yield line, cells
 
     def cells(self, column: int) -> list[str]:
-        """The first few of a column that are not missing."""
+        """Return a column's cells in the sampled rows, without the missing ones."""
         found = (row[column] for row in self.sample if column < len(row))
         return [cell for cell in found if not is_missing(cell)]
 
     def name(self, column: int) -> str:
+        """Return a column's name in the header, or else 'column N', counting from 1."""
         return (self.header and self.header[column]) or f"column {column + 1}"
 
-    def spelled(self, column: int) -> str:
-        """As a flag takes it."""
+    def flag_value(self, column: int) -> str:
+        """Return how a user would give this column to a flag: by name, or else by number."""
         name = self.header[column] if self.header else ""
         return name if name and "," not in name else str(column + 1)
 
     def names(self, columns: Collection[int]) -> str:
+        """Return the names of the first few of `columns`, as a list for a message."""
         listed = [short_repr(self.name(column)) for column in list(columns)[:8]]
         return ", ".join(listed) + (", ..." if len(columns) > 8 else "")
 
     def column(self, given: str | None, usual: Collection[str], flag: str) -> int | None:
-        """The one that the user names, by name or number, or else the one with a usual name."""
+        """Find the column `given` by name or number, or with none given, one with a `usual` name.
+
+        Returns None if no usual name is there, or `given` is 'none'. An unknown or ambiguous column
+        raises FileParseError, which mentions `flag`.
+        """
         header = self.header or []
         if given is None:
-            ways = [(self._plain_names, name) for name in usual]
+            lookups = [(self._normalised_names, name) for name in usual]
         else:
-            ways = [(header, given), (self._plain_names, normalise_name(given) or given)]
-        for names, name in ways:
+            lookups = [(header, given), (self._normalised_names, normalise_name(given) or given)]
+        for names, name in lookups:
             if names.count(name) > 1:
                 raise self.error(
                     f"two columns are called {short_repr(name)}; pass {flag} with a number"
@@ -104,20 +126,25 @@ class Table:
         )
 
     def numbers(self, columns: Collection[int]) -> NumberParser:
+        """Return a parser for these columns, with the decimal mark given or inferred."""
         given = {"point": ".", "comma": ","}.get(self.source.settings.file.decimal)
         cells = (cell for column in columns for cell in self.cells(column))
         return NumberParser(given or decimal_mark(cells, self.delimiter))
 
     def error(self, reason: str) -> FileParseError:
+        """Build an error about the whole table, placed at its header or first data line."""
         return FileParseError(self.line, reason)
 
     @cached_property
-    def _plain_names(self) -> list[str]:
+    def _normalised_names(self) -> list[str]:
         return [normalise_name(name) for name in self.header or ()]
 
     def _kind(self, column: int) -> Kind:
-        """What half of its cells are, so that a slip among numbers is reported as one."""
-        if not (cells := self.cells(column)[:_MIN_LINES]):
+        """Return the type that at least half of a column's first cells have, or else 'text'.
+
+        A column of numbers with a typo thus stays numeric, and the typo is reported as an error.
+        """
+        if not (cells := self.cells(column)[:_MIN_SAMPLE_LINES]):
             return "empty"
         if 2 * sum(map(is_number, cells)) >= len(cells):
             return "number"
@@ -126,18 +153,22 @@ class Table:
     def _is_data(self, line: int, cells: list[str]) -> bool:
         if line < self._start or _is_comment(cells):
             return False
-        # Files that were joined have their header more than once.
+        # Concatenated files repeat their header.
         header = self.header
         return not (header and cells[0].strip() == header[0] and _trimmed(cells) == header)
 
-    def _top(self, lines: int) -> Iterator[Row]:
-        for line, cells in read_rows(self.source.lines(watched=False), self.delimiter):
+    def _first_rows(self, lines: int) -> Iterator[Row]:
+        for line, cells in read_rows(self.source.lines(with_progress=False), self.delimiter):
             if line > lines:
                 return
             yield line, cells
 
     def _find_header(self, top: list[Row]) -> tuple[list[str] | None, int, int]:
-        """Its names, its line (or else the first of data), and the line where the data starts."""
+        """Return the column names or None, their line, and the line where the data starts.
+
+        With no header, the second is the first line of data. The header is chosen among the rows
+        above the first row that has about as many values as later ones.
+        """
         if (given := self.source.settings.file.header_line) is not None:
             named = next((cells for line, cells in top if line == given), None)
             if given and named is None:
@@ -146,9 +177,9 @@ class Table:
         body = [cells for _, cells in top if not _is_comment(cells)]
         if not body:
             return None, 1, 1
-        late = body[len(body) // 2 :][-_MIN_LINES:]
-        usual = min(median_low(map(_count_values, late)), 16)
-        filled = median_low(sum(map(bool, cells)) for cells in late)
+        later_rows = body[len(body) // 2 :][-_MIN_SAMPLE_LINES:]
+        usual = min(median_low(map(_count_values, later_rows)), 16)
+        filled = median_low(sum(map(bool, cells)) for cells in later_rows)
         first = next((n for n, row in enumerate(top) if _has_values(row[1], usual)), len(top))
         if first < len(top) and self._is_numbered_header(top[first][1], top[first + 1 :]):
             return _trimmed(top[first][1]), top[first][0], top[first][0] + 1
@@ -161,16 +192,20 @@ class Table:
         wanted = (*fields.channels, fields.ts_field or "", fields.sensor_field or "")
         known = {*IDS, *LABELS, *SENSORS, *TIMES, *VALUES, *map(normalise_name, wanted)} - {""}
 
-        def likeness(n: int) -> tuple[int, int, int]:
+        def header_score(n: int) -> tuple[int, int, int]:
+            """Rank a row by its words, then its known names, then its position.
+
+            The earliest row wins a tie, except in a table of one column, where the last does.
+            """
             cells = top[n][1]
             words = sum(map(bool, cells)) - _count_values(cells)
             return (
                 words,
-                sum(normalise_name(cell) in known for cell in cells[:_JUDGED]),
+                sum(normalise_name(cell) in known for cell in cells[:_MAX_INSPECTED_CELLS]),
                 -n * (filled > 1),
             )
 
-        at = max(reversed(above), key=likeness)
+        at = max(reversed(above), key=header_score)
         line, names = top[at]
         # Below the names may come a row of units, but any value starts the data.
         below = next((n for n in range(at + 1, first) if _count_values(top[n][1])), first)
@@ -179,7 +214,7 @@ class Table:
         return _trimmed([names[0].removeprefix("#").strip(), *names[1:]]), line, start
 
     def _is_numbered_header(self, cells: list[str], later: list[Row]) -> bool:
-        """Such as id,label,0,1,2."""
+        """Whether a row that looks like data is a header of numbers, such as id,label,0,1,2."""
         known = {*IDS, *LABELS, *SENSORS, *TIMES}
         for column, cell in enumerate(cells):
             if cell[:1].isalpha() and normalise_name(cell) in known:
@@ -190,6 +225,7 @@ class Table:
         return False
 
     def _note_skipped(self, rows: list[Row]) -> None:
+        """Report the rows that were taken as neither header nor data, other than comments."""
         lines = [str(line) for line, cells in rows if not cells[0].startswith(("#", "sep="))]
         if lines:
             listed = ", ".join(lines[:5]) + (", ..." if lines[5:] else "")
@@ -198,38 +234,49 @@ class Table:
 
 
 def _first_lines(source: FileSource) -> list[str]:
+    """Read the lines that the structure is guessed from, counting from any --header-line."""
     lines, size, skipped = [], 0, source.settings.file.header_line or 0
-    for line in source.lines(watched=False):
+    for line in source.lines(with_progress=False):
         lines.append(line)
         size += len(line)
         count = len(lines) - skipped
-        if count >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and count >= _MIN_LINES):
+        if count >= _MAX_SAMPLE_LINES or (
+            size > _MAX_SAMPLE_CHARACTERS and count >= _MIN_SAMPLE_LINES
+        ):
             break
     return lines
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """An id such as #17 is not one."""
-    return cells[0].startswith("#") and not any(is_number(c.strip()) for c in cells[1:_JUDGED][-3:])
+    """Whether a row is a `#` comment. A row of numbers with an id such as #17 is not."""
+    return cells[0].startswith("#") and not any(
+        is_number(c.strip()) for c in cells[1:_MAX_INSPECTED_CELLS][-3:]
+    )
 
 
 def _count_values(cells: list[str]) -> int:
-    """Up to a point. A row may start with a long gap, so all of it is looked at."""
+    """Count a row's numbers, dates and marked gaps, stopping at _MAX_INSPECTED_CELLS.
+
+    The limit is on the count and not the cells scanned, since a row may start with many empty ones.
+    """
     found = (c for c in cells if is_number(c) or c.lower() in ("nan", "?") or is_date(c))
-    return len(list(islice(found, _JUDGED)))
+    return len(list(islice(found, _MAX_INSPECTED_CELLS)))
 
 
 def _has_values(cells: list[str], usual: int) -> bool:
+    """Whether a row looks like data: it has over half the `usual` number of values."""
     return 2 * _count_values(cells) > usual and not cells[0].startswith("# ")
 
 
 def _counts_up(cells: list[str]) -> bool:
+    """Whether a row's numbers, three or more, run 0, 1, 2, ... or 1, 2, 3, ..."""
     numbers = [as_integer_text(cell) for cell in cells if is_number(cell)]
     counts = ([str(n + first) for n in range(len(numbers))] for first in (0, 1))
     return len(numbers) > 2 and numbers[0] in ("0", "1") and numbers in counts
 
 
 def _trimmed(cells: list[str]) -> list[str]:
+    """Return the cells stripped of white space, without the empty ones at the end."""
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

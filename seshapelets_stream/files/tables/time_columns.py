@@ -1,4 +1,4 @@
-"""The times of a table's rows: in one column, or a date in one and a time of day in another."""
+"""Finds and parses a table's times: one column, or a date in one and a time of day in another."""
 
 import re
 from collections.abc import Iterator
@@ -7,32 +7,53 @@ from seshapelets_stream.files.settings import TimeUnit
 from seshapelets_stream.files.tables.dates import DateParser
 from seshapelets_stream.files.tables.table import TIMES, Table
 
-_UNIT = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
+_UNIT_SUFFIX = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
 _UNITS: dict[str, TimeUnit] = {"s": "s", "ms": "ms", "us": "us", "µs": "us", "ns": "ns"}
-_ALSO = (*(f"{name}{unit}" for name in TIMES[:4] for unit in ("s", "ms", "us", "ns")), "t")
+# Normalised names such as that of time_ms, which count only in the first column.
+_OTHER_TIME_NAMES = (
+    *(f"{name}{unit}" for name in TIMES[:4] for unit in ("s", "ms", "us", "ns")),
+    "t",
+)
 
 
 class TimeColumns:
+    """The columns of a table that hold each row's time, with their parser.
+
+    `columns` has none, one or two indices. A unit in the header, as in 'time (ms)', is used unless
+    --time-unit is given.
+    """
+
     def __init__(self, table: Table) -> None:
         self._table, settings = table, table.source.settings.file
-        self.columns = _columns(table)
+        self.columns = _find_columns(table)
         unit = settings.time_unit
-        if unit == "auto" and self.columns and (named := _UNIT.search(table.name(self.columns[0]))):
+        if (
+            unit == "auto"
+            and self.columns
+            and (named := _UNIT_SUFFIX.search(table.name(self.columns[0])))
+        ):
             unit = _UNITS.get(named[1].lower(), "auto")
-        self._dates = DateParser(settings.date_order, unit, table.numbers(self.columns), self._all)
+        self._dates = DateParser(
+            settings.date_order, unit, table.numbers(self.columns), self._all_cells
+        )
 
     def cell(self, cells: list[str]) -> str:
+        """Return a row's time as text, with a date and a time of day joined by a space."""
         return " ".join([cells[each].strip() for each in self.columns if each < len(cells)])
 
     def read(self, cells: list[str]) -> int:
-        """In microseconds."""
+        """Return a row's time in microseconds since 1970. May raise InvalidMessage."""
         return self._dates.read(self.cell(cells))
 
-    def _all(self) -> Iterator[str]:
-        return (self.cell(cells) for _, cells in self._table.rows(watched=False))
+    def _all_cells(self) -> Iterator[str]:
+        return (self.cell(cells) for _, cells in self._table.rows(with_progress=False))
 
 
-def _columns(table: Table) -> list[int]:
+def _find_columns(table: Table) -> list[int]:
+    """Find the time columns by --ts-field, by a usual name, or by cells that look like dates.
+
+    Only the first eight and last four columns are searched for dates, as a table may be very wide.
+    """
     given = table.source.settings.fields.ts_field
     named = table.column(given, TIMES, "--ts-field")
     if given is not None:
@@ -45,6 +66,6 @@ def _columns(table: Table) -> list[int]:
         return [days[0], clocks[0]]
     if named is None:
         # A column called t is a time only if it comes first: elsewhere it is a temperature.
-        other = table.column(None, _ALSO, "--ts-field")
+        other = table.column(None, _OTHER_TIME_NAMES, "--ts-field")
         named = dates[0] if dates else other if other == 0 else None
     return [] if named is None else [named]

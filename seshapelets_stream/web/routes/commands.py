@@ -1,4 +1,4 @@
-"""The routes of the API that put a command on the control topic, and fetch its answer."""
+"""The API routes that put a command on the control topic, and fetch the trainer's answer."""
 
 import asyncio
 import time
@@ -19,11 +19,15 @@ from seshapelets_stream.web.backend import CommandClient
 from seshapelets_stream.web.routes.params import Params
 from seshapelets_stream.web.routes.responses import json_response
 
-MAX_BYTES = 1_000_000  # what a topic takes by default
-WAIT = 10  # seconds
+MAX_BYTES = 1_000_000  # in a command: about the largest record that a topic takes by default
+# Seconds to wait for the answer before replying 'pending'. A running trainer needs less, and a
+# client should not hang when there is none.
+DEFAULT_WAIT_S = 10
 
 
 class CommandRoutes:
+    """The handlers of `POST /api/commands` and `GET /api/commands/PARTITION:OFFSET`."""
+
     def __init__(self, control: CommandClient) -> None:
         self._control = control
 
@@ -34,15 +38,19 @@ class CommandRoutes:
         ]
 
     async def _send(self, request: Request) -> Response:
-        wait, command = _wait(request), _checked(await _body(request))
+        wait, command = _wait_seconds(request), _validated(await _read_body(request))
         return await self._answer(await run_in_threadpool(self._control.send, command), wait)
 
     async def _fetch(self, request: Request) -> Response:
         position = Params(request).source("command")
         assert position is not None, "it is part of the path"
-        return await self._answer(position, _wait(request))
+        return await self._answer(position, _wait_seconds(request))
 
     async def _answer(self, position: RecordPosition, wait: int) -> Response:
+        """Poll for a command's answer for up to `wait` seconds.
+
+        The response is 200 if the command was applied, 409 if rejected, and 202 if still pending.
+        """
         deadline = time.monotonic() + wait
         while True:
             pending: dict[str, object] = {"event": "pending", "command": position}
@@ -58,13 +66,15 @@ class CommandRoutes:
             await asyncio.sleep(0.02)
 
 
-def _wait(request: Request) -> int:
+def _wait_seconds(request: Request) -> int:
     wait = Params(request).number("wait", 0, 60)
-    return WAIT if wait is None else wait
+    return DEFAULT_WAIT_S if wait is None else wait
 
 
-async def _body(request: Request) -> bytes:
-    # No form on another site can send this type, and no script there without asking first.
+async def _read_body(request: Request) -> bytes:
+    """Read a request's body. Raises HTTPException if it is too large or not typed as JSON."""
+    # Guards against cross-site requests: an HTML form cannot send this type, and a script on
+    # another site needs a CORS preflight first.
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type != "application/json":
         raise HTTPException(415, "send the command with 'Content-Type: application/json'")
@@ -76,8 +86,11 @@ async def _body(request: Request) -> bytes:
     return bytes(body)
 
 
-def _checked(body: bytes) -> bytes:
-    """What the trainer could only reject as unreadable is kept off the topic."""
+def _validated(body: bytes) -> bytes:
+    """Return `body` if it is a well-formed command, and otherwise raise HTTPException.
+
+    This keeps off the topic what the trainer could only reject as unreadable.
+    """
     try:
         action = read_command(read_json(body)).action
     except InvalidMessage as invalid:

@@ -1,4 +1,4 @@
-"""The routes of the API that only read."""
+"""The read-only API routes. Each parses its parameters, and calls a view in `web.views`."""
 
 import time
 from collections.abc import Callable
@@ -27,17 +27,23 @@ from seshapelets_stream.web.views.sensors import sensors_view
 from seshapelets_stream.web.views.suggestions import Suggestions, suggestions_view
 from seshapelets_stream.web.views.window_detail import window_detail
 
-_MAX_LISTED = 200
+_MAX_LISTED = 200  # items: the largest `limit`, which bounds the work and size of one response
 
 
 class QueryRoutes:
+    """The handlers of the API's GET routes, other than a command's answer.
+
+    All but `/api/status` are throttled, so that browsers cannot slow the stream. Views are charged
+    by CPU time, and reads from Kafka have a separate throttle.
+    """
+
     def __init__(self, backend: ConsoleBackend) -> None:
         self._backend, self._worker = backend, backend.worker
         self._throttle, self._scored_samples = (
             Throttle(time.thread_time),
             ScoredSampleCache(time.monotonic),
         )
-        # By the wall clock, since a Kafka client does its work on a thread of its own.
+        # Charged by elapsed time, since a Kafka client does its work on a thread of its own.
         self._kafka_throttle = Throttle(time.monotonic)
 
     def routes(self) -> list[Route]:
@@ -45,21 +51,25 @@ class QueryRoutes:
             Route("/api/status", self._status),
             Route("/api/window", self._window),
             Route("/api/dead-letters", self._dead_letters),
-            self._view("/api/clusters", self._clusters),
-            self._view("/api/clusters/{cluster}", self._clusters),
-            self._view("/api/map", self._map),
-            self._view("/api/activity", self._activity),
-            self._view("/api/sensors", self._sensors),
-            self._view("/api/suggestions", self._suggestions),
-            self._view("/api/windows", self._windows),
-            self._view("/api/labels", self._labels),
-            self._view("/api/models", lambda query: models_view(self._worker.state)),
+            self._view_route("/api/clusters", self._clusters),
+            self._view_route("/api/clusters/{cluster}", self._clusters),
+            self._view_route("/api/map", self._map),
+            self._view_route("/api/activity", self._activity),
+            self._view_route("/api/sensors", self._sensors),
+            self._view_route("/api/suggestions", self._suggestions),
+            self._view_route("/api/windows", self._windows),
+            self._view_route("/api/labels", self._labels),
+            self._view_route("/api/models", lambda params: models_view(self._worker.state)),
         ]
 
-    def _view(self, path: str, make: Callable[[Params], object]) -> Route:
+    def _view_route(self, path: str, build_body: Callable[[Params], object]) -> Route:
+        """Return a throttled route that sends the result of `build_body` as JSON, with an ETag."""
+
         async def endpoint(request: Request) -> Response:
-            query = Params(request)
-            return await self._throttle.run(lambda: with_etag(request, json_response(make(query))))
+            params = Params(request)
+            return await self._throttle.run(
+                lambda: with_etag(request, json_response(build_body(params)))
+            )
 
         return Route(path, endpoint)
 
@@ -74,11 +84,12 @@ class QueryRoutes:
         return with_etag(request, json_response({"dead_letters": letters}))
 
     async def _window(self, request: Request) -> Response:
-        query = Params(request)
-        id_, source = query.text("id"), query.source("source")
+        """Answer `/api/window`, looking for the window in memory first and then in Kafka."""
+        params = Params(request)
+        id_, source = params.text("id"), params.source("source")
         if id_ is None:
             raise HTTPException(400, "give the window's 'id'")
-        window = await self._throttle.run(lambda: self._at_hand(id_, source))
+        window = await self._throttle.run(lambda: self._find_in_memory(id_, source))
         window = window or await self._kafka_throttle.run(
             lambda: self._backend.browser.window(id_, source or RecordPosition.parse(id_))
         )
@@ -88,7 +99,8 @@ class QueryRoutes:
             lambda: json_response(window_detail(self._worker.state, window))
         )
 
-    def _at_hand(self, id_: str, source: RecordPosition | None) -> Window | None:
+    def _find_in_memory(self, id_: str, source: RecordPosition | None) -> Window | None:
+        """Find a window among the recent, labelled and sampled ones, or return None."""
         state = self._worker.state
         candidates = chain(
             self._backend.recents.find({id_}).values(),
@@ -98,48 +110,51 @@ class QueryRoutes:
         )
         return next((w for w in candidates if w.id == id_ and source in (None, w.source)), None)
 
-    def _clusters(self, query: Params) -> object:
-        state, only = self._worker.state, query.number("cluster")
-        found = clusters_view(
-            state, self._scored_samples.of(state), time.time(), query.number("channel"), only
+    def _clusters(self, params: Params) -> object:
+        state, only = self._worker.state, params.number("cluster")
+        body = clusters_view(
+            state, self._scored_samples.of(state), time.time(), params.number("channel"), only
         )
-        if only is not None and not found.clusters:
+        if only is not None and not body.clusters:
             raise HTTPException(404, f"the serving model has no cluster {only}")
-        return found
+        return body
 
-    def _map(self, query: Params) -> object:
+    def _map(self, params: Params) -> object:
         scored = self._scored_samples.of(self._worker.state)
         return scored.once("map", lambda: map_view(scored)) if scored else Map()
 
-    def _activity(self, query: Params) -> object:
-        counts_by_slot = self._backend.timeline.cluster_counts(query.span())
+    def _activity(self, params: Params) -> object:
+        counts_by_slot = self._backend.timeline.cluster_counts(params.span())
         return activity_view(counts_by_slot, self._worker.state)
 
-    def _sensors(self, query: Params) -> object:
-        timeline, search = self._backend.timeline, query.text("search") or ""
+    def _sensors(self, params: Params) -> object:
+        timeline, search = self._backend.timeline, params.text("search") or ""
         history, limit = (
-            timeline.sensor_history(query.span()),
-            query.number("limit", 1, _MAX_LISTED) or 50,
+            timeline.sensor_history(params.span()),
+            params.number("limit", 1, _MAX_LISTED) or 50,
         )
+        # The sensor may have no row in the timeline, so record it from now on.
         if history.crowded and 0 < len(search) <= MAX_TEXT:
             timeline.follow(search)
-        return sensors_view(self._worker.state, history, search, query.number("cluster"), limit)
+        return sensors_view(self._worker.state, history, search, params.number("cluster"), limit)
 
-    def _suggestions(self, query: Params) -> object:
+    def _suggestions(self, params: Params) -> object:
         state = self._worker.state
         scored = self._scored_samples.of(state)
         return suggestions_view(state, scored) if scored else Suggestions()
 
-    def _windows(self, query: Params) -> object:
-        state, limit = self._worker.state, query.number("limit", 1, _MAX_LISTED) or 24
+    def _windows(self, params: Params) -> object:
+        state, limit = self._worker.state, params.number("limit", 1, _MAX_LISTED) or 24
         wanted = window_list.Filter(
-            query.text("sensor"), query.number("cluster"), query.flag("novel"), limit
+            params.text("sensor"), params.number("cluster"), params.flag("novel"), limit
         )
         return window_list.windows_view(
             state, self._backend.recent_assignments, lambda: self._scored_samples.of(state), wanted
         )
 
-    def _labels(self, query: Params) -> object:
-        page = query.number("offset") or 0, query.number("limit", 1, _MAX_LISTED) or 50
-        wanted = labels.Filter(query.text("label"), query.texts("id"), query.flag("doubted"), *page)
+    def _labels(self, params: Params) -> object:
+        page = params.number("offset") or 0, params.number("limit", 1, _MAX_LISTED) or 50
+        wanted = labels.Filter(
+            params.text("label"), params.texts("id"), params.flag("doubted"), *page
+        )
         return labels.labels_view(self._worker.state, wanted)

@@ -1,4 +1,4 @@
-"""Responses in JSON."""
+"""Builds JSON responses, and answers conditional requests by ETag."""
 
 import hashlib
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ def json_response(
 
 
 def with_etag(request: Request, response: Response) -> Response:
-    """304 in place of a body that the client says it has."""
+    """Add an ETag to `response`, or replace it with a 304 if the client has that body already."""
     tag = f'"{hashlib.blake2b(response.body, digest_size=12).hexdigest()}"'
     if tag in request.headers.get("if-none-match", ""):
         response = Response(status_code=304)

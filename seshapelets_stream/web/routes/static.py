@@ -1,4 +1,4 @@
-"""The console's own files, which ship in the package."""
+"""Serves the console's HTML, CSS, JavaScript and images, which ship in the package."""
 
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -9,17 +9,18 @@ from starlette.routing import Route
 
 from seshapelets_stream.web.routes.responses import with_etag
 
-# Not from `mimetypes`, which the system can set so that browsers refuse the modules.
+# Not from `mimetypes`: a system's own table can make browsers refuse the JavaScript modules.
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 def routes() -> list[Route]:
-    """One for each file, so no path from a request ever reaches the file system."""
+    """Return one route for each file, so that no path from a request reaches the file system."""
     folder = files("seshapelets_stream.web") / "static"
     return [_route("/", folder / "index.html"), *_routes("/static", folder)]
 
 
 def _routes(path: str, folder: Traversable) -> list[Route]:
+    """Return the routes of the assets in `folder` and its subfolders, under `path`."""
     found = []
     for each in folder.iterdir():
         if each.is_dir():

@@ -1,4 +1,4 @@
-"""Keeps the console's work to a small share of a core, however many browsers ask."""
+"""Limits the console's work to a small share of a core, however many browsers ask."""
 
 import asyncio
 import time
@@ -8,42 +8,53 @@ from typing import TypeVar
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-SHARE = 0.1  # of a core
-BURST = 3.0  # seconds of work that need no pause
-MAX_QUEUED = 32
+CORE_SHARE = 0.1  # of one core, on average; the rest is left for assigning windows
+BURST_S = 3.0  # seconds of work allowed with no pause, so that opening a page is not delayed
+MAX_QUEUED = 32  # jobs waiting or running; further requests get a 503 and not a long wait
 
 T = TypeVar("T")
 
 
 class Throttle:
-    """Runs one job at a time, off the event loop, and pauses once the allowance is spent."""
+    """A token bucket for seconds of work, which runs one job at a time off the event loop.
+
+    A job is charged after it has run, and the next waits until any debt is repaid. Use it from one
+    event loop.
+    """
 
     def __init__(
-        self, meter: Callable[[], float], share: float = SHARE, burst: float = BURST
+        self, meter: Callable[[], float], share: float = CORE_SHARE, burst: float = BURST_S
     ) -> None:
-        """`meter` is the clock that jobs are charged by."""
+        """Allow `share` seconds of work a second, and save up at most `burst` seconds.
+
+        `meter` is the clock that measures a job's cost, such as the thread's CPU time.
+        """
         self._meter, self._share, self._burst = meter, share, burst
-        self._left, self._filled_at = burst, time.monotonic()
-        self._turn, self._queued = asyncio.Lock(), 0
+        self._tokens, self._filled_at = burst, time.monotonic()
+        self._lock, self._queued = asyncio.Lock(), 0
 
     async def run(self, job: Callable[[], T]) -> T:
+        """Wait for this job's turn, run it in the thread pool, and return its result.
+
+        Raises HTTPException with code 503 if too many jobs are queued.
+        """
         if self._queued >= MAX_QUEUED:
             raise HTTPException(503, "the console is busy; try again", {"Retry-After": "2"})
         self._queued += 1
         try:
-            async with self._turn:
+            async with self._lock:
                 now = time.monotonic()
                 earned = self._share * (now - self._filled_at)
-                self._left, self._filled_at = min(self._burst, self._left + earned), now
-                await asyncio.sleep(max(0.0, -self._left) / self._share)
-                return await run_in_threadpool(self._charged, job)
+                self._tokens, self._filled_at = min(self._burst, self._tokens + earned), now
+                await asyncio.sleep(max(0.0, -self._tokens) / self._share)
+                return await run_in_threadpool(self._run_and_charge, job)
         finally:
             self._queued -= 1
 
-    def _charged(self, job: Callable[[], T]) -> T:
+    def _run_and_charge(self, job: Callable[[], T]) -> T:
         started = self._meter()
         try:
             return job()
         finally:
-            # Capped, since a job that had to compile the kernels must not shut the console.
-            self._left -= min(self._meter() - started, self._burst)
+            # Capped, so that a job that had to compile the kernels does not stall the console.
+            self._tokens -= min(self._meter() - started, self._burst)

@@ -1,4 +1,4 @@
-"""`/api/labels`: the label buffer, and what the models made of it."""
+"""`/api/labels`: the label buffer, with the model that learned each label and any doubt of it."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -10,21 +10,27 @@ from seshapelets_stream.state.entries import LabelDoubt, LabelledWindow
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.window_list import DrawnWindow, draw_window
 
-_MAX_WAITING = 50
-_POINTS = 512
+_MAX_WAITING_LISTED = 50  # labels, the last in line; thousands may be waiting
+_MAX_WINDOW_POINTS = 512  # over a window's channels; few, since a page draws many windows
 
 
 class Learned(Struct, frozen=True):
+    """The number of a model that was fitted with a label, and when it was made."""
+
     model: int
     at: int
 
 
 class Doubted(Struct, frozen=True):
+    """The doubt about a label: which class the other labels point to, and how strongly."""
+
     instead: str | None
     strength: float
 
 
 class Label(Struct, frozen=True):
+    """One label in the buffer, with its window, who gave it and when."""
+
     window: DrawnWindow
     label: str
     by: str | None
@@ -34,12 +40,16 @@ class Label(Struct, frozen=True):
 
 
 class Class(Struct, frozen=True):
+    """One class: its name, its cluster if it has one, and its number of labels."""
+
     label: str
     cluster: int | None
     labels: int
 
 
 class Waiting(Struct, frozen=True):
+    """A label whose window has not been found yet."""
+
     id: str | None
     label: str
     by: str | None
@@ -47,7 +57,9 @@ class Waiting(Struct, frozen=True):
 
 
 class Labels(Struct, frozen=True):
-    total: int  # that match
+    """The body of `/api/labels`. Only `total` and `labels` depend on the filter."""
+
+    total: int  # labels that match the filter, on all pages
     doubted: int  # in the whole buffer
     classes: list[Class]
     waiting: list[Waiting]
@@ -56,6 +68,8 @@ class Labels(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Filter:
+    """Which labels a request asks for, and which page of them. Empty `ids` match any window."""
+
     label: str | None
     ids: Collection[str]
     doubted: bool
@@ -64,7 +78,7 @@ class Filter:
 
 
 def labels_view(state: State, wanted: Filter) -> Labels:
-    """The doubted come first, and then the newest."""
+    """Build `/api/labels`. Doubted labels come first, and otherwise the newest."""
     doubts = {each.serial: each for each in state.serving.version.doubts} if state.serving else {}
     matching = [
         each
@@ -75,7 +89,7 @@ def labels_view(state: State, wanted: Filter) -> Labels:
     ]
     matching.sort(key=lambda each: (each.serial not in doubts, -each.at, -each.serial))
     page = matching[wanted.offset : wanted.offset + wanted.limit]
-    learned = _learned(state, {each.serial for each in page})
+    learned = _first_models(state, {each.serial for each in page})
     counts = Counter(each.label for each in state.labels.values())
     return Labels(
         total=len(matching),
@@ -86,13 +100,14 @@ def labels_view(state: State, wanted: Filter) -> Labels:
         ],
         waiting=[
             Waiting(each.origin.id, each.label, each.origin.by, round(1000 * each.at))
-            for each in list(state.waiting.values())[-_MAX_WAITING:]
+            for each in list(state.waiting.values())[-_MAX_WAITING_LISTED:]
         ],
         labels=[_label(state, each, learned, doubts.get(each.serial)) for each in page],
     )
 
 
-def _learned(state: State, serials: set[int]) -> dict[int, Learned]:
+def _first_models(state: State, serials: set[int]) -> dict[int, Learned]:
+    """Map each label's serial number to the oldest kept model that was fitted with it."""
     return {
         serial: Learned(number, round(1000 * state.models[number].at))
         for number in sorted(state.models, reverse=True)
@@ -101,22 +116,25 @@ def _learned(state: State, serials: set[int]) -> dict[int, Learned]:
 
 
 def _label(
-    state: State, given: LabelledWindow, learned: dict[int, Learned], doubt: LabelDoubt | None
+    state: State, labelled: LabelledWindow, learned: dict[int, Learned], doubt: LabelDoubt | None
 ) -> Label:
-    doubted = Doubted(_spelled_today(state, doubt.instead), doubt.strength) if doubt else None
-    at = round(1000 * given.at)
+    doubted = Doubted(_current_name(state, doubt.instead), doubt.strength) if doubt else None
+    at = round(1000 * labelled.at)
     return Label(
-        draw_window(given.window, _POINTS),
-        given.label,
-        given.by,
+        draw_window(labelled.window, _MAX_WINDOW_POINTS),
+        labelled.label,
+        labelled.by,
         at,
-        learned.get(given.serial),
+        learned.get(labelled.serial),
         doubted,
     )
 
 
-def _spelled_today(state: State, label: str | None) -> str | None:
-    """A model keeps the names that it was fitted with, which a rename may have changed since."""
+def _current_name(state: State, label: str | None) -> str | None:
+    """Return the present name of one of the serving model's classes, or None if it has none.
+
+    A model keeps the names that it was fitted with, which a rename may have changed since.
+    """
     serving = state.serving
     if serving is None or label not in serving.version.classes:
         return None

@@ -1,4 +1,4 @@
-"""`/api/models`: the last refreshes, and the models that can be rolled back to."""
+"""`/api/models`: the latest refreshes, and the kept models, which can be pinned."""
 
 from typing import Literal
 
@@ -10,46 +10,55 @@ from seshapelets_stream.state.state import State
 
 
 class Refresh(Struct, frozen=True):
+    """One refresh and its outcome. The fields from `model` on are set if it was accepted."""
+
     ts: int
     outcome: Literal["accepted", "rejected", "failed"]
     trigger: str
     seconds: float | None
-    reason: str | None  # against the model, even if it was accepted
+    reason: str | None  # why it failed, or what spoke against the model even if it was accepted
     model: int | None = None
-    kept: bool = False
+    kept: bool = False  # the model is still stored, so it can be pinned
     clusters: int | None = None
     labels: int | None = None
     sample: int | None = None
 
 
 class Models(Struct, frozen=True):
+    """The body of `/api/models`."""
+
     serving: int | None
     pinned: bool
     history: list[Refresh]
 
 
 def models_view(state: State) -> Models:
-    """Newest first. A kept model is listed even when its event has left the history."""
-    history = [_told(state, event) for event in state.history.events]
-    untold = state.models.keys() - {each.model for each in history}
-    history += [_kept(state.models[number]) for number in untold]
+    """Build `/api/models`, with the newest refresh first.
+
+    A kept model is listed even when its event has left the history.
+    """
+    history = [_from_event(state, event) for event in state.history.events]
+    without_event = state.models.keys() - {each.model for each in history}
+    history += [_from_version(state.models[number]) for number in without_event]
     history.sort(key=lambda each: each.ts)
     serving = state.serving.version.number if state.serving else None
     return Models(serving, state.registry.pinned is not None, history[::-1])
 
 
-def _told(state: State, event: RefreshEvent) -> Refresh:
-    how = event.trigger, event.seconds
+def _from_event(state: State, event: RefreshEvent) -> Refresh:
+    trigger_and_seconds = event.trigger, event.seconds
     if isinstance(event, NewModel):
-        made = event.clusters, event.labels, event.sample
+        counts = event.clusters, event.labels, event.sample
         kept = event.model in state.models
-        return Refresh(event.ts, "accepted", *how, event.note, event.model, kept, *made)
+        return Refresh(
+            event.ts, "accepted", *trigger_and_seconds, event.note, event.model, kept, *counts
+        )
     if isinstance(event, ModelRejected):
-        return Refresh(event.ts, "rejected", *how, event.reason)
-    return Refresh(event.ts, "failed", *how, event.reason)
+        return Refresh(event.ts, "rejected", *trigger_and_seconds, event.reason)
+    return Refresh(event.ts, "failed", *trigger_and_seconds, event.reason)
 
 
-def _kept(version: ModelVersion) -> Refresh:
-    made = len(set(version.clusters)), len(version.serials), version.sample_size
+def _from_version(version: ModelVersion) -> Refresh:
+    counts = len(set(version.clusters)), len(version.serials), version.sample_size
     ts = round(1000 * version.at)
-    return Refresh(ts, "accepted", version.trigger, None, None, version.number, True, *made)
+    return Refresh(ts, "accepted", version.trigger, None, None, version.number, True, *counts)

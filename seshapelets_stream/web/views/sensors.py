@@ -13,32 +13,40 @@ _DIGITS = re.compile(r"[0-9]+")
 
 
 class Sensor(Struct, frozen=True):
+    """One sensor's cluster in each time slot, or None where it had no window."""
+
     sensor: str | None
     clusters: list[int | None]  # of the last window in each slot
     novel: list[int]  # the slots that had a novel window
 
 
 class Sensors(Struct, frozen=True):
-    start: int
-    step: int
-    total: int  # that match
-    crowded: bool  # there are more sensors than the worker follows
+    """The body of `/api/sensors`."""
+
+    start: int  # of the first slot
+    step: int  # milliseconds in a slot
+    total: int  # sensors that match, before `limit`
+    crowded: bool  # there are more sensors than the timeline has rows for
     sensors: list[Sensor]
 
 
 def sensors_view(
     state: State, history: SensorHistory, search: str, cluster: int | None, limit: int
 ) -> Sensors:
-    """Those now in an unnamed cluster come first, and otherwise they go by name."""
+    """Build `/api/sensors` for the sensors that have `search` in their name.
+
+    If `cluster` is given, they must have been in it during the span. Those now in an unnamed
+    cluster come first, and otherwise they are sorted by name.
+    """
     cells = history.cluster.copy()
     for old in state.registry.merged:
         cells[history.cluster == old] = state.current_cluster(old)
-    heard = cells != NO_CLUSTER
-    latest = cells[np.arange(len(cells)), SLOTS - 1 - heard[:, ::-1].argmax(axis=1)]
+    has_window = cells != NO_CLUSTER
+    latest = cells[np.arange(len(cells)), SLOTS - 1 - has_window[:, ::-1].argmax(axis=1)]
     serving = state.serving
     unnamed = [id_ for id_ in serving.clusters if id_ not in serving.names] if serving else []
-    calm = (~np.isin(latest, unnamed)).tolist()
-    wanted = (heard if cluster is None else cells == cluster).any(axis=1)
+    sorts_last = (~np.isin(latest, unnamed)).tolist()
+    wanted = (has_window if cluster is None else cells == cluster).any(axis=1)
     names, search = [name or "" for name in history.sensors], search.casefold()
     rows = [row for row in np.flatnonzero(wanted).tolist() if search in names[row].casefold()]
     listed = [
@@ -47,11 +55,13 @@ def sensors_view(
             [None if id_ == NO_CLUSTER else id_ for id_ in cells[row].tolist()],
             np.flatnonzero(history.novel[row]).tolist(),
         )
-        for row in heapq.nsmallest(limit, rows, key=lambda row: (calm[row], _natural(names[row])))
+        for row in heapq.nsmallest(
+            limit, rows, key=lambda row: (sorts_last[row], _natural_sort_key(names[row]))
+        )
     ]
     return Sensors(1000 * history.start, 1000 * history.step, len(rows), history.crowded, listed)
 
 
-def _natural(name: str) -> str:
-    """So that pump-2 comes before pump-10."""
+def _natural_sort_key(name: str) -> str:
+    """Return a key with its numbers zero-padded, so that pump-2 sorts before pump-10."""
     return _DIGITS.sub(lambda digits: digits[0].zfill(12), name.casefold())

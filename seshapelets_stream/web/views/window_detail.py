@@ -1,4 +1,4 @@
-"""`/api/window`: one window, and what the serving model says of it now."""
+"""`/api/window`: one window, with the serving model's present assessment of it."""
 
 from collections import defaultdict
 
@@ -7,21 +7,25 @@ from msgspec import Struct
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.marker import Marker, marker
-from seshapelets_stream.web.views.window_list import LARGE, DrawnWindow, draw_window
+from seshapelets_stream.web.views.window_list import DETAIL_POINTS, DrawnWindow, draw_window
 
-LIKELIEST = 3
+N_LIKELIEST = 3  # clusters listed for a window: few enough to draw beside it
 
 
 class Likely(Struct, frozen=True):
+    """A cluster that a window may belong to, with the probability that it does."""
+
     cluster: int
     label: str | None
     probability: float
 
 
 class WindowDetail(Struct, frozen=True):
+    """The body of `/api/window`, and one item of `/api/suggestions`."""
+
     window: DrawnWindow
-    labelled: str | None
-    # The rest stays empty if no model can read the window.
+    labelled: str | None  # the label that an operator gave this window
+    # The rest stays empty if there is no model, or it does not accept the window's channels.
     model: int | None = None
     likeliest: list[Likely] = []
     novelty: float | None = None
@@ -30,30 +34,39 @@ class WindowDetail(Struct, frozen=True):
     marked: int | None = None  # which of the window's own channels `marker` lies on
 
 
-def window_detail(state: State, window: Window, points: int = LARGE) -> WindowDetail:
-    serving, given = state.serving, state.labels.get(window.id)
-    picture, labelled = draw_window(window, points), given.label if given else None
+def window_detail(state: State, window: Window, points: int = DETAIL_POINTS) -> WindowDetail:
+    """Score `window` with the serving model, and draw it in about `points` points.
+
+    The assigned cluster is listed first. A cluster's probability is the sum over its groups.
+    """
+    serving, label_entry = state.serving, state.labels.get(window.id)
+    drawn, labelled = draw_window(window, points), label_entry.label if label_entry else None
     if serving is None or not serving.accepts(window):
-        return WindowDetail(picture, labelled)
+        return WindowDetail(drawn, labelled)
     values = serving.stack([window])
-    found = serving.model.assess(values)
-    chances: dict[int, float] = defaultdict(float)
-    for cluster, score in zip(serving.cluster_of_group.tolist(), found.scores[0], strict=True):
-        chances[cluster] += float(score)
-    assigned = serving.cluster_of_group[found.group[0]]
-    ranked = sorted(chances, key=lambda cluster: (cluster != assigned, -chances[cluster]))
-    mark = marker(serving.model, int(found.match_shapelet[0]), values[0], int(found.match_start[0]))
+    assessment = serving.model.assess(values)
+    probabilities: dict[int, float] = defaultdict(float)
+    for cluster, score in zip(serving.cluster_of_group.tolist(), assessment.scores[0], strict=True):
+        probabilities[cluster] += float(score)
+    assigned = serving.cluster_of_group[assessment.group[0]]
+    ranked = sorted(
+        probabilities, key=lambda cluster: (cluster != assigned, -probabilities[cluster])
+    )
+    window_marker = marker(
+        serving.model, int(assessment.match_shapelet[0]), values[0], int(assessment.match_start[0])
+    )
     layout = serving.version.channels
     return WindowDetail(
-        picture,
+        drawn,
         labelled,
         model=serving.version.number,
         likeliest=[
-            Likely(id_, serving.names.get(id_), round(chances[id_], 4))
-            for id_ in ranked[:LIKELIEST]
+            Likely(id_, serving.names.get(id_), round(probabilities[id_], 4))
+            for id_ in ranked[:N_LIKELIEST]
         ],
-        novelty=round(float(found.novelty[0]), 4),
-        novel=bool(found.novel[0]),
-        marker=mark,
-        marked=sorted(layout).index(layout[mark.channel]),
+        novelty=round(float(assessment.novelty[0]), 4),
+        novel=bool(assessment.novel[0]),
+        marker=window_marker,
+        # A window's channels are sorted by name, but the model's may be in another order.
+        marked=sorted(layout).index(layout[window_marker.channel]),
     )
