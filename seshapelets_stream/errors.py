@@ -1,5 +1,5 @@
-"""Errors that are the user's to mend. The command line prints them as one line."""
+"""The error for problems that the user can fix. The command line prints it as one line."""
 
 
 class UserError(Exception):
-    """Says what is wrong and what to do about it."""
+    """A problem that the user can fix. Its text says what is wrong and what to do about it."""

@@ -1,8 +1,8 @@
-"""Users' text, made safe to show on a terminal."""
+"""Makes text from users and messages safe to show on a terminal."""
 
 
 def printable(text: str) -> str:
-    """Control characters are spelled out, so they cannot move the cursor or forge a line."""
+    """Escape unprintable characters, so that text cannot move the cursor or forge a line."""
     if text.isprintable():
         return text
     return "".join(

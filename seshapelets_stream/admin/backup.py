@@ -1,4 +1,4 @@
-"""Reads and writes the state topic from outside a worker."""
+"""Reads and writes the state topic from outside a worker, for export, import and status."""
 
 import sys
 import time
@@ -29,11 +29,16 @@ from seshapelets_stream.state.export_format import decode_backup
 from seshapelets_stream.state.state import State, model_of
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
 
-_ATTEMPTS = 5
+# Tries at the write. A running trainer may claim a new epoch and fence any one of them, but is
+# unlikely to do so every time.
+_MAX_ATTEMPTS = 5
+# For restoring the state and confirming the write. It leaves time for a large state, and keeps the
+# command from hanging when Kafka does not answer.
 _IMPORT_TIMEOUT_S = 120.0
 
 
 def read_state(connection: Connection) -> State:
+    """Replay the state topic to its end, and return the state. Blocks, and writes nothing."""
     with admin_client(connection) as admin:
         topic = admin.describe(connection.topics.state)
     with closing(StateStore(connection, topic, lambda: None)) as store:
@@ -42,7 +47,11 @@ def read_state(connection: Connection) -> State:
 
 
 def amend_state(connection: Connection, amend: Callable[[StateTransaction], None]) -> State:
-    """Be the trainer for one write. A running one steps aside, and is back within seconds."""
+    """Become the trainer for one write, apply `amend`, and return the new state.
+
+    A running trainer is fenced, and takes over again within seconds. `amend` may be called more
+    than once. Blocks until Kafka confirms; raises UserError on a timeout or a rejection.
+    """
     topics, supervisor = connection.topics, Supervisor()
     with admin_client(connection) as admin:
         admin.ensure([topics.state, topics.events])
@@ -65,7 +74,9 @@ def amend_state(connection: Connection, amend: Callable[[StateTransaction], None
         supervisor.spawn("state", store.follow)
         try:
             with suppress(Stopped):
-                return _write(StateWriter(store, producer, topics.events, on_wait), amend)
+                return _write_with_retries(
+                    StateWriter(store, producer, topics.events, on_wait), amend
+                )
             raise UserError(
                 f"Kafka did not confirm the import in {_IMPORT_TIMEOUT_S:g} s; check `status`"
             )
@@ -76,8 +87,11 @@ def amend_state(connection: Connection, amend: Callable[[StateTransaction], None
             supervisor.join(2)
 
 
-def _write(state_writer: StateWriter, amend: Callable[[StateTransaction], None]) -> State:
-    for _ in range(_ATTEMPTS):
+def _write_with_retries(
+    state_writer: StateWriter, amend: Callable[[StateTransaction], None]
+) -> State:
+    """Claim an epoch and commit the amendment, starting again if fenced before it is stored."""
+    for _ in range(_MAX_ATTEMPTS):
         transaction = None
         try:
             state_writer.claim()
@@ -85,7 +99,8 @@ def _write(state_writer: StateWriter, amend: Callable[[StateTransaction], None])
             amend(transaction)
             state_writer.commit(transaction)
         except Fenced:
-            # The write may have counted just before the trainer came back.
+            # The write may have been stored just before the fencing. Retry only if its models or
+            # labels are missing from the state.
             if (
                 transaction is None
                 or state_writer.store.state.registry.next_model
@@ -97,15 +112,20 @@ def _write(state_writer: StateWriter, amend: Callable[[StateTransaction], None])
     raise UserError("the daemon's trainer kept taking over; nothing was imported, so try again")
 
 
+# The high four bits of a small MessagePack map's first byte. A model saved from Python starts with
+# one, and an export does not.
 _MESSAGEPACK_MAP = 0x80
 
 
 def read_import(path: Path, channels: str | None) -> Callable[[StateTransaction], None]:
-    """What to do to a state, to bring the file in."""
+    """Read an export or a saved model, and return the function that adds it to a transaction.
+
+    The path "-" is standard input. Raises UserError if the file is unreadable, damaged or too new.
+    """
     try:
         data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
         if data[:1] and data[0] & 0xF0 == _MESSAGEPACK_MAP:
-            return _python_model(data, channels)
+            return _read_python_model(data, channels)
         backup = decode_backup(data)
         for version in backup.models:
             model_of(version)
@@ -120,8 +140,11 @@ def read_import(path: Path, channels: str | None) -> Callable[[StateTransaction]
     return lambda transaction: import_backup(transaction, backup)
 
 
-def _python_model(data: bytes, channels: str | None) -> Callable[[StateTransaction], None]:
-    """It brings no labels, so it is pinned: a refresh would know nothing of its classes."""
+def _read_python_model(data: bytes, channels: str | None) -> Callable[[StateTransaction], None]:
+    """Return the function that adds a model from `SEShapelets.save` to a transaction.
+
+    The model comes with no labels, so it is pinned: a refresh would know nothing of its classes.
+    """
     model, classes = load_model_file(data)
     names = UNNAMED if model.n_channels == 1 else tuple(map(str, range(model.n_channels)))
     if channels is not None:

@@ -1,4 +1,8 @@
-"""Checks what a worker would need, and what it would make of the topic. It writes nothing."""
+"""The checks behind `seshapelets doctor`, none of which writes to Kafka.
+
+They cover the connection, topics and rights that a worker needs, and what a worker would make of
+the latest records. If the settings do not fit the records, better flags are suggested.
+"""
 
 import math
 import shlex
@@ -32,48 +36,64 @@ from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.errors import short_repr
 from seshapelets_stream.messages.window import describe_channels
 
-_MAX_REFUSED = 0.1  # of the records; fewer are the odd bad one, and no fault of the settings
+# The share of records that may be dead letters before the settings are blamed. Fewer are taken for
+# occasional bad records.
+_MAX_INVALID_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One line of the doctor's output.
+
+    A "problem" makes the command exit with 1, and a "try" suggests other flags.
+    """
+
     verdict: Literal["ok", "note", "problem", "try"]
     text: str
 
 
 def examine(connection: Connection, settings: InputSettings, count: int) -> Iterator[Finding]:
-    """`count` is how many records to read from the end of each partition."""
+    """Run the checks, and yield each finding as soon as it is known.
+
+    `count` records are read from the end of each partition. It blocks on Kafka, and a UserError
+    ends it with a "problem" instead of being raised.
+    """
     try:
         with admin_client(connection) as admin:
             yield Finding("ok", f"Connected to Kafka at {connection.bootstrap_servers}")
-            yield from _topics(admin, connection, settings)
-            there = admin.partitions(connection.topics.windows)
-        yield _group(connection)
-        if there:
-            yield from _records(connection, settings, count)
+            yield from _check_topics(admin, connection, settings)
+            windows_partitions = admin.partitions(connection.topics.windows)
+        yield _check_group_rights(connection)
+        if windows_partitions:
+            yield from _check_records(connection, settings, count)
     except UserError as error:
         yield Finding("problem", str(error))
 
 
-def _topics(admin: Admin, connection: Connection, settings: InputSettings) -> Iterator[Finding]:
+def _check_topics(
+    admin: Admin, connection: Connection, settings: InputSettings
+) -> Iterator[Finding]:
+    """Check that each topic exists, that this user has its rights, and that state is compacted."""
     topics, missing = connection.topics, []
     rights = {getattr(topics, role): operations for role, operations in RIGHTS.items()}
-    kept = connection.checkpoints_topic
+    checkpoints = connection.checkpoints_topic
     if settings.cut.window_size:
-        rights[kept] = checkpoint_store.RIGHTS
+        rights[checkpoints] = checkpoint_store.RIGHTS
     for name, operations in rights.items():
         try:
             if (partitions := admin.partitions(name)) is None:
                 missing.append(name)
                 continue
             admin.check_rights(name, operations)
-            if name in (topics.state, kept):
+            if name in (topics.state, checkpoints):
                 check = (
                     check_state_topic if name == topics.state else checkpoint_store.check_compacted
                 )
                 check(admin.describe(name))
-            may = " and ".join(operations).lower()
-            yield Finding("ok", f"Topic {name} has {partitions} partition(s); this user may {may}")
+            allowed = " and ".join(operations).lower()
+            yield Finding(
+                "ok", f"Topic {name} has {partitions} partition(s); this user may {allowed}"
+            )
         except Unreachable:
             raise
         except UserError as error:
@@ -87,7 +107,7 @@ def _topics(admin: Admin, connection: Connection, settings: InputSettings) -> It
         yield Finding("note", "To read a topic that you already have, pass --windows-topic")
 
 
-def _group(connection: Connection) -> Finding:
+def _check_group_rights(connection: Connection) -> Finding:
     name = connection.group_id
     try:
         if check_group(connection):
@@ -97,7 +117,10 @@ def _group(connection: Connection) -> Finding:
     return Finding("note", f"Kafka does not say yet whether this user may read in group {name}")
 
 
-def _records(connection: Connection, settings: InputSettings, count: int) -> Iterator[Finding]:
+def _check_records(
+    connection: Connection, settings: InputSettings, count: int
+) -> Iterator[Finding]:
+    """Decode the latest records, and look for better settings if the given ones fail."""
     with TopicReader(connection, connection.topics.windows, wait=0.05) as reader:
         records = reader.last(count)
     if not records:
@@ -107,26 +130,32 @@ def _records(connection: Connection, settings: InputSettings, count: int) -> Ite
     given = try_settings(records, settings, schemas)
     forms = ", ".join(f"{form} ({n:,})" for form, n in given.forms.most_common())
     yield Finding("ok", f"Read the last {len(records):,} records: {forms or 'of no known form'}")
-    yield from _outcome(given)
-    if _is_failing(given) and (other := find_better_settings(records, given, schemas)):
-        yield Finding("try", _flags(other.settings, settings))
-        for each in _outcome(other):
+    yield from _trial_findings(given)
+    if _is_failing(given) and (better := find_better_settings(records, given, schemas)):
+        yield Finding("try", _flag_advice(better.settings, settings))
+        for each in _trial_findings(better):
             yield Finding("note" if each.verdict == "ok" else each.verdict, f"Then: {each.text}")
-        if other.settings.cut.window_size and not settings.cut.window_size:
+        if better.settings.cut.window_size and not settings.cut.window_size:
             why = "a window should span a few cycles of what you look for"
             yield Finding("note", f"{SUGGESTED_WINDOW_SIZE} is only a start: {why}")
 
 
 def _is_failing(trial: DecodingTrial) -> bool:
-    refused = len(trial.decoded.refused)
-    # A lost window is one dead letter among all its readings, so their share alone can hide it.
-    if (refused and not trial.decoded.windows) or _never_seen(trial):
+    """Return whether so much is lost that the settings are probably wrong."""
+    n_invalid = len(trial.decoded.refused)
+    # An invalid window made of many readings is only one dead letter, so the share of dead letters
+    # can be small even when every window is lost.
+    if (n_invalid and not trial.decoded.windows) or _absent_channels(trial):
         return True
-    return refused > _MAX_REFUSED * (trial.records - trial.decoded.tombstones)
+    return n_invalid > _MAX_INVALID_SHARE * (trial.records - trial.decoded.tombstones)
 
 
-def _never_seen(trial: DecodingTrial) -> list[str]:
-    """Of several named channels. A reading that lacks any other named field is refused."""
+def _absent_channels(trial: DecodingTrial) -> list[str]:
+    """Return the channels that --values-field names and that no reading has a value for.
+
+    This matters only with several channels. A reading that lacks its only channel, or any other
+    named field, is already a dead letter.
+    """
     named = trial.settings.fields.channels
     if len(named) < 2 or not trial.readings:
         return []
@@ -139,9 +168,9 @@ def _never_seen(trial: DecodingTrial) -> list[str]:
     return [name for name in named if name.lower() not in seen]
 
 
-def _outcome(trial: DecodingTrial) -> Iterator[Finding]:
+def _trial_findings(trial: DecodingTrial) -> Iterator[Finding]:
     if trial.readings:
-        yield from _readings(trial)
+        yield from _reading_findings(trial)
     if windows := trial.decoded.windows:
         lengths, last = [each.values.shape[1] for each in windows], windows[-1]
         points = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
@@ -165,7 +194,7 @@ def _outcome(trial: DecodingTrial) -> Iterator[Finding]:
         )
 
 
-def _readings(trial: DecodingTrial) -> Iterator[Finding]:
+def _reading_findings(trial: DecodingTrial) -> Iterator[Finding]:
     last, counts = trial.readings[-1], trial.counts
     every = f", about every {median(trial.intervals) / 1e6:g} s" if any(trial.intervals) else ""
     yield Finding(
@@ -173,22 +202,22 @@ def _readings(trial: DecodingTrial) -> Iterator[Finding]:
         f"{len(trial.readings):,} readings of {len(trial.partitions):,} sensor(s){every}, "
         f"such as {short_repr(last.sensor)} with {describe_channels(last.channels)}",
     )
-    if unseen := _never_seen(trial):
-        names = ", ".join(map(short_repr, unseen))
+    if absent := _absent_channels(trial):
+        names = ", ".join(map(short_repr, absent))
         yield Finding("problem", f"No reading has {names}, so no window would; see --values-field")
     elif not trial.decoded.windows:
         yield Finding("note", "They make no usable window; to read more of them, raise --records")
     if not last.stamped:
         yield Finding("note", "They have no time of their own, so Kafka's is used; see --ts-field")
-    if odd := [f"{n:,} {kind}" for kind, n in vars(counts).items() if n and kind != "taken"]:
+    if irregular := [f"{n:,} {kind}" for kind, n in vars(counts).items() if n and kind != "taken"]:
         hint = "; long gaps abandon readings, see --max-gap" if counts.abandoned else ""
-        yield Finding("note", f"Of the readings, {', '.join(odd)}{hint}")
-    if shared := _sharing_times(trial):
+        yield Finding("note", f"Of the readings, {', '.join(irregular)}{hint}")
+    if conflicting := _sensors_with_conflicts(trial):
         yield Finding(
             "note",
-            f"{len(shared):,} sensor(s), such as {short_repr(min(shared))}, have different readings "
-            "with one time; if these are several signals, name what tells them apart with "
-            "--sensor-field",
+            f"{len(conflicting):,} sensor(s), such as {short_repr(min(conflicting))}, have "
+            "different readings with one time; if these are several signals, name what tells them "
+            "apart with --sensor-field",
         )
     if split := [sensor for sensor, partitions in trial.partitions.items() if len(partitions) > 1]:
         yield Finding(
@@ -198,7 +227,8 @@ def _readings(trial: DecodingTrial) -> Iterator[Finding]:
         )
 
 
-def _sharing_times(trial: DecodingTrial) -> set[str]:
+def _sensors_with_conflicts(trial: DecodingTrial) -> set[str]:
+    """Return the sensors that have two different values for one channel at one time."""
     first: dict[tuple[str, int, str], float] = {}
     return {
         each.sensor
@@ -210,7 +240,8 @@ def _sharing_times(trial: DecodingTrial) -> set[str]:
     }
 
 
-def _flags(wanted: InputSettings, given: InputSettings) -> str:
+def _flag_advice(wanted: InputSettings, given: InputSettings) -> str:
+    """Say which flags to pass and which to leave out, to turn `given` into `wanted`."""
     added, dropped = [], []
     for part in fields(InputSettings):
         for name, value in vars(getattr(wanted, part.name)).items():

@@ -1,4 +1,8 @@
-"""What a few records of a topic are, and which settings would read them."""
+"""Tries input settings on a few records, and searches for settings that read more of them.
+
+The doctor uses it. Candidates are guessed from the names and types of the fields, and one is
+suggested only after it has been tried on the records.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -22,8 +26,11 @@ from seshapelets_stream.messages.record import Record
 from seshapelets_stream.windowing.partition import PartitionWindower
 from seshapelets_stream.windowing.windower import ReadingCounts
 
-SUGGESTED_WINDOW_SIZE = 64  # to start with, for a topic of readings
+# Readings in a window, as a starting point. Long enough to have a shape, and short enough that the
+# few hundred records that the doctor reads can fill one.
+SUGGESTED_WINDOW_SIZE = 64
 
+# Field names that suggest a sensor, a time, and a number that is not a measurement.
 _SENSOR = re.compile(r"sensor|device|machine|asset|node|tag|name|host|topic|id$", re.IGNORECASE)
 _TIME = re.compile(r"time|date|stamp|(^|[._])(t|ts|at)$", re.IGNORECASE)
 _COUNTER = re.compile(r"seq|count|index|version|quality|status|id$", re.IGNORECASE)
@@ -31,25 +38,31 @@ _COUNTER = re.compile(r"seq|count|index|version|quality|status|id$", re.IGNORECA
 
 @dataclass
 class DecodingTrial:
-    """What one set of settings makes of the records."""
+    """The result of decoding some records with one set of settings.
+
+    The fields from `readings` on are filled only if the settings cut readings into windows.
+    """
 
     settings: InputSettings
-    records: int
-    forms: Counter[str] = field(default_factory=Counter)
+    records: int  # how many were tried
+    forms: Counter[str] = field(default_factory=Counter)  # records by encoding
     decoded: Decoded = field(default_factory=Decoded)
     readings: list[Reading] = field(default_factory=list)
     counts: ReadingCounts = field(default_factory=ReadingCounts)
+    # The partitions in which each sensor has readings.
     partitions: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
-    intervals: list[int] = field(default_factory=list)  # of each sensor, in microseconds
+    intervals: list[int] = field(default_factory=list)  # the sensors' sampling intervals, in µs
 
     @property
     def usable(self) -> int:
+        """The number of records, less the tombstones and the dead letters."""
         return self.records - self.decoded.tombstones - len(self.decoded.refused)
 
 
 def try_settings(
     records: Sequence[Record], settings: InputSettings, schemas: Schemas | None
 ) -> DecodingTrial:
+    """Decode the records as a worker with these settings would, including any windowing."""
     trial, format = DecodingTrial(settings, len(records)), settings.format.format
     for record in records:
         with suppress(InvalidMessage):
@@ -58,10 +71,12 @@ def try_settings(
         trial.decoded = WindowDecoder(settings.fields, format, schemas)(records)
         return trial
     for partition in sorted({record.partition for record in records}):
-        own = sorted((r for r in records if r.partition == partition), key=lambda r: r.offset)
-        contents = ReadingDecoder(settings.fields, format, schemas)(own)
+        partition_records = sorted(
+            (r for r in records if r.partition == partition), key=lambda r: r.offset
+        )
+        contents = ReadingDecoder(settings.fields, format, schemas)(partition_records)
         windower = PartitionWindower(settings, 0)
-        counts = windower.feed(own, contents, trial.decoded)
+        counts = windower.feed(partition_records, contents, trial.decoded)
         trial.counts = ReadingCounts(
             **{k: n + getattr(counts, k) for k, n in vars(trial.counts).items()}
         )
@@ -78,7 +93,7 @@ def try_settings(
 def find_better_settings(
     records: Sequence[Record], given: DecodingTrial, schemas: Schemas | None
 ) -> DecodingTrial | None:
-    """Other settings, if they have been seen to read more of the records."""
+    """Return the trial of the candidate that reads the most records, if it beats `given`."""
     best = given
     for settings in _candidates(records, given.settings, schemas):
         if (trial := try_settings(records, settings, schemas)).usable > best.usable:
@@ -89,11 +104,12 @@ def find_better_settings(
 def _candidates(
     records: Sequence[Record], given: InputSettings, schemas: Schemas | None
 ) -> Iterator[InputSettings]:
+    """Yield settings to try: other formats, windowing, and fields guessed from the last records."""
     cut = replace(given.cut, window_size=given.cut.window_size or SUGGESTED_WINDOW_SIZE)
     if given.format.format != "auto":
         yield replace(given, format=replace(given.format, format="auto"))
     raw = [record.value for record in records if record.value]
-    if raw and 2 * sum(map(_like_float32, raw)) > len(raw):
+    if raw and 2 * sum(map(_looks_like_float32, raw)) > len(raw):
         as_floats = replace(given, format=replace(given.format, format="float32"))
         yield from (as_floats, replace(as_floats, cut=cut))
     yield from (replace(given, cut=cut), replace(given, fields=FieldSettings()))
@@ -101,12 +117,16 @@ def _candidates(
         with suppress(InvalidMessage):
             leaves = dict(_leaves(unpack(record, given.format.format, schemas).document, ""))
             if arrays := [path for path, value in leaves.items() if _is_series(value)]:
-                yield replace(given, fields=_fields(leaves, arrays))
-            elif numbers := [path for path in leaves if _is_measured(path, leaves[path])]:
-                yield replace(given, fields=_fields(leaves, numbers), cut=cut)
+                yield replace(given, fields=_guess_fields(leaves, arrays))
+            elif numbers := [path for path in leaves if _is_measurement(path, leaves[path])]:
+                yield replace(given, fields=_guess_fields(leaves, numbers), cut=cut)
 
 
-def _fields(leaves: dict[str, Any], values: list[str]) -> FieldSettings:
+def _guess_fields(leaves: dict[str, Any], values: list[str]) -> FieldSettings:
+    """Guess the sensor and time fields that go with the paths `values`.
+
+    Each stays unset if the message has a field with its default name.
+    """
     times = [path for path in leaves if _is_time(path, leaves[path])]
     others = [p for p, v in leaves.items() if isinstance(v, str | int) and p not in times + values]
     sensors = [path for path in others if _SENSOR.search(path) and path.lower() != "id"]
@@ -125,6 +145,7 @@ def _fields(leaves: dict[str, Any], values: list[str]) -> FieldSettings:
 
 
 def _leaves(node: object, path: str) -> Iterator[tuple[str, object]]:
+    """Yield the dotted path and value of each leaf. Only an array's first object counts."""
     if isinstance(node, dict):
         for key, child in node.items():
             if key:
@@ -140,17 +161,21 @@ def _is_series(value: object) -> bool:
 
 
 def _is_time(path: str, value: object) -> bool:
+    """Return whether a field is named like a time, and holds one later than March 1973."""
     with suppress(InvalidMessage):
         return bool(_TIME.search(path)) and read_time(value) > 10**11
     return False
 
 
-def _is_measured(path: str, value: object) -> bool:
+def _is_measurement(path: str, value: object) -> bool:
     return type(value) in (int, float) and not (_is_time(path, value) or _COUNTER.search(path))
 
 
-def _like_float32(data: bytes) -> bool:
-    """Other bytes, taken as floats, soon give one of an absurd size."""
+def _looks_like_float32(data: bytes) -> bool:
+    """Return whether the bytes are plausible as raw float32.
+
+    Other data, read as floats, soon gives a value that is absurdly large or small.
+    """
     if len(data) % 4 or (data.isascii() and data.strip().decode().isprintable()):
         return False
     with np.errstate(invalid="ignore"):

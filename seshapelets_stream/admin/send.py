@@ -1,4 +1,4 @@
-"""Puts a file's windows and labels on the topics."""
+"""Produces windows and labels to their topics, for `seshapelets send` and the demo."""
 
 from collections.abc import Callable, Iterable
 
@@ -16,9 +16,10 @@ from seshapelets_stream.messages.window import Window, window_document
 def send_examples(
     connection: Connection, read: Callable[[str], Iterable[Example]], share: float
 ) -> tuple[int, int]:
-    """How many windows and labels were sent. Nothing is, unless the whole file can be read.
+    """Send a file's windows and a `share` of its labels, and return how many of each were sent.
 
-    `read` is told what each pass over the file is for.
+    Nothing is sent unless the whole file can be read. `read` starts a new pass over the file, and
+    takes a title for its progress bar. Missing topics are created.
     """
     if not sum(1 for _ in read("Checking")):
         raise UserError(NO_WINDOWS)
@@ -37,8 +38,8 @@ def send_examples(
         return publish(producer, topics.windows, windows), n_labels
 
 
-CONFIRM_TIMEOUT_S = 30.0
-_BYTES_AT_ONCE = 2**21
+CONFIRM_TIMEOUT_S = 30.0  # for each send; outlasts a brief outage, yet reports a dead broker
+_CHUNK_BYTES = 2**21  # sent between waits for Kafka; trades memory against round trips
 
 
 def publish(
@@ -47,13 +48,16 @@ def publish(
     records: Iterable[ProducerRecord],
     partition: int | None = None,
 ) -> int:
-    """Send any number of records in bounded memory, and return how many Kafka has confirmed."""
+    """Send any number of records in bounded memory, and return how many Kafka has confirmed.
+
+    Blocks on each chunk, and raises Unreachable if one is not confirmed in CONFIRM_TIMEOUT_S.
+    """
     total, size = 0, 0
     chunk: list[ProducerRecord] = []
     for record in records:
         chunk.append(record)
-        size += len(record.value or b"") + 500
-        if size >= _BYTES_AT_ONCE:
+        size += len(record.value or b"") + 500  # an allowance in bytes for each record's overhead
+        if size >= _CHUNK_BYTES:
             producer.send(topic, chunk, partition).wait(CONFIRM_TIMEOUT_S)
             total, size, chunk = total + len(chunk), 0, []
     if chunk:
@@ -62,11 +66,15 @@ def publish(
 
 
 def window_record(window: Window) -> ProducerRecord:
+    """Encode a window as JSON, keyed by its sensor."""
     key = None if window.sensor is None else window.sensor.encode()
     return ProducerRecord(key, msgspec.json.encode(window_document(window)))
 
 
 def label_record(window: Window, label: str, by: str) -> ProducerRecord:
-    """With the values, so that it does not matter when or where the window is read."""
+    """Encode a label command for a window.
+
+    It carries the window's values, so it does not matter when or where the window is consumed.
+    """
     command = {"op": "label", "label": label, "by": by, **window_document(window)}
     return ProducerRecord(None, msgspec.json.encode(command))

@@ -1,4 +1,4 @@
-"""Finds out a daemon's status: from a worker if one answers, or else from the state topic."""
+"""Fetches the daemon's status: from a worker if one answers, or else from the state topic."""
 
 import urllib.error
 import urllib.request
@@ -17,31 +17,34 @@ from seshapelets_stream.web.settings import HttpSettings
 def fetch_status(
     http: HttpSettings, connection: Connection, given: Collection[str], typed: Collection[str]
 ) -> tuple[Status, str]:
-    """The status, and which windows it counts.
+    """Return the status, and a column heading that says which windows it counts.
 
-    `given` names the settings that the user chose, and `typed` those on the command line.
+    `given` names the settings that the user set in any way, and `typed` those set on the command
+    line. They decide whether an absent or mismatched worker raises UserError, or Kafka is read
+    instead. Blocks on HTTP or Kafka.
     """
     try:
         status = _from_worker(http)
     except UserError as error:
         if "http" in given:
             raise
-        return _instead(connection, str(error))
+        return _fall_back_to_kafka(connection, str(error))
     if "name" in given and status.name != connection.name:
-        other = (
+        mismatch = (
             f"the worker at {http.http} serves {short_repr(status.name)}, not {connection.name!r}"
         )
         if "http" in typed:
-            raise UserError(f"{other}; change --http or --name")
-        return _instead(connection, other)
+            raise UserError(f"{mismatch}; change --http or --name")
+        return _fall_back_to_kafka(connection, mismatch)
     # A worker that was asked for by address may well know the same brokers by other names.
-    brokers = "bootstrap_servers" in given and "http" not in given
-    if brokers and status.bootstrap_servers != connection.bootstrap_servers:
+    compare_brokers = "bootstrap_servers" in given and "http" not in given
+    if compare_brokers and status.bootstrap_servers != connection.bootstrap_servers:
         return _from_kafka(connection), "In the sample"
     return status, "Windows"
 
 
-def _instead(connection: Connection, why: str) -> tuple[Status, str]:
+def _fall_back_to_kafka(connection: Connection, why: str) -> tuple[Status, str]:
+    """Read the status from Kafka. If that fails too, the error starts with `why`."""
     try:
         return _from_kafka(connection), "In the sample"
     except UserError as error:
@@ -49,6 +52,7 @@ def _instead(connection: Connection, why: str) -> tuple[Status, str]:
 
 
 def _from_worker(http: HttpSettings) -> Status:
+    """GET /api/status directly, ignoring any proxy in the environment. Raises UserError."""
     headers = {"Authorization": f"Bearer {token}"} if (token := http.secret()) else {}
     request = urllib.request.Request(f"http://{http.http}/api/status", headers=headers)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -64,7 +68,7 @@ def _from_worker(http: HttpSettings) -> Status:
 
 
 def _from_kafka(connection: Connection) -> Status:
-    # Not at the top: asking a worker needs neither a Kafka client nor the kernels.
+    # Imported late: asking a worker needs neither a Kafka client nor the kernels.
     from seshapelets_stream.admin.backup import read_state
     from seshapelets_stream.engine.serving.status import sample_counts, status_of
 

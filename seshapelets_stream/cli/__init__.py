@@ -1,1 +1,1 @@
-"""Parse arguments, call one thing, print."""
+"""The command line. Each command parses its arguments, calls the layers below, and prints."""

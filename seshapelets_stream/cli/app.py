@@ -50,6 +50,11 @@ def _before(
 
 
 def main() -> None:
+    """Run the command line and exit, with one line and no traceback for an expected error.
+
+    The status is 1 for a UserError and 2 for bad usage. As in a shell, it is 130 after Ctrl-C and
+    141 after a closed pipe.
+    """
     try:
         code = app(prog_name="seshapelets", standalone_mode=False)
         sys.stdout.flush()
@@ -60,6 +65,7 @@ def main() -> None:
     except (typer.Abort, KeyboardInterrupt):
         code = 130
     except BrokenPipeError:
+        # Python flushes standard output on exit, which would raise the error again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 141
     sys.exit(code)

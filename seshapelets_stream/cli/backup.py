@@ -1,4 +1,4 @@
-"""`seshapelets export` and `seshapelets import`."""
+"""The commands `seshapelets export` and `seshapelets import`, which save and load the state."""
 
 import sys
 from pathlib import Path
@@ -24,8 +24,8 @@ def export(
     backup = export_state(read_state(connection), connection.name)
     with atomic_write(file) as output:
         output.write(encode_backup(backup))
-    told = f"Exported {len(backup.labels):,} labels and {len(backup.models)} models to {file}"
-    print(told, file=sys.stderr if str(file) == "-" else sys.stdout)
+    summary = f"Exported {len(backup.labels):,} labels and {len(backup.models)} models to {file}"
+    print(summary, file=sys.stderr if str(file) == "-" else sys.stdout)
 
 
 @with_settings(connection="Kafka")

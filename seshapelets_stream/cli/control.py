@@ -1,4 +1,8 @@
-"""The commands that ask things of a running daemon."""
+"""The commands that operate a running daemon.
+
+`status` only reads. Each of the others sends one command on the control topic, and waits for the
+event that answers it.
+"""
 
 import getpass
 from contextlib import suppress
@@ -20,6 +24,8 @@ LabelText = Annotated[str, typer.Argument(metavar="LABEL")]
 
 @dataclass(frozen=True)
 class CommandSettings:
+    """The options shared by the commands that write to the control topic."""
+
     by: str | None = setting(None, "Who asks, for the record. By default your user name.", "NAME")
     timeout: float = setting(30.0, "How long to wait for the answer.", "SECONDS", minimum=0.1)
 
@@ -47,13 +53,13 @@ def label(
     position = None if source is None else RecordPosition.parse(source)
     if source is not None and position is None:
         raise UserError(f"--source must be PARTITION:OFFSET, not {source!r}")
-    _ask(connection, asking, op="label", id=id, label=label, source=position)
+    _send_command(connection, asking, op="label", id=id, label=label, source=position)
 
 
 @sends_command
 def unlabel(id: WindowId, asking: CommandSettings, connection: Connection) -> None:
     """Take a window's label back."""
-    _ask(connection, asking, op="unlabel", id=id)
+    _send_command(connection, asking, op="unlabel", id=id)
 
 
 @sends_command
@@ -64,7 +70,7 @@ def name(
     connection: Connection,
 ) -> None:
     """Name a cluster, by labelling its most typical windows."""
-    _ask(connection, asking, op="name", cluster=cluster, label=label)
+    _send_command(connection, asking, op="name", cluster=cluster, label=label)
 
 
 @sends_command
@@ -75,13 +81,13 @@ def rename(
     connection: Connection,
 ) -> None:
     """Rename a label; onto an existing name, merge the two."""
-    _ask(connection, asking, op="rename", label=label, to=to)
+    _send_command(connection, asking, op="rename", label=label, to=to)
 
 
 @sends_command
 def refresh(asking: CommandSettings, connection: Connection) -> None:
     """Fit a new model now."""
-    _ask(connection, asking, op="refresh")
+    _send_command(connection, asking, op="refresh")
 
 
 @sends_command
@@ -91,13 +97,13 @@ def pin(
     connection: Connection,
 ) -> None:
     """Roll back to a kept model, and stay there."""
-    _ask(connection, asking, op="pin", model=model)
+    _send_command(connection, asking, op="pin", model=model)
 
 
 @sends_command
 def unpin(asking: CommandSettings, connection: Connection) -> None:
     """Serve the newest model again, and resume refreshing."""
-    _ask(connection, asking, op="unpin")
+    _send_command(connection, asking, op="unpin")
 
 
 @with_settings(http="Options", connection="Kafka")
@@ -117,14 +123,15 @@ def status(
     sources = {name: context.get_parameter_source(name) for name in context.params}
     given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
     typed = {name for name, source in sources.items() if source and source.name == "COMMANDLINE"}
-    found, counted = fetch_status(http, connection, given, typed)
+    found, count_heading = fetch_status(http, connection, given, typed)
     if json:
         print(msgspec.json.encode(found).decode())
     else:
-        Console().print(status_view(found, counted))
+        Console().print(status_view(found, count_heading))
 
 
-def _ask(connection: Connection, asking: CommandSettings, **command: object) -> None:
+def _send_command(connection: Connection, asking: CommandSettings, **command: object) -> None:
+    """Send a command, wait for its answer, and print it. Raises UserError if it is rejected."""
     from seshapelets_stream.broker.command_client import ask
     from seshapelets_stream.messages.events import Rejected, describe_event
 

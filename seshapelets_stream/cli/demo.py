@@ -1,4 +1,4 @@
-"""`seshapelets demo`."""
+"""The command `seshapelets demo`, and its live display in the terminal."""
 
 import signal
 import socket
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from seshapelets_stream.demo.runner import DemoRunner
     from seshapelets_stream.demo.scenarios import ScheduledWindow
 
-_FAULT_AT = 20.0  # seconds, when the demo has no set end
+# When the simulated fault starts: late enough for a model of the known conditions to be serving. A
+# demo shorter than twice this starts the fault halfway.
+_FAULT_AT_S = 20.0
 
 
 @with_settings(http="Options", engine="Learning", **FILE_PANELS)
@@ -54,22 +56,26 @@ def demo(
     from seshapelets_stream.files.reader import read_examples
 
     schedule: Iterable[ScheduledWindow] = scenarios.simulated(
-        min(_FAULT_AT, seconds / 2) if seconds else _FAULT_AT
+        min(_FAULT_AT_S, seconds / 2) if seconds else _FAULT_AT_S
     )
     if data:
         examples = read_examples(data, FileInput(layout, fields, cut))
         schedule = scenarios.from_file(examples, label_share, seconds)
     print("Starting an embedded broker and a worker ...", flush=True)
-    with running_demo(engine, _free(http)) as runner:
-        _watch(runner, schedule, seconds, until_end=data is not None)
+    with running_demo(engine, _with_free_port(http)) as runner:
+        _play_and_display(runner, schedule, seconds, until_end=data is not None)
 
 
-def _watch(
+def _play_and_display(
     runner: "DemoRunner",
     schedule: "Iterable[ScheduledWindow]",
     seconds: float | None,
     until_end: bool,
 ) -> None:
+    """Play the schedule under a live status table, and then print the final score.
+
+    With `until_end`, it stops once every window has been sent and assigned.
+    """
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
@@ -84,8 +90,8 @@ def _watch(
         with Live(console=console, transient=True, auto_refresh=False) as live:
             for lines in runner.play(schedule, seconds):
                 for line in lines:
-                    told = f"{time.monotonic() - started:3.0f} s  {printable(line)}"
-                    console.print(Text(told), soft_wrap=True)
+                    timed_line = f"{time.monotonic() - started:3.0f} s  {printable(line)}"
+                    console.print(Text(timed_line), soft_wrap=True)
                 view = status_view(runner.worker.status(), truths=score.agreement.by_cluster)
                 live.update(view, refresh=True)
                 if until_end and runner.ended and runner.caught_up:
@@ -102,8 +108,8 @@ def _watch(
         console.print(str(score.agreement), soft_wrap=True)
 
 
-def _free(http: HttpSettings) -> HttpSettings:
-    """Any port will do if the usual one is taken, perhaps by a real worker."""
+def _with_free_port(http: HttpSettings) -> HttpSettings:
+    """Switch to any free port if the default address is taken, perhaps by a real worker."""
     if http.http == HttpSettings().http:
         try:
             socket.create_server(host_and_port(http.http, "http")).close()

@@ -1,4 +1,4 @@
-"""`seshapelets doctor`."""
+"""The command `seshapelets doctor`, which prints the findings of `admin/doctor.py`."""
 
 from typing import Annotated
 
@@ -29,9 +29,9 @@ def doctor(
     """Check the connection, rights and topics, and say which flags would read the records."""
     from seshapelets_stream.admin.doctor import examine
 
-    predictions = set()
+    outcomes = set()
     for finding in examine(connection, InputSettings(form, fields, cut), records):
-        predictions.add(finding.verdict)
+        outcomes.add(finding.verdict)
         print(f"{finding.verdict:<8}{printable(finding.text)}", flush=True)
-    if "problem" in predictions:
+    if "problem" in outcomes:
         raise typer.Exit(1)

@@ -1,4 +1,4 @@
-"""`seshapelets send` and `seshapelets cluster`."""
+"""The commands that read a data file: `seshapelets send` and `seshapelets cluster`."""
 
 import sys
 from collections import Counter
@@ -46,7 +46,7 @@ def send(
     """Put a file's windows on NAME.windows, and a share of its labels on NAME.control."""
     from seshapelets_stream.admin.send import send_examples
 
-    with _passes(file, FileInput(layout, fields, cut), label_share) as read:
+    with _open_with_progress(file, FileInput(layout, fields, cut), label_share) as read:
         windows, labels = send_examples(connection, read, label_share)
     topics = connection.topics
     print(f"Sent {windows:,} windows to {topics.windows} and {labels:,} labels to {topics.control}")
@@ -83,32 +83,34 @@ def cluster(
     from seshapelets_stream.offline.report import HtmlReport
 
     agreement, sizes = Agreement(), Counter[int]()
-    by_name: Literal["jsonl", "csv"] = "csv" if output.suffix.lower() == ".csv" else "jsonl"
+    format_by_suffix: Literal["jsonl", "csv"] = (
+        "csv" if output.suffix.lower() == ".csv" else "jsonl"
+    )
     on_screen = str(output) == "-" and sys.stdout.isatty()
     with ExitStack() as stack:
         # Opened first, so that a wrong path does not show only after the work is done.
-        page = report and stack.enter_context(atomic_write(report))
+        report_file = report and stack.enter_context(atomic_write(report))
         write = assignment_writer(
-            stack.enter_context(atomic_write(output)), output_format or by_name
+            stack.enter_context(atomic_write(output)), output_format or format_by_suffix
         )
         settings = FileInput(layout, fields, cut)
-        with _passes(file, settings, label_share) as read:
+        with _open_with_progress(file, settings, label_share) as read:
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
             labelled = {each.window.id for each in learned.state.labels.values()}
-            drawn = HtmlReport(display_name(file).name, learned.state.serving, labelled)
+            html_report = HtmlReport(display_name(file).name, learned.state.serving, labelled)
             examples = read(None if on_screen else "Assigning")
             for assignment, window, held_back in assign_examples(learned, examples, label_share):
                 write(assignment)
                 sizes[assignment.cluster] += 1
                 agreement.add(held_back, assignment.cluster)
-                if page:
-                    drawn.add(assignment, window)
-        if page:
-            page.write(drawn.page(agreement))
+                if report_file:
+                    html_report.add(assignment, window)
+        if report_file:
+            report_file.write(html_report.page(agreement))
     if str(output) != "-":
-        told = f"Wrote {sizes.total():,} assignments, in {len(sizes)} cluster(s), to {output}"
-        print(told, file=sys.stderr)
+        summary = f"Wrote {sizes.total():,} assignments, in {len(sizes)} cluster(s), to {output}"
+        print(summary, file=sys.stderr)
     if len(sizes) == 1 and engine.fit.n_clusters is None:
         advice = "pass --n-clusters, or learn from labels of two classes with --label-share"
         print(f"No second cluster stood out. If there are more, {advice}.", file=sys.stderr)
@@ -118,16 +120,20 @@ def cluster(
 
 
 def _check_different(file: Path, output: Path, report: Path | None) -> None:
+    """Raise UserError if an output would overwrite the input or the other output."""
     paths = [each.resolve() for each in (file, output, report) if each and str(each) != "-"]
     if len(set(paths)) < len(paths) or str(output) == str(report):
         raise UserError("FILE, --output and --report must all be different files")
 
 
 @contextmanager
-def _passes(
+def _open_with_progress(
     path: Path, settings: FileInput, share: float
 ) -> "Iterator[Callable[[str | None], Iterator[Example]]]":
-    """Gives a function that reads the file once more, under a progress bar with that title."""
+    """Open a data file, and yield a function that starts a new pass over it.
+
+    That function takes the title of the pass's progress bar, or None for no bar.
+    """
     from rich.console import Console
     from rich.progress import Progress
     from rich.text import Text
@@ -139,10 +145,10 @@ def _passes(
         console=console, transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
     )
 
-    def tell(remark: str) -> None:
+    def print_remark(remark: str) -> None:
         console.print(Text(printable(remark)), soft_wrap=True)
 
-    with data_file(path, settings, tell, share) as file, bar:
+    with data_file(path, settings, print_remark, share) as file, bar:
 
         def read(title: str | None) -> "Iterator[Example]":
             for finished in bar.task_ids:

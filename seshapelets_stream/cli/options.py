@@ -1,4 +1,4 @@
-"""Makes flags, SESHAPELETS_* variables and TOML keys of the settings classes."""
+"""Turns the fields of the settings classes into flags, SESHAPELETS_* variables and TOML keys."""
 
 import dataclasses
 import difflib
@@ -15,13 +15,18 @@ from seshapelets_stream.config import flag
 from seshapelets_stream.errors import UserError
 
 PREFIX = "SESHAPELETS_"
-FIELDS: dict[str, dataclasses.Field[Any]] = {}  # of every command, since one file serves them all
+# The settings of all commands by name, since one TOML file serves them all.
+FIELDS: dict[str, dataclasses.Field[Any]] = {}
 
 Command = Callable[..., None]
 
 
 def with_settings(**panels: str) -> Callable[[Command], Command]:
-    """Expand the named parameters, each a settings class, into options under a help panel."""
+    """Decorate a command so that its settings parameters become one option for each field.
+
+    Each keyword names a parameter whose type is a settings class, and gives the title of its help
+    panel. The command receives instances of those classes, and also gains --config.
+    """
 
     def decorate(command: Command) -> Command:
         own = dict(inspect.signature(command).parameters)
@@ -33,7 +38,9 @@ def with_settings(**panels: str) -> Callable[[Command], Command]:
         def expanded(config: Path | None, **values: Any) -> None:
             for name, kind in classes.items():
                 given = {field.name: values.pop(field.name) for field in fields[name]}
-                values[name] = kind(**{k: _frozen(v) for k, v in given.items() if v is not None})
+                values[name] = kind(
+                    **{k: _tuple_if_list(v) for k, v in given.items() if v is not None}
+                )
             command(**values)
 
         options = [_option(field, panels[name]) for name in panels for field in fields[name]]
@@ -46,12 +53,13 @@ def with_settings(**panels: str) -> Callable[[Command], Command]:
     return decorate
 
 
-def _frozen(value: Any) -> Any:
+def _tuple_if_list(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
 def _option(field: dataclasses.Field[Any], panel: str) -> inspect.Parameter:
-    about, many = field.metadata["about"], field.default == ()
+    """Build the parameter from which typer makes one setting's flag and variable."""
+    about, repeatable = field.metadata["about"], field.default == ()
     option = typer.Option(
         flag(field.name) + (f"/--no-{flag(field.name)[2:]}" if field.type is bool else ""),
         help=about.help,
@@ -61,16 +69,20 @@ def _option(field: dataclasses.Field[Any], panel: str) -> inspect.Parameter:
         show_default=field.default not in (None, (), False),
         rich_help_panel=panel,
     )
-    kind = list[str] | None if many else field.type
+    kind = list[str] | None if repeatable else field.type
     return inspect.Parameter(
         field.name,
         inspect.Parameter.KEYWORD_ONLY,
-        default=None if many else field.default,
+        default=None if repeatable else field.default,
         annotation=Annotated[kind, option],
     )
 
 
 def _load_config(context: typer.Context, path: Path | None) -> Path | None:
+    """Make a TOML file's values the options' defaults, so that flags and variables win.
+
+    Raises UserError for an unreadable file or an unknown key.
+    """
     if path is None:
         return None
     try:
@@ -88,14 +100,14 @@ def _load_config(context: typer.Context, path: Path | None) -> Path | None:
             close = difflib.get_close_matches(name, FIELDS, 1)
             hint = f"; did you mean {close[0]}?" if close else ""
             raise UserError(f"--config {path}: there is no setting {key!r}{hint}")
-        context.default_map[name] = _as_given(value, many=FIELDS[name].default == ())
+        context.default_map[name] = _as_flag_text(value, many=FIELDS[name].default == ())
     return path
 
 
-def _as_given(value: Any, many: bool) -> str | list[str]:
-    """A TOML value as it would be typed, so that one parser checks both."""
+def _as_flag_text(value: Any, many: bool) -> str | list[str]:
+    """Convert a TOML value to the text that a flag would take, so that one parser checks both."""
     if isinstance(value, dict):
-        value = [f"{key}={_as_given(each, False)}" for key, each in value.items()]
+        value = [f"{key}={_as_flag_text(each, False)}" for key, each in value.items()]
     if isinstance(value, list):
         return [str(each) for each in value] if many else ",".join(map(str, value))
     text = str(value).lower() if isinstance(value, bool) else str(value)

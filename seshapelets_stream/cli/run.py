@@ -1,4 +1,4 @@
-"""`seshapelets run`."""
+"""The command `seshapelets run`, which sets up logs and signals, and then runs a worker."""
 
 import signal
 import sys

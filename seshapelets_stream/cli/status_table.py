@@ -1,4 +1,7 @@
-"""A status on the terminal. Users' text goes in as Text, so that it is never read as markup."""
+"""Renders a status as a table for the terminal.
+
+Users' text is wrapped in `Text`, so that rich never reads it as markup.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -15,7 +18,11 @@ from seshapelets_stream.terminal import printable
 def status_view(
     status: Status, counted: str = "Windows", truths: Mapping[int, Counter[str]] | None = None
 ) -> Group:
-    """`counted` says which windows the status counts; `truths` what they really were."""
+    """Return a heading about the serving model, and a table of its clusters.
+
+    `counted` is the heading of the column of window counts. `truths`, which the demo gives, counts
+    the true labels of each cluster's windows, and adds a column.
+    """
     labels = f"{status.labels} labels"
     if status.labels_waiting:
         labels += f", and {status.labels_waiting} waiting for their window"
@@ -33,12 +40,13 @@ def status_view(
     for cluster in status.clusters:
         name = Text("(unnamed)", "yellow") if cluster.label is None else _text(cluster.label)
         counts = (f"{cluster.labels:,}", f"{cluster.windows:,}", f"{cluster.windows / total:.0%}")
-        truth = [] if truths is None else [_mostly(truths.get(cluster.cluster))]
+        truth = [] if truths is None else [_majority_label(truths.get(cluster.cluster))]
         table.add_row(str(cluster.cluster), name, *counts, *truth)
     return Group(Text(heading), table)
 
 
-def _mostly(truths: Counter[str] | None) -> Text:
+def _majority_label(truths: Counter[str] | None) -> Text:
+    """Return the most common true label, with its share."""
     if not truths:
         return Text("")
     [(label, count)] = truths.most_common(1)

@@ -1,4 +1,7 @@
-"""Finds the fields of a message, in any letter case: by their usual names, or by a given path."""
+"""Finds the fields of a message, by their default names or by a dotted path from the settings.
+
+Keys match in any letter case, and a number in a path is an index into an array.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,11 +11,14 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, sho
 
 Document = Mapping[Any, Any]
 
+# The default names of the values and of the time, in order of preference.
 VALUES = ("values", "value", "data", "samples")
 TIMES = ("ts", "timestamp", "time")
 
 
 class FieldPaths:
+    """The paths to try for each field: those from the settings, or else the default names."""
+
     def __init__(self, settings: FieldSettings) -> None:
         self.channels = settings.channels
         self.values = self.channels or VALUES
@@ -22,7 +28,10 @@ class FieldPaths:
         self.given = settings
 
     def find_given(self, document: Document, name: str) -> object:
-        """The id, sensor or ts. One that the operator has pointed to must be there."""
+        """Return the field `name` ("id", "sensor" or "ts"), or None if it is absent.
+
+        Raises InvalidMessage if it is absent although a setting gives its path.
+        """
         found = find(document, getattr(self, name))
         if found is None and (path := getattr(self.given, f"{name}_field")):
             raise missing_field_error(document, path, f"--{name}-field")
@@ -30,7 +39,7 @@ class FieldPaths:
 
 
 def find(document: Document, paths: Sequence[str]) -> object:
-    """What the first of `paths` leads to. A null counts as absent."""
+    """Return the value at the first of `paths` that exists, or None. A null counts as absent."""
     for path in paths:
         if (found := _follow(document, path)) is not None:
             return found
@@ -38,6 +47,7 @@ def find(document: Document, paths: Sequence[str]) -> object:
 
 
 def missing_field_error(document: Document, path: str, flag: str) -> InvalidMessage:
+    """Build the error for an absent field. It lists the message's keys, and names `flag`."""
     names = ", ".join(short_repr(key) for key, _ in zip(document, range(8), strict=False))
     return InvalidMessage(
         MessageFault.NO_VALUES,
@@ -46,12 +56,12 @@ def missing_field_error(document: Document, path: str, flag: str) -> InvalidMess
 
 
 def _follow(node: object, path: str) -> object:
-    """A key may have dots of its own, so the longest that fits is taken."""
-    cut = len(path)
-    while cut > 0:
-        if (child := _child(node, path[:cut])) is not None:
-            return child if cut == len(path) else _follow(child, path[cut + 1 :])
-        cut = path.rfind(".", 0, cut)
+    """Return the value at a dotted path. A key may contain dots, so the longest match wins."""
+    end = len(path)
+    while end > 0:
+        if (child := _child(node, path[:end])) is not None:
+            return child if end == len(path) else _follow(child, path[end + 1 :])
+        end = path.rfind(".", 0, end)
     return None
 
 

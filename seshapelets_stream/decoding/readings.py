@@ -1,4 +1,8 @@
-"""Records to single readings."""
+"""Decodes records that hold single readings. Whole windows may be mixed in.
+
+The general path here reads plain objects, bare numbers, Telegraf's metrics and SenML. From each
+message that it reads, it may derive a fast path (`readings_fast.py`) for those that follow.
+"""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -19,28 +23,35 @@ from seshapelets_stream.messages.window import UNNAMED, Window
 # What a record holds. A whole window passes as it is, and None is a tombstone.
 Content = Reading | list[Reading] | Window | InvalidMessage | None
 
-DEFAULT_SENSOR = "sensor"  # for a topic with one sensor, which has no need of a name
+DEFAULT_SENSOR = "sensor"  # for a topic with one sensor, whose readings need not name it
 
 _STANDARD = FieldPaths(FieldSettings())
 _STANDARD_KEYS = frozenset(("id", "sensor", "ts", "values"))
 
 
 class ReadingDecoder:
-    """For one thread."""
+    """Decodes batches of records into readings, with a fast path for the latest message shape.
+
+    It is not thread-safe. For Avro, a call may block on the schema registry, and it passes on the
+    error if the registry is unavailable.
+    """
 
     def __init__(
         self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
     ) -> None:
         self._paths, self._format, self._schemas = FieldPaths(fields), format, schemas
-        self._series = readings_fast.TelegrafFastPaths()
+        self._telegraf = readings_fast.TelegrafFastPaths()
         self._fast_path: readings_fast.FastPath | None = None
 
     def __call__(self, records: Sequence[Record]) -> Sequence[Content]:
-        """One for each record: a Run, if a shortcut has read them all."""
+        """Return the content of each record, as one ReadingBatch if the fast path read them all.
+
+        An invalid record's content is its InvalidMessage, which is not raised.
+        """
         contents: list[Content] = []
-        span = len(records)
+        lookahead = len(records)
         while (start := len(contents)) < len(records):
-            tried, batch = records[start : start + span], None
+            tried, batch = records[start : start + lookahead], None
             if self._fast_path and (
                 batch := self._fast_path(readings_fast.short_values(tried), tried)
             ):
@@ -50,12 +61,14 @@ class ReadingDecoder:
             if len(contents) < start + len(tried):
                 record = records[len(contents)]
                 data = record.value
-                contents.append(None if data is None else self._learning(data, record))
-            # Work beyond where a shortcut stops is lost, so look only as far as it tends to get.
-            span = 2 * len(batch) if batch else 1
+                contents.append(None if data is None else self._decode_general(data, record))
+            # Work past the record where the fast path stops is wasted, so offer it only twice as
+            # many records as it has just read.
+            lookahead = 2 * len(batch) if batch else 1
         return contents
 
-    def _learning(self, data: bytes, record: Record) -> Content:
+    def _decode_general(self, data: bytes, record: Record) -> Content:
+        """Decode one record on the general path, and choose the next fast path from its shape."""
         try:
             document, form = unpack(record, self._format, self._schemas)
             content = read_content(document, record, self._paths)
@@ -72,6 +85,7 @@ class ReadingDecoder:
     def _fast_path_for(
         self, data: bytes, document: object, form: str, reading: Reading
     ) -> readings_fast.FastPath | None:
+        """Return a fast path for messages shaped like this one, or None if none is safe."""
         paths = self._paths
         if form == JSON and isinstance(document, int | float):
             return readings_fast.bare_number if reading.channels == UNNAMED else None
@@ -84,16 +98,19 @@ class ReadingDecoder:
             len(metrics) > 1
             or paths.given.ts_field
             or (paths.given.sensor_field and find(tags, paths.sensor) is None)
-            # With other channels than these, the next message could have more of them to give.
+            # If some channel is missing here, the next message might have a value for it.
             or reading.channels != (paths.channels or tuple(sorted(fields)))
             or not (set(reading.channels) <= set(fields) and all(map(str.isidentifier, fields)))
         ):
             return None
-        return (self._series.json if form == JSON else self._series.line)(data, fields, reading)
+        return (self._telegraf.json if form == JSON else self._telegraf.line)(data, fields, reading)
 
 
 def read_content(document: object, record: Record, paths: FieldPaths) -> list[Reading] | Window:
-    """A message's readings are put in the order of their times."""
+    """Return a parsed message's readings in time order, or the whole window that it holds.
+
+    Raises InvalidMessage.
+    """
     now = read_microseconds(record.timestamp)  # some producers put nanoseconds there
     if isinstance(document, dict):
         if (metrics := metrics_in(document)) is not None:
@@ -103,9 +120,9 @@ def read_content(document: object, record: Record, paths: FieldPaths) -> list[Re
         elif is_series(find(document, paths.values)):
             return read_window(document, record, paths)
         else:
-            return [_plain(document, record, paths)]
+            return [_read_plain_reading(document, record, paths)]
     elif not isinstance(document, list):
-        return [_plain({"value": document}, record, paths)]
+        return [_read_plain_reading({"value": document}, record, paths)]
     elif not (document and isinstance(document[0], dict)):
         return read_window(document, record, paths)
     elif (metrics := metrics_in({"metrics": document})) is not None:
@@ -113,7 +130,7 @@ def read_content(document: object, record: Record, paths: FieldPaths) -> list[Re
     elif is_senml(document) and not paths.given.sensor_field:
         readings = read_senml(document, now, paths.channels)
     else:
-        readings = [_plain(each, record, paths) for each in document]
+        readings = [_read_plain_reading(each, record, paths) for each in document]
     if not readings:
         wanted = "that --values-field names" if paths.channels else "with a number"
         raise InvalidMessage(MessageFault.NO_VALUES, f"the message has no field {wanted}")
@@ -121,24 +138,28 @@ def read_content(document: object, record: Record, paths: FieldPaths) -> list[Re
 
 
 def _is_standard(document: Document) -> bool:
-    """Whether it is a window as `send` writes them."""
+    """Return whether it is a window in the form that `seshapelets send` writes."""
     return "id" in document and is_series(document.get("values")) and {*document} <= _STANDARD_KEYS
 
 
 def _standard_window(document: Document, record: Record, paths: FieldPaths) -> Window:
-    """The field flags describe the topic's readings, so it need not have what they name."""
+    """Read a window from `send` by the field settings, or failing that by the default names.
+
+    The settings describe the topic's readings, so such a window need not have the fields they name.
+    """
     try:
         return read_window(document, record, paths)
     except InvalidMessage:
         return read_window(document, record, _STANDARD)
 
 
-def _plain(document: object, record: Record, paths: FieldPaths) -> Reading:
+def _read_plain_reading(document: object, record: Record, paths: FieldPaths) -> Reading:
+    """Read one reading from an object that is neither a Telegraf metric nor SenML."""
     if not isinstance(document, dict):
         raise InvalidMessage(
             MessageFault.WRONG_TYPE, f"a reading must be an object, not {short_repr(document)}"
         )
-    values, ts = _values(document, paths), paths.find_given(document, "ts")
+    values, ts = _find_values(document, paths), paths.find_given(document, "ts")
     if (sensor := paths.find_given(document, "sensor")) is None:
         sensor = read_key(record.key or None)
     if sensor is None:
@@ -150,7 +171,8 @@ def _plain(document: object, record: Record, paths: FieldPaths) -> Reading:
     return new_reading(sensor, time, ts is not None, values)
 
 
-def _values(document: Document, paths: FieldPaths) -> Document:
+def _find_values(document: Document, paths: FieldPaths) -> Document:
+    """Return a reading's raw values by channel name. A single unnamed channel has the key ""."""
     found = {name: find(document, [name]) for name in paths.channels}
     found = found or {"": find(document, paths.values)}
     if len(found) == 1 and isinstance(inner := next(iter(found.values())), dict):
@@ -158,7 +180,7 @@ def _values(document: Document, paths: FieldPaths) -> Document:
             raise InvalidMessage(MessageFault.NO_VALUES, "the reading's channels must have names")
         return inner
     if all(value is None for value in found.values()):
-        # A null is a gap, but a message with no such key at all is not meant for us.
+        # A null is a gap, but a message with no such key at all is not a reading.
         wanted = {path.lower() for path in paths.values}
         if not any(_has_key(document, path) for path in wanted):
             raise missing_field_error(document, (paths.channels or ["value"])[0], "--values-field")
@@ -166,6 +188,7 @@ def _values(document: Document, paths: FieldPaths) -> Document:
 
 
 def _has_key(document: Document, path: str) -> bool:
+    """Return whether the lower-case `path` exists, even if its value is null."""
     outer, _, name = path.rpartition(".")
     nodes = ((document, path), (find(document, [outer]), name))
     return any(

@@ -1,7 +1,8 @@
-"""Quick readers for readings that are written just like one that has been read with care.
+"""The fast paths for readings, each built for the shape of a message already decoded.
 
-A topic's readings nearly all have one shape. A shortcut reads a column at a time, and never
-refuses: it stops at the first message that it is not sure of.
+A topic's readings nearly all have one shape. A fast path reads a run of such messages column by
+column. It never rejects a record: it stops at the first one that may not fit, and the general path
+in `readings.py` takes over.
 """
 
 import re
@@ -27,15 +28,20 @@ from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import UNNAMED, Channels
 from seshapelets_stream.method.arrays import Floats, Ints
 
+# Takes the records' values and the records. Returns one reading for each of the leading records
+# that it can read; None or an empty batch if it cannot read the first.
 FastPath = Callable[[list[bytes], Sequence[Record]], ReadingBatch | None]
 
-MAX_FAST_BYTES = 4096  # bytes in a message that a shortcut is tried on
+# The longest message that a fast path is tried on. One reading is usually far shorter, and the
+# bound limits both the work of a failed try and the size of the cached shapes.
+MAX_FAST_BYTES = 4096
 _Value = Annotated[float, msgspec.Meta(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
 _Sensor = Annotated[str, msgspec.Meta(max_length=limits.MAX_SENSOR)]
 _Scalar = str | int | float | bool | None
-# Only as JSON would write it, whose parser is the quickest. That would drop the sign of -0.
+# A number of line protocol that is also valid JSON, since the JSON parser is the quickest way to
+# convert it. -0 is excluded, because that parser would drop its sign.
 _NUMBER = rb"((?!-0[i ,])-?+(?:[1-9][0-9]{0,17}+|0)(?:\.[0-9]++(?!i))?+)i?+"
-_SERIES = re.compile(rb'[^\s\\"#\x00]+(?= )')
+_SERIES = re.compile(rb'[^\s\\"#\x00]+(?= )')  # a line's measurement and tags, with no escapes
 
 _T = TypeVar("_T")
 
@@ -45,7 +51,7 @@ _key, _timestamp = attrgetter("key"), attrgetter("timestamp")
 
 
 def short_values(records: Sequence[Record]) -> list[bytes]:
-    """Up to the first that is empty, or too long for a shortcut."""
+    """Return the records' values, up to the first that is empty or too long for a fast path."""
     values: list[bytes] = []
     for record in records:
         if not (value := record.value) or len(value) > MAX_FAST_BYTES:
@@ -55,16 +61,24 @@ def short_values(records: Sequence[Record]) -> list[bytes]:
 
 
 def bare_number(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
-    if not (values := _leading(_number, messages)):
+    """Read messages that are each one number, with the record's key as the sensor."""
+    if not (values := _map_until_error(_number, messages)):
         return None
     records = records[: len(values)]
     return ReadingBatch(
-        _keys(records), _times(map(_timestamp, records)), False, UNNAMED, [np.array(values)]
+        _sensors_from_keys(records),
+        _times(map(_timestamp, records)),
+        False,
+        UNNAMED,
+        [np.array(values)],
     )
 
 
 def flat_json(document: Document, paths: FieldPaths) -> FastPath | None:
-    """For objects with these very keys, and only scalars."""
+    """Return a fast path for JSON objects with exactly the keys of `document`, all scalars.
+
+    Returns None if `document` is nested, or if its keys do not map plainly to the fields.
+    """
     if any(isinstance(value, dict | list) for value in document.values()):
         return None
     if len(set(map(str.lower, document))) < len(document):  # their order would then matter
@@ -76,14 +90,20 @@ def flat_json(document: Document, paths: FieldPaths) -> FastPath | None:
     if None in values or len(set(used)) < len(used):
         return None
     others = tuple((key, names[key] is None) for key in names if key not in used)
-    return _flat_json(sensor, ts, values, others, paths.channels or UNNAMED)
+    return _build_flat_json(sensor, ts, values, others, paths.channels or UNNAMED)
 
 
 @lru_cache(maxsize=32)
-def _flat_json(
+def _build_flat_json(
     sensor: Any, ts: Any, values: tuple[Any, ...], others: tuple[Any, ...], channels: Channels
 ) -> FastPath | None:
-    # A key that was null must stay so, since it may be a spelling that would otherwise count.
+    """Build a fast path around a msgspec Struct that accepts only this shape of message.
+
+    `sensor`, `ts` and `values` are the keys of those fields. `others` pairs each remaining key with
+    whether it was null.
+    """
+    # A key that was null must stay null: it may be a preferred name for one of the fields, which
+    # the general path would use as soon as it had a value.
     kinds: dict[str, tuple[Any, Any]] = {f"v{n}": (key, _Value) for n, key in enumerate(values)}
     kinds |= {"sensor": (sensor, _Sensor), "ts": (ts, int | float | str)}
     kinds |= {f"o{n}": (key, None if null else _Scalar) for n, (key, null) in enumerate(others)}
@@ -103,11 +123,11 @@ def _flat_json(
     sensor_of, ts_of = attrgetter("sensor"), attrgetter("ts")
 
     def read(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
-        if not (found := _leading(decode, messages)):
+        if not (found := _map_until_error(decode, messages)):
             return None
         records = records[: len(found)]
         return ReadingBatch(
-            _keys(records) if sensor is None else list(map(sensor_of, found)),
+            _sensors_from_keys(records) if sensor is None else list(map(sensor_of, found)),
             _times(map(ts_of, found) if stamped else map(_timestamp, records)),
             stamped,
             channels,
@@ -118,12 +138,17 @@ def _flat_json(
 
 
 class TelegrafFastPaths:
-    """For one of Telegraf's metrics a message, of a series that has been seen before."""
+    """Builds the fast paths for messages that each hold one Telegraf metric.
+
+    It remembers the sensor that the general path gave each series (a name with its tags). A fast
+    path stops at a series that has not been seen before.
+    """
 
     def __init__(self) -> None:
         self._sensors: dict[object, str] = {}
 
     def line(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> FastPath | None:
+        """Remember this message's series, and return a fast path for lines with these fields."""
         if (series := _SERIES.match(data)) is None:
             return None
         self._remember(series[0], reading)
@@ -132,10 +157,10 @@ class TelegrafFastPaths:
 
         def read(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
             text = b"\0".join([*messages, b""])
-            if text.count(0) > len(messages):  # one of them would pass for two
+            if text.count(0) > len(messages):  # a message with a zero byte would be read as two
                 return None
             cells = pattern.split(text)
-            if not (sensors := _leading(sensor_of, cells[1::step])):
+            if not (sensors := _map_until_error(sensor_of, cells[1::step])):
                 return None
             end = step * len(sensors)
             times = np.fromstring(b" ".join(cells[step - 1 : end : step]), np.int64, sep=" ")
@@ -147,6 +172,7 @@ class TelegrafFastPaths:
         return read
 
     def json(self, data: bytes, fields: tuple[str, ...], reading: Reading) -> FastPath | None:
+        """Remember this message's series, and return a fast path for JSON with these fields."""
         decode = _metric_decoder(fields, reading.channels)
         sensor_of, channels = self._sensors.__getitem__, reading.channels
         getters = [attrgetter(f"fields.f{n}") for n in range(len(channels))]
@@ -157,9 +183,9 @@ class TelegrafFastPaths:
         self._remember((metric.name, bytes(metric.tags)), reading)
 
         def read(messages: list[bytes], records: Sequence[Record]) -> ReadingBatch | None:
-            metrics = _leading(decode, messages)
+            metrics = _map_until_error(decode, messages)
             series = [(each.name, bytes(each.tags)) for each in metrics]
-            if not (sensors := _leading(sensor_of, series)):
+            if not (sensors := _map_until_error(sensor_of, series)):
                 return None
             values = [_floats(getter, metrics) for getter in getters]
             return ReadingBatch(sensors, _times(map(_timestamp, metrics)), True, channels, values)
@@ -172,8 +198,8 @@ class TelegrafFastPaths:
         self._sensors[series] = reading.sensor
 
 
-def _leading(read: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
-    """What `read` makes of the items before the first that it fails on."""
+def _map_until_error(read: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
+    """Apply `read` to the items in order, and return the results before its first failure."""
     found: list[_T] = []
     try:  # noqa: SIM105 (suppress costs more than a short run does)
         found.extend(map(read, items))
@@ -182,8 +208,9 @@ def _leading(read: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
     return found
 
 
-def _keys(records: Sequence[Record]) -> list[str]:
-    return _leading(_sensor_of_key, takewhile(bool, map(_key, records)))
+def _sensors_from_keys(records: Sequence[Record]) -> list[str]:
+    """Return the records' keys as sensor names, up to the first that is empty or invalid."""
+    return _map_until_error(_sensor_of_key, takewhile(bool, map(_key, records)))
 
 
 @lru_cache(maxsize=2**14)
@@ -196,13 +223,17 @@ def _floats(read: Callable[[Any], float], items: list[Any]) -> Floats:
 
 
 def _times(given: Iterable[Any]) -> Ints:
+    """Convert times to microseconds, up to the first that is invalid."""
     times = list(given)
     found = read_integer_times(times)
-    return np.array(_leading(read_microseconds, times), np.int64) if found is None else found
+    return (
+        np.array(_map_until_error(read_microseconds, times), np.int64) if found is None else found
+    )
 
 
 @lru_cache(maxsize=32)
 def _metric_decoder(fields: tuple[str, ...], channels: Channels) -> Callable[[bytes], Any]:
+    """Build a decoder for Telegraf's JSON with exactly these fields. Channel n becomes `f{n}`."""
     keys = [*channels, *(name for name in fields if name not in channels)]
     kinds: list[Any] = [_Value if key in channels else _Scalar for key in keys]
     inner = msgspec.defstruct(
@@ -220,9 +251,10 @@ def _metric_decoder(fields: tuple[str, ...], channels: Channels) -> Callable[[by
 def _line_pattern(
     fields: tuple[str, ...], channels: Channels
 ) -> tuple[re.Pattern[bytes], tuple[int, ...]]:
-    """For lines that each end in a zero byte, with the group of each channel.
+    """Return a pattern for lines that each end in a zero byte, and each channel's group number.
 
-    From the first line that does not fit, all the rest is one match with no groups.
+    Group 1 is the series. The last group is the time, cut from nanoseconds to microseconds. From
+    the first line that does not fit, all the rest is one match with no groups.
     """
     pairs = b",".join(re.escape(name.encode()) + b"=" + _NUMBER for name in fields)
     pattern = rb"([^ ]++) " + pairs + rb" ([1-9][0-9]{15})[0-9]{3}\n?+\x00|(?s:.+)"

@@ -1,4 +1,7 @@
-"""What an operator may say about the form of the input."""
+"""The settings that describe the input: its encoding, its fields, and the windowing of readings.
+
+Creating one with invalid values raises UserError.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -15,6 +18,8 @@ Format = Literal["auto", "json", "msgpack", "avro", "float32", "influx"]
 
 @dataclass(frozen=True)
 class FormatSettings:
+    """The encoding of the records, and how to reach the schema registry for Avro."""
+
     format: Format = setting("auto", "How records are encoded. Only float32 must be named.")
     schema_registry: str | None = setting(None, "Where the schemas of Avro records are.", "URL")
     schema_registry_login: str | None = setting(
@@ -33,13 +38,14 @@ class FormatSettings:
 
     @property
     def login(self) -> str | None:
+        """The registry's USER:SECRET, if any. If it is in a file, each access reads the file."""
         given, path = self.schema_registry_login, self.schema_registry_login_file
         return read_secret(given, path, "schema_registry_login")
 
 
 @dataclass(frozen=True)
 class FieldSettings:
-    """Each is a path with dots in a message, or a column in a file."""
+    """Where the values, sensor, time and id are: a dotted path in a message, or a file's column."""
 
     values_field: tuple[str, ...] = setting(
         (), "Where the values are, such as body.rms. Repeat it for more channels.", "PATH"
@@ -57,13 +63,18 @@ class FieldSettings:
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """x,y is two names, but "Flow, l/min" is one."""
+        """The sorted names that --values-field gives.
+
+        A comma separates names unless a space follows it: "x,y" is two, and "Flow, l/min" is one.
+        """
         parts = (re.split(r",(?! )", given) for given in self.values_field)
         return tuple(sorted(name for names in parts for name in names))
 
 
 @dataclass(frozen=True)
 class CutSettings:
+    """How single readings are cut into windows. With no `window_size`, the input is windows."""
+
     window_size: int | None = setting(
         None,
         "Take single readings, and cut each sensor's into windows of this many.",
@@ -101,7 +112,7 @@ class CutSettings:
 
 @dataclass(frozen=True)
 class InputSettings:
-    """All that decides which windows a topic's records make."""
+    """All the settings that decide which windows come from a topic's records."""
 
     format: FormatSettings = field(default_factory=FormatSettings)
     fields: FieldSettings = field(default_factory=FieldSettings)
@@ -111,10 +122,10 @@ class InputSettings:
 def _check_url(url: str) -> None:
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        sound = False
-    if not (sound and url.isascii() and url.isprintable()) or " " in url:
+        valid = False
+    if not (valid and url.isascii() and url.isprintable()) or " " in url:
         raise UserError("--schema-registry must be a URL such as http://registry:8081")
     if "@" in parts.netloc:
         raise UserError("put the login of --schema-registry in --schema-registry-login-file")

@@ -1,4 +1,8 @@
-"""Records to windows."""
+"""Decodes records that each hold a whole window.
+
+Each record tries the fast path in `windows_fast.py` first. The general path here reads every other
+form, and gives the reason when a record is invalid.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,13 +22,20 @@ from seshapelets_stream.messages.window import Window
 
 @dataclass
 class Decoded:
+    """The outcome of decoding a batch: its windows, invalid records and count of tombstones."""
+
     windows: list[Window] = field(default_factory=list)
+    # The records that become dead letters, each with its reason.
     refused: list[tuple[Record, InvalidMessage]] = field(default_factory=list)
     tombstones: int = 0
 
 
 class WindowDecoder:
-    """Thread-safe."""
+    """Decodes batches of records into windows.
+
+    It is thread-safe. For Avro, a call may block on the schema registry, and it passes on the error
+    if the registry is unavailable.
+    """
 
     def __init__(
         self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
@@ -33,7 +44,7 @@ class WindowDecoder:
         self._fast = FastWindowDecoder(self._paths) if format in ("auto", "json") else None
 
     def __call__(self, records: Sequence[Record]) -> Decoded:
-        """Sort a batch into windows and refusals, keeping its order."""
+        """Split a batch into windows and invalid records, keeping the order of each."""
         decoded = Decoded()
         fast = self._fast.read(records) if self._fast else [None] * len(records)
         for record, window in zip(records, fast, strict=True):
@@ -50,21 +61,26 @@ class WindowDecoder:
         return decoded
 
     def decode_general(self, record: Record) -> Window:
+        """Decode one record on the general path. Raises InvalidMessage."""
         return read_window(
             unpack(record, self._format, self._schemas).document, record, self._paths
         )
 
 
 def read_window(document: object, record: Record, paths: FieldPaths) -> Window:
+    """Build a window from a parsed message. Raises InvalidMessage.
+
+    An absent id, sensor or time defaults to the record's position, key or timestamp.
+    """
     if is_reading(document):
-        raise _single_readings()
+        raise _single_readings_error()
     if isinstance(document, list) and not paths.channels:
         document = {"values": document}
     if not isinstance(document, dict):
         raise InvalidMessage(
             MessageFault.WRONG_TYPE, f"a window must be an object, not {short_repr(document)}"
         )
-    values, channels = read_values(_values(document, paths))
+    values, channels = read_values(_find_values(document, paths))
     source = RecordPosition(record.partition, record.offset)
     given_id, sensor, ts = (paths.find_given(document, name) for name in ("id", "sensor", "ts"))
     if isinstance(ts, list) and ts:  # a time for each point
@@ -80,20 +96,21 @@ def read_window(document: object, record: Record, paths: FieldPaths) -> Window:
 
 
 def is_reading(document: object) -> bool:
-    """Whether it has a shape that only single readings have."""
+    """Return whether it is a bare number or an array of objects, as only single readings are."""
     if isinstance(document, list):
         return bool(document) and isinstance(document[0], dict)
     return isinstance(document, int | float) and not isinstance(document, bool)
 
 
 def is_series(values: object) -> bool:
-    """Whether it is an array, or an object of arrays."""
+    """Return whether it is an array, or an object whose first value is an array."""
     if isinstance(values, dict):
         values = next(iter(values.values()), None)
     return isinstance(values, list | np.ndarray)
 
 
-def _values(document: Document, paths: FieldPaths) -> object:
+def _find_values(document: Document, paths: FieldPaths) -> object:
+    """Return a message's raw values. If it holds single readings, the error says so."""
     if len(paths.channels) > 1:
         values: object = {name: find(document, [name]) for name in paths.channels}
         for name in paths.channels:
@@ -101,14 +118,14 @@ def _values(document: Document, paths: FieldPaths) -> object:
                 raise missing_field_error(document, name, "--values-field")
     elif (values := find(document, paths.values)) is None:
         if "metrics" in document or "fields" in document:
-            raise _single_readings()
+            raise _single_readings_error()
         raise missing_field_error(document, paths.values[0], "--values-field")
     if is_reading(values) and not isinstance(values, list):
-        raise _single_readings()
+        raise _single_readings_error()
     return values
 
 
-def _single_readings() -> InvalidMessage:
+def _single_readings_error() -> InvalidMessage:
     return InvalidMessage(
         MessageFault.WRONG_TYPE,
         "the message has single readings, not an array of 'values'; "

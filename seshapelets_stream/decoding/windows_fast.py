@@ -1,6 +1,7 @@
-"""The usual window, JSON with arrays of plain numbers, parsed straight into an array.
+"""The fast path for windows: simdjson parses JSON arrays of numbers straight into NumPy.
 
-It never refuses. Whatever it is not sure of, it leaves to the careful path.
+It never rejects a record. Anything unusual or invalid is left to the general path in `windows.py`,
+and both paths must give the same window.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,31 +19,39 @@ from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.window import UNNAMED, Channels, Window
 from seshapelets_stream.method.arrays import Floats
 
-_CHECKED_AT_ONCE = 64  # windows; few enough to stay in the cache
-_MAX_KEYS = 32
+# Windows whose magnitudes are checked together: enough to spread the cost of the NumPy calls, and
+# few enough to stay in the CPU cache.
+_CHUNK_WINDOWS = 64
+_MAX_KEYS = 32  # top-level keys in a message; bounds the size of each entry in the cache of plans
 _FLOAT = np.dtype(np.float64)
-_NO_PATHS = FieldSettings()
-_DOUBTS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
+_DEFAULT_FIELDS = FieldSettings()
+# Any of these sends the record to the general path.
+_FALLBACK_ERRORS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
 
-_Plan = tuple[Any, Any, Any, Any]  # the keys of values, id, sensor and ts; None where absent
+# A message's own keys for values, id, sensor and ts, with None for an absent one.
+_Plan = tuple[Any, Any, Any, Any]
 
 
 class FastWindowDecoder:
-    """Thread-safe: each call has a parser of its own."""
+    """Decodes the records that are plain JSON windows, and skips all others.
+
+    Which key holds which field (a plan) is cached for each tuple of top-level keys. It is
+    thread-safe, since each call has its own parser.
+    """
 
     def __init__(self, paths: FieldPaths) -> None:
         self._paths = paths
         self._plan = lru_cache(maxsize=64)(self._new_plan)
 
     def read(self, records: Sequence[Record]) -> Iterator[Window | None]:
-        """One answer for each record."""
+        """Yield each record's window, or None where the general path must decode it."""
         parse, window_of = simdjson.Parser().parse, self._window
-        for start in range(0, len(records), _CHECKED_AT_ONCE):
-            part = [window_of(each, parse) for each in records[start : start + _CHECKED_AT_ONCE]]
-            arrays: list[Any] = [window.values for window in part if window is not None]
+        for start in range(0, len(records), _CHUNK_WINDOWS):
+            chunk = [window_of(each, parse) for each in records[start : start + _CHUNK_WINDOWS]]
+            arrays: list[Any] = [window.values for window in chunk if window is not None]
             if arrays and not _within_limit(np.frombuffer(b"".join(arrays))):
-                part = [each if each and _within_limit(each.values) else None for each in part]
-            yield from part
+                chunk = [each if each and _within_limit(each.values) else None for each in chunk]
+            yield from chunk
 
     def _window(self, record: Record, parse: Any) -> Window | None:
         data = record.value
@@ -52,7 +61,7 @@ class FastWindowDecoder:
             document = parse(data)
             if type(document) is simdjson.Array:
                 array, given_id, sensor, ts = document, None, None, None
-                if self._paths.given != _NO_PATHS:
+                if self._paths.given != _DEFAULT_FIELDS:
                     return None
             elif plan := self._plan(tuple(document.keys())):
                 array = document[plan[0]]
@@ -64,15 +73,15 @@ class FastWindowDecoder:
                     or (plan[2] and sensor is None)
                     or (plan[3] and ts is None)
                 ):
-                    return None  # another spelling may stand in for a null
+                    return None  # after a null, the general path tries the field's other names
             else:
                 return None
-            # as_buffer would flatten nested arrays, so there must be no bracket but theirs.
+            # as_buffer would flatten nested arrays, so the message must hold no other array.
             if type(array) is simdjson.Array and data.find(b"[", data.find(b"[") + 1) < 0:
                 values: Floats = np.ndarray((1, len(array)), _FLOAT, array.as_buffer(of_type="d"))
                 channels = UNNAMED
             else:
-                values, channels = _channels(array, data)
+                values, channels = _read_channels(array, data)
             if (
                 values.shape[1] < limits.MIN_POINTS
                 or values.size > limits.MAX_VALUES
@@ -88,10 +97,15 @@ class FastWindowDecoder:
                 channels,
                 source,
             )
-        except _DOUBTS:
+        except _FALLBACK_ERRORS:
             return None
 
     def _new_plan(self, keys: tuple[str, ...]) -> _Plan | None:
+        """Work out which of these keys holds each field, or return None for the general path.
+
+        Too many or too long keys raise instead, since `lru_cache` does not store a call that
+        raises.
+        """
         paths, names = self._paths, {key: key for key in keys}
         if len(names) < len(keys) or len(paths.channels) > 1 or "payload" in names:
             return None
@@ -105,7 +119,8 @@ class FastWindowDecoder:
         return (values, others[0], others[1], others[2]) if values else None
 
 
-def _channels(node: Any, data: bytes) -> tuple[Floats, Channels]:
+def _read_channels(node: Any, data: bytes) -> tuple[Floats, Channels]:
+    """Read an object with one flat array for each channel. Raises for any other shape."""
     names = tuple(sorted(read_text(name, "channel name") for name in node.keys()))  # noqa: SIM118
     if not 0 < len(set(names)) == len(names) == data.count(b"[") <= limits.MAX_CHANNELS:
         raise ValueError("not one flat array a channel")

@@ -1,1 +1,1 @@
-"""The embedded broker, and a simulated machine to feed it."""
+"""The demo: an embedded broker and a worker, fed by simulated pumps or a file."""

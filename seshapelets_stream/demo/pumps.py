@@ -1,16 +1,16 @@
-"""Simulated vibration of a few pumps."""
+"""Simulates the vibration of a pump that is healthy or has one of three faults."""
 
 import numpy as np
 
 from seshapelets_stream.method.arrays import Floats
 
-POINTS = 256
+POINTS = 256  # in a window; 64 for each turn of the shaft, enough to resolve a bearing's ringing
 HEALTHY, IMBALANCE, MISALIGNMENT = "healthy", "imbalance", "misalignment"
 BEARING_WEAR = "bearing wear"
 
 
 def vibration(condition: str, rng: np.random.Generator, n_points: int = POINTS) -> Floats:
-    """Four turns of the shaft, from a random angle."""
+    """Return one noisy window in this condition: four turns of the shaft, from a random angle."""
     turns = np.linspace(0, 4, n_points) * rng.normal(1, 0.01) + rng.random()
     angle = 2 * np.pi * turns
     signal = np.sin(angle) + 0.25 * np.sin(5 * angle)  # the shaft, and its five vanes

@@ -1,4 +1,4 @@
-"""Runs the demo: a broker, a worker and a stream, and keeps score."""
+"""Runs the demo: starts a broker and a worker, plays a stream, and scores the assignments."""
 
 import logging
 import threading
@@ -15,7 +15,7 @@ from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
-from seshapelets_stream.demo.broker import SESSION_TIMEOUT, embedded_broker
+from seshapelets_stream.demo.broker import SESSION_TIMEOUT_S, embedded_broker
 from seshapelets_stream.demo.scenarios import ScheduledWindow
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.assignment import decode_assignment
@@ -29,22 +29,30 @@ from seshapelets_stream.messages.events import (
 from seshapelets_stream.offline.rand_index import Agreement
 from seshapelets_stream.web.settings import HttpSettings
 
-_STEP = 0.1
-_PRELUDE = 5.0  # seconds of stream that are played without a model
-_CATCH_UP_TIMEOUT_S = (
-    240.0  # seconds past the set end, after which a worker that lags is given up on
-)
+_TICK_S = 0.1  # between rounds of sending and polling; short enough for the display to look live
+# How much of the stream is played before it pauses for the first model. That covers the first
+# labels, and ends before the simulated fault, unless the demo is very short.
+_PLAY_WITHOUT_MODEL_S = 5.0
+# How long past the set end to wait for a lagging worker. It leaves time to compile the kernels.
+_CATCH_UP_TIMEOUT_S = 240.0
 
 
 @dataclass
 class Score:
-    sent: int = 0
-    labels: int = 0
-    assigned: int = 0
+    """The demo's running totals, and how well the clusters agree with the labels held back."""
+
+    sent: int = 0  # windows
+    labels: int = 0  # labels sent
+    assigned: int = 0  # assignments received
     agreement: Agreement = field(default_factory=Agreement)
 
 
 class DemoRunner:
+    """Sends a schedule of windows and labels to a worker, and reads back its output.
+
+    Its Kafka clients are closed with `parts`. `ended` is true once nothing is left to send.
+    """
+
     def __init__(self, worker: Worker, connection: Connection, parts: ExitStack) -> None:
         self.worker, self.connection, self.score = worker, connection, Score()
         self._producer = parts.enter_context(KafkaPythonProducer(connection))
@@ -60,36 +68,42 @@ class DemoRunner:
     def play(
         self, schedule: Iterable[ScheduledWindow], seconds: float | None
     ) -> Iterator[list[str]]:
-        """Yields what there is to tell, several times a second, until the time is up."""
+        """Send each window when it is due, and yield the new lines to print several times a second.
+
+        It ends when the worker stops, or once `seconds` of the stream have been played and
+        assigned.
+        """
         remaining, started = iter(schedule), time.monotonic()
-        scheduled, stood = next(remaining, None), 0.0
-        while not self.worker.supervisor.stopping.wait(_STEP):
-            passed, due, told = time.monotonic() - started, [], []
-            # A new machine compiles the kernels first, and the story must not run on meanwhile.
-            if self.worker.state.serving is None and passed > _PRELUDE:
-                told = (
-                    [] if stood else ["Waiting for the first model; a new machine needs a minute"]
+        scheduled, paused = next(remaining, None), 0.0
+        while not self.worker.supervisor.stopping.wait(_TICK_S):
+            wall_time, due, notices = time.monotonic() - started, [], []
+            # A new machine compiles the kernels first, so the schedule pauses until a model serves.
+            if self.worker.state.serving is None and wall_time > _PLAY_WITHOUT_MODEL_S:
+                notices = (
+                    [] if paused else ["Waiting for the first model; a new machine needs a minute"]
                 )
-                stood = passed - _PRELUDE
-            elapsed = passed - stood
-            if seconds is not None and passed > seconds + _CATCH_UP_TIMEOUT_S:
+                paused = wall_time - _PLAY_WITHOUT_MODEL_S
+            stream_time = wall_time - paused
+            if seconds is not None and wall_time > seconds + _CATCH_UP_TIMEOUT_S:
                 return
-            if seconds is not None and elapsed >= seconds:
+            if seconds is not None and stream_time >= seconds:
                 scheduled = None
                 if self.caught_up:
                     return
-            while scheduled and scheduled.at <= elapsed:
+            while scheduled and scheduled.at <= stream_time:
                 due.append(scheduled)
                 scheduled = next(remaining, None)
             self._send(due)
             self.ended = scheduled is None
-            yield told + [each.remark for each in due if each.remark] + self._listen()
+            yield notices + [each.remark for each in due if each.remark] + self._poll_outputs()
 
     @property
     def caught_up(self) -> bool:
+        """Whether as many assignments have been received as windows sent."""
         return self.score.assigned >= self.score.sent
 
     def _send(self, schedule: list[ScheduledWindow]) -> None:
+        """Send windows with the current time, and their revealed labels. Blocks until confirmed."""
         topics, now = self.connection.topics, round(time.time() * 1000)
         windows = [replace(scheduled.example.window, ts=now) for scheduled in schedule]
         labels = []
@@ -107,32 +121,36 @@ class DemoRunner:
         self.score.sent += len(windows)
         self.score.labels += len(labels)
 
-    def _listen(self) -> list[str]:
+    def _poll_outputs(self) -> list[str]:
+        """Score new assignments, and describe new events except the demo's own applied labels."""
         for record in self._assignments.poll(0.01, 5000):
             assignment = decode_assignment(record.value or b"")
             self.score.assigned += 1
             self.score.agreement.add(self._held_back.pop(assignment.id, None), assignment.cluster)
         events = (decode_event(record.value) for record in self._events.poll(0.01))
         return [
-            describe_event(event) + self._invitation(event)
+            describe_event(event) + self._naming_hint(event)
             for event in events
             if event and not (isinstance(event, Applied) and event.by == "demo")
         ]
 
-    def _invitation(self, event: Event) -> str:
+    def _naming_hint(self, event: Event) -> str:
         unnamed = isinstance(event, NewCluster) and event.label is None
         return f". Name it at {self.worker.server.url}" if unnamed else ""
 
 
 @contextmanager
 def running_demo(engine: EngineSettings, http: HttpSettings) -> Iterator[DemoRunner]:
-    """A show whose worker is ready. On leaving, every process that it started has ended."""
+    """Start a broker and a worker, and yield a runner once the worker is ready.
+
+    On leaving, every process that it started has ended. If the worker failed, its error is raised.
+    """
     logging.getLogger("seshapelets_stream").setLevel(logging.CRITICAL)
     with ExitStack() as parts:
         connection = Connection(parts.enter_context(embedded_broker()), "demo", partitions=1)
-        settings = WorkerSettings(session_timeout=SESSION_TIMEOUT, drain_timeout=2)
+        settings = WorkerSettings(session_timeout=SESSION_TIMEOUT_S, drain_timeout=2)
         worker = Worker(connection, engine, settings, http)
-        thread = threading.Thread(target=_run, args=(worker,), name="worker", daemon=True)
+        thread = threading.Thread(target=_run_worker, args=(worker,), name="worker", daemon=True)
         thread.start()
         parts.callback(thread.join, 15)
         parts.callback(worker.supervisor.stop)
@@ -144,7 +162,8 @@ def running_demo(engine: EngineSettings, http: HttpSettings) -> Iterator[DemoRun
             raise worker.supervisor.failure
 
 
-def _run(worker: Worker) -> None:
+def _run_worker(worker: Worker) -> None:
+    """Run the worker, and keep any error for the main thread to raise."""
     try:
         worker.run()
     except BaseException as error:

@@ -1,1 +1,1 @@
-"""Bytes to typed records and back."""
+"""The types of the messages on the topics, with their encoding, validation and limits."""

@@ -1,4 +1,8 @@
-"""What an operator can ask for on the control topic."""
+"""The commands that an operator can send on the control topic, and their parsing.
+
+A malformed command is not an exception here. It becomes a `Command` that carries the error, so that
+the trainer can answer it with a `Rejected` event.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,16 +21,22 @@ from seshapelets_stream.messages.window import Window
 
 
 class Origin(Struct, frozen=True):
-    """What the answer to a command repeats of it."""
+    """The fields that identify a command. The event that answers it repeats them."""
 
     op: str
-    id: str | None = None
-    by: str | None = None
+    id: str | None = None  # of the window that the command names
+    by: str | None = None  # who sent it
     position: RecordPosition | None = None  # in the control topic
 
 
 @dataclass(frozen=True)
 class Label:
+    """The action that labels one window.
+
+    The window is given whole as `window`, or else must be found by its `id` or by `source`, its
+    position in the windows topic.
+    """
+
     label: str
     id: str | None
     source: RecordPosition | None = None
@@ -35,34 +45,42 @@ class Label:
 
 @dataclass(frozen=True)
 class Unlabel:
+    """The action that removes the label of the window with this id."""
+
     id: str
 
 
 @dataclass(frozen=True)
 class Name:
+    """The action that names a cluster. If it has no labels, its most typical windows get one."""
+
     cluster: int
     label: str
 
 
 @dataclass(frozen=True)
 class Rename:
+    """The action that renames a class. If `to` already exists, the two classes are merged."""
+
     label: str
     to: str
 
 
 @dataclass(frozen=True)
 class Refresh:
-    pass
+    """The action that asks for a new model to be fitted now."""
 
 
 @dataclass(frozen=True)
 class Pin:
+    """The action that serves the kept model with this number, and stops refreshes."""
+
     model: int
 
 
 @dataclass(frozen=True)
 class Unpin:
-    pass
+    """The action that serves the newest model again, and resumes refreshes."""
 
 
 Action = Label | Unlabel | Name | Rename | Refresh | Pin | Unpin
@@ -70,6 +88,8 @@ Action = Label | Unlabel | Name | Rename | Refresh | Pin | Unpin
 
 @dataclass(frozen=True)
 class Command:
+    """One parsed command: what identifies it, and its action or the reason that it is invalid."""
+
     origin: Origin
     action: Action | InvalidMessage  # a command that cannot be read is still answered
 
@@ -78,6 +98,7 @@ Document = dict[str, Any]
 
 
 def decode_command(record: Record) -> Command:
+    """Parse a record of the control topic. An invalid one gives a command with the error."""
     position = RecordPosition(record.partition, record.offset)
     try:
         document = read_json(record.value or b"")
@@ -87,40 +108,46 @@ def decode_command(record: Record) -> Command:
 
 
 def read_command(document: object, position: RecordPosition | None = None, ts: int = 0) -> Command:
+    """Build a command from parsed JSON. An invalid one gives a command with the error.
+
+    If a label brings its own values, `position` and `ts` (in milliseconds) supply the default id
+    and time of that window.
+    """
     if not isinstance(document, dict):
         invalid = InvalidMessage(
             MessageFault.WRONG_TYPE, f"a command must be an object, not {short_repr(document)}"
         )
         return Command(Origin("label", position=position), invalid)
-    op = "label" if document.get("op") is None else _echo(document, "op") or "unknown"
-    origin = Origin(op, _echo(document, "id"), _echo(document, "by"), position)
+    op = "label" if document.get("op") is None else _text_if_valid(document, "op") or "unknown"
+    origin = Origin(op, _text_if_valid(document, "id"), _text_if_valid(document, "by"), position)
     try:
         _optional_text(document, "by")
         if op == "label":
-            return Command(origin, _label(document, position, ts))
+            return Command(origin, _read_label_action(document, position, ts))
         if op not in _READERS:
             known = ", ".join(OPS)
-            raise _wrong(f"'op' must be one of {known}, not {short_repr(document['op'])}")
+            raise _wrong_type(f"'op' must be one of {known}, not {short_repr(document['op'])}")
         return Command(origin, _READERS[op](document))
     except InvalidMessage as invalid:
         return Command(origin, invalid)
 
 
 def read_label(value: object, field: str = "label") -> str:
+    """Validate the name of a class. Raises InvalidMessage if it is missing, blank or too long."""
     if value is None:
-        raise _wrong(f"the command needs '{field}'")
+        raise _wrong_type(f"the command needs '{field}'")
     text = read_text(value, field, MAX_LABEL)
     if not text.strip():
-        raise _wrong(f"'{field}' is empty")
+        raise _wrong_type(f"'{field}' is empty")
     return text
 
 
-def _label(document: Document, position: RecordPosition | None, ts: int) -> Label:
+def _read_label_action(document: Document, position: RecordPosition | None, ts: int) -> Label:
     label, window_id = read_label(document.get("label")), _optional_text(document, "id")
-    source = None if document.get("source") is None else _source(document["source"])
+    source = None if document.get("source") is None else _read_source(document["source"])
     if document.get("values") is None:
         if window_id is None and source is None:
-            raise _wrong("a label needs its window's 'id', 'source' or 'values'")
+            raise _wrong_type("a label needs its window's 'id', 'source' or 'values'")
         return Label(label, window_id, source)
     values, channels = read_values(document["values"])
     window = Window(
@@ -134,16 +161,19 @@ def _label(document: Document, position: RecordPosition | None, ts: int) -> Labe
     return Label(label, window.id, source, window)
 
 
-def _source(value: object) -> RecordPosition:
+def _read_source(value: object) -> RecordPosition:
     if not isinstance(value, dict):
-        raise _wrong(f"'source' must have a partition and an offset, but is {short_repr(value)}")
-    return RecordPosition(_count(value, "partition", 2**31), _count(value, "offset"))
+        raise _wrong_type(
+            f"'source' must have a partition and an offset, but is {short_repr(value)}"
+        )
+    return RecordPosition(_whole_number(value, "partition", 2**31), _whole_number(value, "offset"))
 
 
-def _count(document: Document, field: str, bound: int = 2**62) -> int:
+def _whole_number(document: Document, field: str, bound: int = 2**62) -> int:
+    """Read a field that must be an integer from 0 up to, but not including, `bound`."""
     value = document.get(field)
     if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value < bound:
-        raise _wrong(f"'{field}' must be a whole number from 0, not {short_repr(value)}")
+        raise _wrong_type(f"'{field}' must be a whole number from 0, not {short_repr(value)}")
     return value
 
 
@@ -151,24 +181,26 @@ def _optional_text(document: Document, field: str) -> str | None:
     return None if document.get(field) is None else read_text(document[field], field)
 
 
-def _echo(document: Document, field: str) -> str | None:
+def _text_if_valid(document: Document, field: str) -> str | None:
+    """Read a text field for the answer to repeat, or return None if it is absent or invalid."""
     with suppress(InvalidMessage):
         return _optional_text(document, field)
     return None
 
 
-def _wrong(reason: str) -> InvalidMessage:
+def _wrong_type(reason: str) -> InvalidMessage:
     return InvalidMessage(MessageFault.WRONG_TYPE, reason)
 
 
+# The parser of each op except "label", which also needs the record's position and time.
 _READERS: dict[str, Callable[[Document], Action]] = {
     "unlabel": lambda fields: Unlabel(read_text(fields.get("id"), "id")),
-    "name": lambda fields: Name(_count(fields, "cluster"), read_label(fields.get("label"))),
+    "name": lambda fields: Name(_whole_number(fields, "cluster"), read_label(fields.get("label"))),
     "rename": lambda fields: Rename(
         read_label(fields.get("label")), read_label(fields.get("to"), "to")
     ),
     "refresh": lambda fields: Refresh(),
-    "pin": lambda fields: Pin(_count(fields, "model")),
+    "pin": lambda fields: Pin(_whole_number(fields, "model")),
     "unpin": lambda fields: Unpin(),
 }
 OPS = ("label", *_READERS)

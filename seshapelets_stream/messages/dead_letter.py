@@ -1,4 +1,4 @@
-"""An unusable record, passed on as it came with the reason in its headers."""
+"""Writes and reads dead letters: unusable records, with the reason added in their headers."""
 
 from dataclasses import dataclass
 
@@ -8,21 +8,25 @@ from seshapelets_stream.messages.record import ProducerRecord, Record, RecordPos
 
 @dataclass(frozen=True)
 class DeadLetter:
-    """What a reader of the topic shows of one."""
+    """A summary of one record of the dead letters' topic, for display."""
 
     reason: str
-    fault: str
-    source: RecordPosition | None
-    ts: int
+    fault: str  # a value of MessageFault
+    source: RecordPosition | None  # of the original record
+    ts: int  # of the dead letter, in milliseconds since 1970
     key: str | None
-    size: int
-    start: str
+    size: int  # of the value, in bytes
+    start: str  # the first bytes of the value, as text
 
 
 def dead_letter_record(
     record: Record, invalid: InvalidMessage, topic: str, max_payload: int
 ) -> ProducerRecord:
-    """`max_payload` is how many bytes of key and value the dead letters' topic takes."""
+    """Build the dead letter for a record that was read from `topic`.
+
+    Its key and value are cut to `max_payload` bytes in all, the most that the dead letters' topic
+    accepts.
+    """
     headers = {
         "reason": str(invalid),
         "fault": invalid.fault.value,
@@ -32,7 +36,8 @@ def dead_letter_record(
     }
     key, value = record.key, record.value or b""
     if len(key or b"") + len(value) > max_payload:
-        # Refused whole, it would stop the stream. The headers lead to the original.
+        # Kafka would reject the whole record, which would stop the stream. The headers still
+        # locate the original.
         headers["truncated_from"] = str(len(value))
         key = key and key[: max_payload // 2]
         value = value[: max_payload - len(key or b"")]
@@ -41,6 +46,7 @@ def dead_letter_record(
 
 
 def read_dead_letter(record: Record) -> DeadLetter:
+    """Summarise a dead letter. Missing or malformed headers give empty fields, not an error."""
     headers = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
     try:
         source = RecordPosition(int(headers["partition"]), int(headers["offset"]))

@@ -1,4 +1,7 @@
-"""Bytes to plain lists, dicts and scalars, within the limits on size and nesting."""
+"""Parses JSON and MessagePack into documents: plain lists, dicts and scalars.
+
+Input that is malformed, or past the limits on size and nesting, raises InvalidMessage.
+"""
 
 import json
 
@@ -9,6 +12,7 @@ from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES, MAX_NESTING
 
 
 def check_size(data: bytes) -> None:
+    """Raise InvalidMessage if a message is too large, empty or only white space."""
     if len(data) > MAX_MESSAGE_BYTES:
         raise InvalidMessage(
             MessageFault.TOO_LARGE,
@@ -19,6 +23,7 @@ def check_size(data: bytes) -> None:
 
 
 def read_json(data: bytes) -> object:
+    """Parse JSON within the limits, and accept NaN, Infinity and a byte-order mark too."""
     check_size(data)
     try:
         try:
@@ -40,7 +45,7 @@ def read_json(data: bytes) -> object:
 def read_msgpack(data: bytes) -> object:
     check_size(data)
     try:
-        # Skipping allocates nothing, so a false length is found out before memory is taken for it.
+        # Skipping allocates nothing, so a false length is caught before memory is reserved for it.
         msgspec.msgpack.decode(data, type=msgspec.Raw)
         document = msgspec.msgpack.decode(data)
     except RecursionError:
@@ -54,6 +59,7 @@ def read_msgpack(data: bytes) -> object:
 
 
 def check_nesting(document: object) -> None:
+    """Raise InvalidMessage if arrays and objects are nested more than MAX_NESTING deep."""
     level = [document]
     for _ in range(MAX_NESTING):
         level = [

@@ -1,10 +1,10 @@
-"""Why a message cannot be used."""
+"""The error for a message that cannot be used, and a helper for wording its reason."""
 
 from enum import StrEnum
 
 
 class MessageFault(StrEnum):
-    """A closed set, so that it can label a metric."""
+    """The kind of problem that a message has. It is a closed set, so it can label a metric."""
 
     UNREADABLE = "unreadable"
     WRONG_TYPE = "wrong_type"
@@ -17,7 +17,7 @@ class MessageFault(StrEnum):
 
 
 class InvalidMessage(ValueError):
-    """The text says what the sender should change."""
+    """A message that cannot be used. The error's text says what the sender should change."""
 
     def __init__(self, fault: MessageFault, reason: str) -> None:
         super().__init__(reason)
@@ -25,7 +25,7 @@ class InvalidMessage(ValueError):
 
 
 def short_repr(value: object) -> str:
-    """A short form of anything that a sender wrote, safe to put in a reason."""
+    """Describe any value from a message briefly, in a form that is safe to put in a reason."""
     match value:
         case None:
             return "null"

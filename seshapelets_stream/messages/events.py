@@ -1,4 +1,7 @@
-"""What the daemon reports on the events topic. `ts` is in milliseconds since 1970."""
+"""The events that the trainer reports on the events topic, as JSON and as sentences.
+
+In JSON, the field `event` holds the class's tag, and fields at their default are left out.
+"""
 
 from enum import StrEnum
 
@@ -8,48 +11,98 @@ from seshapelets_stream.messages.record import RecordPosition
 
 
 class Trigger(StrEnum):
-    """Why a refresh ran. Events and models store the plain string, so an unknown one still reads."""
+    """The reason that a refresh ran.
 
-    FIRST = "first"
-    COMMAND = "command"
-    LABELS = "labels"
-    SETTINGS = "settings"
-    DRIFT = "drift"
-    FOLLOW_UP = "follow_up"
-    GROWTH = "growth"
-    INTERVAL = "interval"
-    IMPORT = "import"
+    Events and models store the plain string, so a trigger from a later release can still be read.
+    """
+
+    FIRST = "first"  # there was no model yet
+    COMMAND = "command"  # an operator asked for it
+    LABELS = "labels"  # the labels differ from those of the serving model
+    SETTINGS = "settings"  # the fit options differ from those of the serving model
+    DRIFT = "drift"  # novelty rose under the serving model
+    FOLLOW_UP = "follow_up"  # the serving model saw only the start of a change or a backlog
+    GROWTH = "growth"  # the sample has doubled, or has filled up
+    INTERVAL = "interval"  # --refresh-interval has passed
+    IMPORT = "import"  # the model was imported, not fitted by the daemon
 
 
 class _Event(msgspec.Struct, frozen=True, tag_field="event", omit_defaults=True, kw_only=True):
+    """The base of all events. `ts` is when it happened, in milliseconds since 1970."""
+
     ts: int
 
 
 class _Answer(_Event, frozen=True, kw_only=True):
+    """The base of the events that answer a command."""
+
     op: str
     id: str | None
     by: str | None = None
-    command: RecordPosition | None = None  # where the command stands in the control topic
+    command: RecordPosition | None = None
 
 
 class Applied(_Answer, frozen=True, tag="applied", kw_only=True):
+    """The event for a command that was carried out and stored.
+
+    Fields that do not apply to the command are None or empty.
+
+    Attributes:
+        ts: When it was applied, in milliseconds since 1970.
+        op: The kind of command, such as "label" or "pin".
+        id: The id of the window that the command is about.
+        by: Who sent the command.
+        command: The command's position in the control topic.
+        label: The label that was given or removed, or the new name.
+        cluster: The cluster that has the name, after `name` or `rename`.
+        model: The model that now serves, after `pin` or `unpin`.
+        ids: The windows that `name` labelled.
+        agreed: Whether the serving model already gave the window this label, if it could have.
+    """
+
     label: str | None = None
     cluster: int | None = None
     model: int | None = None
-    ids: tuple[str, ...] = ()  # the windows that `name` labelled
-    agreed: bool | None = None  # whether the serving model already gave the window this label
+    ids: tuple[str, ...] = ()
+    agreed: bool | None = None
 
 
 class Rejected(_Answer, frozen=True, tag="rejected", kw_only=True):
+    """The event for a command that was not carried out, and changed nothing.
+
+    Attributes:
+        ts: When it was rejected, in milliseconds since 1970.
+        op: The kind of command, such as "label" or "pin".
+        id: The id of the window that the command names, if any.
+        by: Who sent the command, if it says.
+        command: The command's position in the control topic, if it came from there.
+        reason: Why it was rejected.
+    """
+
     reason: str
 
 
 class _Refresh(_Event, frozen=True, kw_only=True):
+    """The base of the events that report the outcome of a refresh."""
+
     trigger: str
     seconds: float
 
 
 class NewModel(_Refresh, frozen=True, tag="model", kw_only=True):
+    """The event for a new model, from a refresh or an import.
+
+    Attributes:
+        ts: When it was stored, in milliseconds since 1970.
+        trigger: Why the refresh ran; a value of `Trigger`.
+        seconds: How long the refresh took.
+        model: The new model's number.
+        labels: How many labels it was fitted with.
+        sample: How many windows of the sample it was fitted with.
+        clusters: How many clusters it has.
+        note: Why it serves although the gate rejected it, or None if it passed.
+    """
+
     model: int
     labels: int
     sample: int
@@ -58,23 +111,60 @@ class NewModel(_Refresh, frozen=True, tag="model", kw_only=True):
 
 
 class ModelRejected(_Refresh, frozen=True, tag="model_rejected", kw_only=True):
+    """The event for a fitted model that the gate rejected. The serving model stays.
+
+    Attributes:
+        ts: When it was rejected, in milliseconds since 1970.
+        trigger: Why the refresh ran; a value of `Trigger`.
+        seconds: How long the refresh took.
+        reason: How the new model was worse.
+    """
+
     reason: str
 
 
 class RefreshFailed(_Refresh, frozen=True, tag="refresh_failed", kw_only=True):
+    """The event for a refresh that raised an error, was killed or timed out.
+
+    Attributes:
+        ts: When it failed, in milliseconds since 1970.
+        trigger: Why the refresh ran; a value of `Trigger`.
+        seconds: How long the refresh ran.
+        reason: What went wrong.
+    """
+
     reason: str
 
 
 class NewCluster(_Event, frozen=True, tag="new_cluster", kw_only=True):
+    """The event for a group of a new model that continues no earlier cluster, and gets a new id.
+
+    Attributes:
+        ts: When the model was stored, in milliseconds since 1970.
+        cluster: The new id.
+        label: The name of its class, or None for a pattern that nobody has named.
+        model: The number of the model that found it.
+        windows: How many of the fitted windows, labelled or sampled, are in it.
+    """
+
     cluster: int
     label: str | None
     model: int
-    windows: int  # in the sample
+    windows: int
 
 
 class Drift(_Event, frozen=True, tag="drift", kw_only=True):
+    """The event for a rise in novelty under the serving model.
+
+    Attributes:
+        ts: When it was detected, in milliseconds since 1970.
+        model: The serving model's number.
+        cluster: The cluster whose novelty rose, or None for a surge of novel windows over all.
+        reason: What was observed, in words.
+    """
+
     model: int
-    cluster: int | None  # null for a surge of novel windows over all clusters
+    cluster: int | None
     reason: str
 
 
@@ -86,14 +176,14 @@ _DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 
 
 def decode_event(data: bytes | None) -> Event | None:
-    """None for anything that this release does not know."""
+    """Parse an event, or return None if it is malformed or unknown to this release."""
     try:
         return _DECODER.decode(data or b"")
     except (ValueError, RecursionError):
         return None
 
 
-_TRIGGERS: dict[str, str] = {
+_TRIGGER_PHRASES: dict[str, str] = {
     Trigger.FIRST: "the first windows",
     Trigger.COMMAND: "a refresh command",
     Trigger.LABELS: "changed labels",
@@ -107,30 +197,32 @@ _TRIGGERS: dict[str, str] = {
 
 
 def describe_event(event: Event) -> str:
+    """Return a sentence about an event. It may hold users' text, which is not escaped."""
     match event:
         case Applied():
-            return _applied(event) + (f", by {event.by}" if event.by else "")
+            return _describe_applied(event) + (f", by {event.by}" if event.by else "")
         case Rejected():
             subject = "" if event.id is None else f" of {event.id}"
             return f"Rejected {event.op}{subject}: {event.reason}"
         case NewModel():
             return (
-                f"Model {event.model}, after {_after(event)}: {_count(event.clusters, 'cluster')} "
-                f"from {_count(event.labels, 'label')} and {_count(event.sample, 'window')}, "
+                f"Model {event.model}, after {_trigger_phrase(event)}: "
+                f"{_plural(event.clusters, 'cluster')} "
+                f"from {_plural(event.labels, 'label')} and {_plural(event.sample, 'window')}, "
                 f"in {event.seconds:.1f} s{f'; {event.note}' if event.note else ''}"
             )
         case ModelRejected():
-            return f"Rejected the model fitted after {_after(event)}: {event.reason}"
+            return f"Rejected the model fitted after {_trigger_phrase(event)}: {event.reason}"
         case RefreshFailed():
-            return f"The refresh after {_after(event)} failed: {event.reason}"
+            return f"The refresh after {_trigger_phrase(event)} failed: {event.reason}"
         case NewCluster():
             name = "unnamed" if event.label is None else repr(event.label)
-            return f"New cluster {event.cluster}, {name}, of {_count(event.windows, 'window')}"
+            return f"New cluster {event.cluster}, {name}, of {_plural(event.windows, 'window')}"
         case Drift():
             return f"Drift: {event.reason}"
 
 
-def _applied(event: Applied) -> str:
+def _describe_applied(event: Applied) -> str:
     return {
         "label": f"Labelled {event.id} as {event.label!r}",
         "unlabel": f"Took back the label of {event.id}",
@@ -142,9 +234,9 @@ def _applied(event: Applied) -> str:
     }.get(event.op, f"Applied {event.op}")
 
 
-def _after(event: RefreshEvent) -> str:
-    return _TRIGGERS.get(event.trigger, event.trigger)
+def _trigger_phrase(event: RefreshEvent) -> str:
+    return _TRIGGER_PHRASES.get(event.trigger, event.trigger)
 
 
-def _count(number: int, noun: str) -> str:
+def _plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,4 +1,7 @@
-"""Text and times, as senders write them."""
+"""Reads the text and time fields of messages, in the various forms that senders write.
+
+A value that cannot be read raises InvalidMessage, whose reason names the field.
+"""
 
 import math
 from array import array
@@ -12,14 +15,16 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, sho
 from seshapelets_stream.messages.limits import MAX_TEXT
 from seshapelets_stream.method.arrays import Ints
 
-# Each unit is recognised for times from 1973 to 5138; smaller numbers count as milliseconds.
-_UNITS = ((10**8, 1000), (10**11, 10**6), (10**14, 1000), (10**17, 1))  # bound, microseconds
-_LATEST = 10**20  # in nanoseconds
+# A time's unit is inferred from its size. Each pair is (upper bound, microseconds in the unit), and
+# anything larger is in nanoseconds. Seconds, ms, µs and ns do not overlap for times from 1973 to
+# 5138. Smaller numbers count as milliseconds.
+_TIME_UNITS = ((10**8, 1000), (10**11, 10**6), (10**14, 1000), (10**17, 1))
+_MAX_TIME_NS = 10**20  # the year 5138, where the ranges of the other units end too
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 def read_text(value: object, field: str, limit: int = MAX_TEXT) -> str:
-    """A string as it is, or a whole number as its digits."""
+    """Return a string of up to `limit` characters as it is, or an integer or a UUID as text."""
     if type(value) is str and len(value) <= limit and value.isascii():
         return value
     if isinstance(value, UUID) or (type(value) is int and abs(value) < 10**40):
@@ -43,44 +48,54 @@ def read_text(value: object, field: str, limit: int = MAX_TEXT) -> str:
 
 
 def read_key(key: bytes | None) -> str | None:
-    """A record's key as a sensor's name. Bytes that are not UTF-8 are written as \\xNN."""
+    """Return a record's key as a sensor's name. Bytes that are not UTF-8 become \\xNN."""
     return None if key is None else read_text(key.decode(errors="backslashreplace"), "key")
 
 
 def read_time(value: object, field: str = "ts") -> int:
-    """Milliseconds since 1970, from a number in s, ms, µs or ns, or from ISO 8601."""
+    """Return milliseconds since 1970, from a number in s, ms, µs or ns, or from ISO 8601."""
     if type(value) is int and 10**11 <= value < 10**14:
         return value
     return read_microseconds(value, field) // 1000
 
 
 def read_microseconds(value: object, field: str = "ts") -> int:
-    """The same, finely enough to keep the readings of a fast sensor apart."""
+    """Return microseconds since 1970, from the same forms as `read_time`.
+
+    Milliseconds would not keep a fast sensor's readings apart. A time with no zone is in UTC.
+    """
     if isinstance(value, str):
         value = _parse_time(value.strip(), field)
     if isinstance(value, datetime):
         return ((value if value.tzinfo else value.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LATEST:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or not abs(value) < _MAX_TIME_NS
+    ):
         raise _not_a_time(value, field)
-    for bound, microseconds in _UNITS:
+    for bound, microseconds in _TIME_UNITS:
         if abs(value) < bound:
             return round(value * microseconds)
     return math.floor(value) // 1000
 
 
 def read_integer_times(values: list[Any]) -> Ints | None:
-    """`read_microseconds` of each, if they are whole numbers of one unit."""
+    """Convert many times to microseconds at once, as `read_microseconds` would.
+
+    Returns None unless all are non-negative integers in the same unit.
+    """
     try:
         counts = np.frombuffer(array("q", values), np.int64)
-        least, most = int(counts.min()), int(counts.max())
+        earliest, latest = int(counts.min()), int(counts.max())
     except (TypeError, OverflowError, ValueError):
         return None
     start = 0
-    for bound, microseconds in _UNITS:
-        if start <= least and most < bound:
+    for bound, microseconds in _TIME_UNITS:
+        if start <= earliest and latest < bound:
             return counts * microseconds
         start = bound
-    return counts // 1000 if start <= least else None
+    return counts // 1000 if start <= earliest else None
 
 
 def _parse_time(text: str, field: str) -> datetime | int | float:

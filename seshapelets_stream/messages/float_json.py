@@ -1,4 +1,8 @@
-"""Rows of numbers as JSON arrays, for a fraction of what an encoder takes a float."""
+"""Writes rows of floats as JSON arrays, much faster than a general JSON encoder.
+
+It serves the distances in assignments. A kernel writes the digits of fixed-point integers, which
+avoids the encoder's search for the shortest form of each float.
+"""
 
 from itertools import pairwise
 
@@ -9,31 +13,44 @@ from numpy.typing import NDArray
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.method.kernels.jit import kernel
 
-DECIMALS = 4
+DECIMALS = 4  # decimal places of the floats in an assignment; more would lengthen every record
 
 _SCALE = 10**DECIMALS
-_LARGEST = 10**9  # up to here, the digits are the shortest that give the rounded float back
-_WIDEST = len(f"{_LARGEST}.,") + DECIMALS
+# Below this, the fixed-point digits are the shortest text that parses back to the rounded float,
+# which is what an encoder writes.
+_MAX_VALUE = 10**9
+_MAX_NUMBER_BYTES = len(f"{_MAX_VALUE}.,") + DECIMALS  # with its point and comma
 _OPEN, _CLOSE, _COMMA, _POINT, _ZERO = b"[],.0"
 
 
 def rounded(values: Floats) -> Floats:
+    """Round to DECIMALS places, in float64 so that the results print with no extra digits."""
     return values.astype(np.float64, copy=False).round(DECIMALS)
 
 
 def json_rows(table: Floats) -> list[bytes]:
-    """Each row of `rounded(table)`, just as a JSON encoder writes it."""
-    if not (table.size and table.min() >= 0 and table.max() < _LARGEST):
+    """Return each row of `rounded(table)` as JSON, byte for byte as an encoder would write it.
+
+    A table with a negative, very large or NaN value goes to the general encoder.
+    """
+    if not (table.size and table.min() >= 0 and table.max() < _MAX_VALUE):
         return list(map(msgspec.json.encode, rounded(table).tolist()))
     units = np.rint(table.astype(np.float64, copy=False) * _SCALE).astype(np.int64, order="C")
-    text, ends = np.empty(table.size * _WIDEST + len(table), np.uint8), np.empty(len(table), int)
-    _write(units, text, ends)
+    text, ends = (
+        np.empty(table.size * _MAX_NUMBER_BYTES + len(table), np.uint8),
+        np.empty(len(table), int),
+    )
+    _write_rows(units, text, ends)
     written = text[: ends[-1]].tobytes()
     return [written[start:end] for start, end in pairwise([0, *ends.tolist()])]
 
 
 @kernel
-def _write(units: Ints, text: NDArray[np.uint8], ends: Ints) -> None:
+def _write_rows(units: Ints, text: NDArray[np.uint8], ends: Ints) -> None:
+    """Write each row of `units` into `text` as a JSON array, and its end offset into `ends`.
+
+    `units` holds the values times _SCALE. Trailing zeros are dropped, down to one decimal.
+    """
     at = 0
     for row in range(len(units)):
         text[at] = _OPEN

@@ -1,4 +1,4 @@
-"""A reading: what one sensor measured at one time."""
+"""Single readings, one at a time or as a batch of columns."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,14 +15,20 @@ from seshapelets_stream.method.arrays import Floats, Ints
 
 
 class Reading(Struct, frozen=True, gc=False):
+    """One sensor's value for each of its channels, at one time."""
+
     sensor: str
     time: int  # microseconds since 1970
-    stamped: bool  # False if `time` only says when it reached Kafka
-    channels: Channels  # in the order of their names
-    values: tuple[float, ...]  # NaN is a gap
+    stamped: bool  # whether the sender gave `time`; if not, it is based on the record's timestamp
+    channels: Channels  # sorted names
+    values: tuple[float, ...]  # one for each channel; NaN is a gap
 
 
 def new_reading(sensor: object, time: int, stamped: bool, values: Mapping[str, object]) -> Reading:
+    """Build a reading from raw values by channel name, with `time` in microseconds.
+
+    A null or infinite value becomes a gap. Raises InvalidMessage for a wrong type or past a limit.
+    """
     check_channels(len(values))
     names = tuple(sorted([read_text(name, "channel name") for name in values]))
     numbers = tuple([_finite_or_gap(values.get(name), name or "value") for name in names])
@@ -39,7 +45,11 @@ def _finite_or_gap(value: object, field: str) -> float:
 
 
 class ReadingBatch(Sequence[Reading]):
-    """As long as its shortest column. `values` has one for each channel."""
+    """Readings with the same channels, stored as columns. The fast paths produce it.
+
+    `values` has one column for each channel. The columns are cut to the shortest of `sensors`,
+    `times` and the first channel, since a fast path may stop at a different row in each.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""A Kafka record, apart from any client."""
+"""Kafka records and their positions, independent of any client library."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,10 @@ _POSITION = re.compile(r"([0-9]{1,18}):([0-9]{1,18})")  # 18 digits always fit 6
 
 
 class Record(Protocol):
-    """kafka-python's own records fit this, so they are passed on as they come."""
+    """A consumed Kafka record, whose `timestamp` is in milliseconds since 1970.
+
+    kafka-python's own records fit this protocol, so they are passed on without a copy.
+    """
 
     @property
     def partition(self) -> int: ...
@@ -29,6 +32,8 @@ class Record(Protocol):
 
 
 class PlainRecord(Struct, frozen=True, gc=False):
+    """A `Record` that holds its own fields, for sources whose records do not fit the protocol."""
+
     partition: int
     offset: int
     timestamp: int
@@ -38,13 +43,15 @@ class PlainRecord(Struct, frozen=True, gc=False):
 
 
 class ProducerRecord(Struct, frozen=True, gc=False):
+    """A record to be sent. The topic and the partition are given to the producer separately."""
+
     key: bytes | None
     value: bytes | None
     headers: list[tuple[str, bytes]] | None = None
 
 
 class RecordPosition(Struct, frozen=True, gc=False):
-    """Where a record stands in its topic."""
+    """The partition and offset of a record in its topic. As text it is PARTITION:OFFSET."""
 
     partition: int
     offset: int
@@ -54,6 +61,6 @@ class RecordPosition(Struct, frozen=True, gc=False):
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
-        """The position written as PARTITION:OFFSET, or None if `text` is anything else."""
+        """Parse PARTITION:OFFSET, or return None if `text` is anything else."""
         found = _POSITION.fullmatch(text)
         return cls(int(found[1]), int(found[2])) if found else None

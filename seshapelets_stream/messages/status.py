@@ -1,33 +1,40 @@
-"""The body of `/api/status`."""
+"""The body of `/api/status`, which `seshapelets status` also prints."""
 
 from msgspec import Struct
 
 
 class ClusterStatus(Struct, frozen=True):
+    """One cluster of the serving model, with its counts and mean scores."""
+
     cluster: int
     label: str | None
-    windows: int  # assigned by this worker since it started
-    labels: int = 0  # in the buffer
+    windows: int  # assigned by this worker since it started; with no worker, those in the sample
+    labels: int = 0  # in the label buffer
     novelty: float | None = None  # the mean under the serving model
-    confidence: float | None = None
+    confidence: float | None = None  # likewise
 
 
 class Status(Struct, frozen=True):
-    model: int | None
-    labels: int
-    labels_in_model: int
-    trainer: bool
+    """A snapshot of the daemon's shared state, and of the worker that reports it.
+
+    In a status that is read from the state topic, the worker's own fields keep their defaults.
+    """
+
+    model: int | None  # the serving model's number; None before the first
+    labels: int  # in the label buffer
+    labels_in_model: int  # those of them that the serving model was fitted with
+    trainer: bool  # whether this worker is the trainer
     clusters: list[ClusterStatus]
     name: str = ""
     bootstrap_servers: str = ""
     ready: bool = False
     pinned: bool = False
     refreshing: bool = False
-    shapelets: int = 0
-    labels_waiting: int = 0
-    sample: int = 0
+    shapelets: int = 0  # in the serving model
+    labels_waiting: int = 0  # for their window to be found
+    sample: int = 0  # windows in the sample
     epoch: int = 0
-    partitions: tuple[int, ...] = ()
-    lag: int | None = None
+    partitions: tuple[int, ...] = ()  # of the windows topic, that this worker owns
+    lag: int | None = None  # unread records in those partitions
     why_unready: str | None = None
     windows_topic: str = ""

@@ -1,4 +1,7 @@
-"""A window's values, from whatever the sender wrote to a finite array."""
+"""Converts a window's values, as the sender wrote them, to a finite float array.
+
+Values that are malformed or past the limits raise InvalidMessage.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +17,11 @@ from seshapelets_stream.method.arrays import Floats
 
 
 def read_values(values: object) -> tuple[Floats, Channels]:
-    """An array of numbers, an object of such arrays by channel, or an array of such arrays."""
+    """Return the validated values (n_channels, n_points) and the channels' sorted names.
+
+    `values` is an array of numbers, an object of such arrays by channel, or an array of such
+    arrays, whose channels are named "0", "1" and so on.
+    """
     if isinstance(values, list) and values and isinstance(values[0], list):
         values = {str(index): row for index, row in enumerate(values)}
     if isinstance(values, list | np.ndarray):
@@ -39,7 +46,7 @@ def read_values(values: object) -> tuple[Floats, Channels]:
 
 
 def validate_values(values: Floats) -> Floats:
-    """`values` (n_channels, n_points) within the limits, and with its gaps filled."""
+    """Check `values` (n_channels, n_points) against the limits, and return it with gaps filled."""
     n_channels, n_points = values.shape
     check_channels(n_channels)
     _check_size(values.size)
@@ -58,7 +65,7 @@ def validate_values(values: Floats) -> Floats:
 
 
 def read_number(value: object, field: str) -> float:
-    """NaN stands for a gap."""
+    """Convert a number or a numeric string to a float. Null gives NaN, which stands for a gap."""
     if value is None:
         return math.nan
     # Python would read 1_2 as twelve.
@@ -92,7 +99,7 @@ def _numbers(row: object, field: str) -> Floats:
 
 
 def _fill_gaps(row: Floats) -> Floats:
-    """A straight line across each gap; at an edge, the nearest value."""
+    """Fill gaps by linear interpolation, and those at either end with the nearest value."""
     known = np.flatnonzero(np.isfinite(row))
     if (missing := len(row) - len(known)) > limits.MAX_GAP_SHARE * len(row):
         raise InvalidMessage(
@@ -105,6 +112,7 @@ def _fill_gaps(row: Floats) -> Floats:
 
 
 def check_channels(count: int) -> None:
+    """Raise InvalidMessage if `count` is more channels than a window may have."""
     if count > limits.MAX_CHANNELS:
         raise InvalidMessage(
             MessageFault.TOO_LARGE,

@@ -1,4 +1,4 @@
-"""Avro records, by fastavro."""
+"""Reads Avro records with fastavro, which is an optional dependency."""
 
 import io
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +10,7 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 
 
 def require_avro() -> None:
+    """Raise UserError, with the command that installs it, if fastavro is missing."""
     try:
         import fastavro  # noqa: F401
     except ImportError:
@@ -19,7 +20,10 @@ def require_avro() -> None:
 
 
 def avro_reader(schemas: Sequence[str]) -> Callable[[bytes], object]:
-    """For the last of `schemas`, which may name types of the earlier ones."""
+    """Return a reader of records in the last of `schemas`, which may use types of the others.
+
+    Raises InvalidMessage for an unusable schema, as the reader does for a record that does not fit.
+    """
     import fastavro
 
     named: dict[str, Any] = {}
@@ -27,7 +31,7 @@ def avro_reader(schemas: Sequence[str]) -> Callable[[bytes], object]:
         for text in schemas:
             document: Any = read_json(text.encode())
             schema = fastavro.parse_schema(document, named_schemas=named)
-        _is_empty(schema, named, (), {})
+        _check_schema(schema, named, (), {})
     except InvalidMessage:
         raise
     except Exception as error:  # fastavro raises all kinds
@@ -52,19 +56,31 @@ def avro_reader(schemas: Sequence[str]) -> Callable[[bytes], object]:
     return read
 
 
-def _is_empty(
-    schema: Any, named: dict[str, Any], within: tuple[str, ...], known: dict[str, bool]
+def _check_schema(
+    schema: Any,
+    named: dict[str, Any],
+    enclosing: tuple[str, ...],
+    is_empty_by_name: dict[str, bool],
 ) -> bool:
-    """Whether a value takes no bytes. Refuses what would let a few bytes exhaust the worker."""
+    """Reject a dangerous schema, and return whether its values are encoded in zero bytes.
+
+    With a recursive schema, or an array of zero-byte items, a few bytes could exhaust the worker's
+    stack or memory. `enclosing` names the records that this schema is nested in.
+    """
     if isinstance(schema, str):
-        if schema in within:
+        if schema in enclosing:
             raise InvalidMessage(MessageFault.TOO_DEEP, "the Avro schema contains itself")
-        if schema in named and schema not in known:
-            known[schema] = _is_empty(named[schema], named, within, known)
-        return known.get(schema, schema == "null")
+        if schema in named and schema not in is_empty_by_name:
+            is_empty_by_name[schema] = _check_schema(
+                named[schema], named, enclosing, is_empty_by_name
+            )
+        return is_empty_by_name.get(schema, schema == "null")
     kind = "union" if isinstance(schema, list) else schema["type"]
-    inside = (*within, schema["name"]) if kind == "record" else within
-    empty = [_is_empty(part, named, inside, known) for part in _parts(schema, kind)]
+    inside = (*enclosing, schema["name"]) if kind == "record" else enclosing
+    empty = [
+        _check_schema(part, named, inside, is_empty_by_name)
+        for part in _child_schemas(schema, kind)
+    ]
     if kind == "array" and empty[0]:
         raise InvalidMessage(MessageFault.TOO_LARGE, "the Avro schema has an array of nothing")
     if kind == "record":
@@ -72,7 +88,7 @@ def _is_empty(
     return bool(kind == "null" or (kind == "fixed" and not schema["size"]))
 
 
-def _parts(schema: Any, kind: str) -> Iterator[Any]:
+def _child_schemas(schema: Any, kind: str) -> Iterator[Any]:
     if kind == "union":
         yield from schema
     elif kind == "record":

@@ -1,4 +1,4 @@
-"""Influx line protocol, read into the shape that Telegraf's JSON has."""
+"""Parses Influx line protocol into metrics of the same shape as Telegraf's JSON."""
 
 import re
 from typing import Any
@@ -7,11 +7,13 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, sho
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _VALUE = r'"(?:[^"\\]|\\[\s\S])*+"|[^,\s"]++'
+# The groups are the measurement, the tags, the fields and the optional time. The possessive
+# quantifiers prevent backtracking on malformed input.
 _LINE = re.compile(
     rf"((?:[^\\, \n]|\\.)++)((?:,{_NAME}=(?:[^\\, \n]|\\.)++)*+) ++"
     rf"({_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(-?[0-9]{{1,19}}))?[ \r]*+(?:\n|\Z)"
 )
-_SKIPPED = re.compile(r"(?:\s|#.*)*+")
+_SKIPPED = re.compile(r"(?:\s|#.*)*+")  # blank lines and comments
 _TAG = re.compile(rf",({_NAME})=((?:[^\\, ]|\\.)++)")
 _FIELD = re.compile(rf"({_NAME})=({_VALUE})")
 _ESCAPE = re.compile(r"\\([,= \\])")
@@ -22,6 +24,7 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromk
 
 
 def read_lines(data: bytes) -> list[dict[str, Any]]:
+    """Return each line's name, tags, fields and timestamp. One bad line raises InvalidMessage."""
     try:
         text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -36,9 +39,11 @@ def read_lines(data: bytes) -> list[dict[str, Any]]:
         name, tags, fields, time = line.groups()
         metrics.append(
             {
-                "name": _plain(name),
-                "tags": {_plain(key): _plain(value) for key, value in _TAG.findall(tags)},
-                "fields": {_plain(key): _value(value) for key, value in _FIELD.findall(fields)},
+                "name": _unescape(name),
+                "tags": {_unescape(key): _unescape(value) for key, value in _TAG.findall(tags)},
+                "fields": {
+                    _unescape(key): _field_value(value) for key, value in _FIELD.findall(fields)
+                },
                 "timestamp": None if time is None else int(time),
             }
         )
@@ -46,11 +51,11 @@ def read_lines(data: bytes) -> list[dict[str, Any]]:
     return metrics
 
 
-def _plain(name: str) -> str:
+def _unescape(name: str) -> str:
     return _ESCAPE.sub(r"\1", name) if "\\" in name else name
 
 
-def _value(text: str) -> float | bool | str:
+def _field_value(text: str) -> float | bool | str:
     if number := _NUMBER.fullmatch(text):
         return float(number[1] or number[2])
     if text[0] == '"':

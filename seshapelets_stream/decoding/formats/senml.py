@@ -1,4 +1,4 @@
-"""Readings from a SenML pack (RFC 8428)."""
+"""Extracts readings from a SenML pack (RFC 8428)."""
 
 from typing import Any
 
@@ -8,28 +8,30 @@ from seshapelets_stream.messages.reading import Reading, new_reading
 from seshapelets_stream.messages.values import read_number
 from seshapelets_stream.messages.window import Channels
 
-_VERSION = 10
-_RELATIVE = 2**28  # a smaller time counts from now
-_LATEST = 10**11
-_SEPARATORS = ":/._-"
-_SIGNS = frozenset(("bn", "bt", "bv", "bver", "n"))
+_MAX_VERSION = 10  # the version that RFC 8428 defines; it forbids reading a later one
+_MIN_ABSOLUTE_TIME_S = 2**28  # by the RFC, a smaller time is relative to now
+_MAX_TIME_S = 10**11  # the year 5138; a larger time is probably not in seconds
+_SEPARATORS = ":/._-"  # between a sensor's name and a channel's
+_SENML_KEYS = frozenset(("bn", "bt", "bv", "bver", "n"))
 
 
 def is_senml(pack: list[Any]) -> bool:
-    return not _SIGNS.isdisjoint(pack[0]) and "value" not in pack[0]
+    """Return whether a non-empty array of objects looks like SenML, from its first object."""
+    return not _SENML_KEYS.isdisjoint(pack[0]) and "value" not in pack[0]
 
 
 def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
-    """Each full name is a sensor, unless `channels` says which endings are channels of one.
+    """Return a reading for each record of the pack that has a numeric value.
 
-    `now` is in microseconds. Records with no numeric value are passed over.
+    Each full name is a sensor. With `channels`, a name must end in one of them, and the rest of it
+    is the sensor; other records are skipped. `now`, in microseconds, is the base of relative times.
     """
-    bases: dict[str, Any] = {"bn": "", "bt": 0, "bv": None, "bver": _VERSION}
+    bases: dict[str, Any] = {"bn": "", "bt": 0, "bv": None, "bver": _MAX_VERSION}
     longest_first, readings = sorted(channels, key=len, reverse=True), []
     for record in pack:
-        _check(record)
+        _check_record(record)
         bases |= {key: record[key] for key in bases if key in record}
-        if not read_number(bases["bver"], "bver") <= _VERSION:
+        if not read_number(bases["bver"], "bver") <= _MAX_VERSION:
             raise InvalidMessage(
                 MessageFault.UNREADABLE, f"SenML version {short_repr(bases['bver'])} is not known"
             )
@@ -43,7 +45,7 @@ def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
         if channels and not channel:
             continue
         time = _microseconds(bases["bt"], "bt") + _microseconds(record.get("t", 0), "t")
-        stamped = time >= _RELATIVE * 10**6
+        stamped = time >= _MIN_ABSOLUTE_TIME_S * 10**6
         value = read_number(record["v"], "v") + read_number(bases["bv"] or 0, "bv")
         sensor = name.removesuffix(channel).rstrip(_SEPARATORS) or name if channel else name
         readings.append(
@@ -53,10 +55,12 @@ def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
 
 
 def _is_last_part(part: str, name: str) -> bool:
+    """Return whether `name` is `part`, or ends in a separator followed by `part`."""
     return name.endswith(part) and name.removesuffix(part)[-1:] in _SEPARATORS
 
 
-def _check(record: object) -> None:
+def _check_record(record: object) -> None:
+    """Reject a record that is not an object, or has a must-understand field (ending in "_")."""
     if not isinstance(record, dict):
         raise InvalidMessage(
             MessageFault.WRONG_TYPE, f"a SenML record must be an object, not {short_repr(record)}"
@@ -70,7 +74,7 @@ def _check(record: object) -> None:
 
 def _microseconds(value: object, field: str) -> int:
     seconds = read_number(value, field)
-    if not abs(seconds) < _LATEST:
+    if not abs(seconds) < _MAX_TIME_S:
         raise InvalidMessage(
             MessageFault.WRONG_TYPE, f"'{field}' must be in seconds, not {short_repr(value)}"
         )

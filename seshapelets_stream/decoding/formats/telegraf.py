@@ -1,4 +1,4 @@
-"""Readings from Telegraf's metrics: a name, tags, fields and a timestamp."""
+"""Extracts readings from Telegraf's metrics, which have a name, tags, fields and a timestamp."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from seshapelets_stream.messages.reading import Reading, new_reading
 
 
 def metrics_in(document: Document) -> list[Any] | None:
+    """Return the metrics of a message that is one metric or a batch of them, or else None."""
     if _is_metric(document):
         return [document]
     batch = document.get("metrics")
@@ -16,7 +17,10 @@ def metrics_in(document: Document) -> list[Any] | None:
 
 
 def read_metrics(metrics: list[Any], now: int, paths: FieldPaths) -> list[Reading]:
-    """`now` is in microseconds. Metrics with none of the wanted fields are passed over."""
+    """Return a reading for each metric that has any of the wanted fields.
+
+    `now`, in microseconds, is the time of a metric that has none.
+    """
     readings = []
     for metric in metrics:
         if values := _values(metric, paths):
@@ -35,6 +39,7 @@ def _is_metric(document: object) -> bool:
 
 
 def _values(metric: Document, paths: FieldPaths) -> dict[str, object]:
+    """Return the fields that --values-field names, or by default all the numeric ones."""
     fields = metric["fields"]
     if not paths.channels:
         return {name: value for name, value in fields.items() if type(value) in (float, int)}
@@ -43,7 +48,7 @@ def _values(metric: Document, paths: FieldPaths) -> dict[str, object]:
 
 
 def _sensor(metric: Document, paths: FieldPaths) -> object:
-    """By default the series, as Influx has it: the name and every tag."""
+    """Return the sensor that --sensor-field names, or else Influx's series: name and all tags."""
     tags = metric.get("tags") or {}
     if not isinstance(tags, dict):
         raise InvalidMessage(MessageFault.WRONG_TYPE, "'tags' must be an object")
