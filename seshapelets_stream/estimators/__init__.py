@@ -1,1 +1,1 @@
-"""The scikit-learn and river faces of the method."""
+"""The Python interfaces: a scikit-learn estimator and a river clusterer. Neither needs Kafka."""

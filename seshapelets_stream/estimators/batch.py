@@ -1,4 +1,7 @@
-"""SEShapelets: the method as a scikit-learn estimator."""
+"""SEShapelets: the method as a scikit-learn estimator.
+
+Pickles name this module's path, so it must not move.
+"""
 
 import warnings
 from dataclasses import replace
@@ -32,10 +35,41 @@ if TYPE_CHECKING:
 class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Semi-supervised clustering of time series windows by their distances to shapelets.
 
-    After `fit`, `labels_` holds each window's cluster. Cluster `i < len(classes_)` stands for
-    the label `classes_[i]`, and any later cluster is unnamed. `n_clusters=None` finds their number
-    from the data. `scaling` says whether level and amplitude count; "auto" asks the labels.
+    A fit selects short patterns (shapelets) that tell the windows apart, and spreads the few labels
+    to the other windows. A window then goes to the cluster of the nearest centroid. Cluster `i <
+    len(classes_)` stands for the label `classes_[i]`, and any later cluster is unnamed.
 
+    After the fit, every method takes windows of any length, and resamples them to the fitted
+    length. A window's cluster and scores do not depend on the rest of its batch. The first use in
+    an installation is slow, while numba compiles the kernels.
+
+    Parameters
+    ----------
+    n_clusters : int or None, default=None
+        The number of clusters. None gives one for each class, and any more that the data shows. A
+        number below that of the classes is raised to it, with a warning.
+    method : {"default", "paper"}, default="default"
+        How shapelets and clusters are found. "paper" is SE-Shapelets as published.
+    random_state : int, RandomState or None, default=0
+        Seeds the fit. The same integer and data give the same model.
+    scaling : {"auto", "raw", "normalised"}, default="auto"
+        Whether a window's level and amplitude count. They do with "raw", "normalised" removes them,
+        and "auto" lets the labels decide. The paper's method always normalises.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_windows,)
+        The cluster of each window given to `fit`.
+    classes_ : ndarray of shape (n_classes,)
+        The distinct labels, sorted.
+    label_doubt_ : ndarray of shape (n_windows,)
+        How strongly the other labels contradict each window's label, from 0 to 1. Above a half they
+        prefer another class. It is 0 for a window with no label.
+    model_ : Model
+        The immutable fitted model. `model_.describe_shapelet(i)` describes shapelet `i`.
+
+    Examples
+    --------
     >>> waves = np.sin(np.arange(40) * np.repeat([0.3, 0.9], 10)[:, None] + np.arange(20)[:, None])
     >>> model = SEShapelets().fit(waves, ["slow"] + [-1] * 18 + ["fast"])
     >>> model.classes_[model.predict(waves[[3, 15]])].tolist()
@@ -55,7 +89,27 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         self.scaling = scaling
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        """`X` is (n_windows, [n_channels,] n_points); `y` is -1, None or NaN where unlabelled."""
+        """Learn shapelets and clusters from windows, of which any number may be labelled.
+
+        It learns from at most 3,000 windows, the labelled ones first, and assigns the rest.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            The windows. They must be finite, and need not be normalised.
+        y : array-like of shape (n_windows,), optional
+            A number or a string for each labelled window, and -1, None, NaN or "" for the others.
+
+        Returns
+        -------
+        self
+            The estimator, with `labels_`, `classes_`, `label_doubt_` and `model_` set.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is invalid, `X` or `y` has the wrong shape, or `X` is not finite.
+        """
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         options = FitOptions(self.method, self.scaling, self.n_clusters, seed)
         windows = _as_windows(validate_data(self, X, dtype=np.float64, allow_nd=True))
@@ -72,52 +126,195 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         return self
 
     def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
-        """Fit, and return `labels_`. Unlike other clusterers, this one uses `y`."""
+        """Fit, and return each window's cluster. Unlike other clusterers, this one uses `y`.
+
+        Parameters
+        ----------
+        X, y
+            As for `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            `labels_`.
+        """
         return self.fit(X, y).labels_
 
     def predict(self, X: ArrayLike) -> Ints:
-        """The cluster of each window's nearest centroid."""
+        """Assign each window to the cluster of its nearest centroid.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            Cluster numbers, not labels: `i < len(classes_)` stands for `classes_[i]`. A novel
+            window gets a cluster too, so check `novelty` to find those.
+        """
         return self.assess(X).group
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """The probability of each cluster: (n_windows, n_clusters)."""
+        """Estimate the probability of each cluster for each window.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_clusters)
+            Each row sums to 1. The columns are the classes, and then the unnamed clusters.
+        """
         return self.assess(X).scores
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Each window's distance to each shapelet."""
+        """Compute each window's distance to each shapelet: the shapelet transform.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_shapelets)
+            Smaller is a better match. Column `i` is for `model_.describe_shapelet(i)`.
+        """
         return self.assess(X).distances
 
     def novelty(self, X: ArrayLike) -> Floats:
-        """How strange each window is. Above 1 is novel."""
+        """Score how unlike the fitted windows each window is.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            0 or more, and above 1 is novel. After a fit on fewer than 8 windows, only an unusually
+            large amplitude is novel.
+        """
         return self.assess(X).novelty
 
     def assess(self, X: ArrayLike) -> Assessment:
-        """All of the above in one pass, and each window's match."""
+        """Compute in one pass what `predict`, `predict_proba`, `transform` and `novelty` return.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+
+        Returns
+        -------
+        Assessment
+            Those four as `group`, `scores`, `distances` and `novelty`, with `confidence`, `novel`
+            and `embedding`. `match_shapelet` is the cluster's most characteristic shapelet, and
+            `match_start` and `match_length` say where it fits best, in points of the fitted length.
+
+        Raises
+        ------
+        NotFittedError
+            If the estimator has been neither fitted nor loaded.
+        ValueError
+            If `X` is not finite, or has the wrong shape or number of channels.
+        """
         windows = self._fitted_windows(X)
         return self.model_.assess(windows)
 
     def suggest(self, X: ArrayLike, n: int = 10) -> Ints:
-        """The `n` rows of `X` most worth labelling next, best first."""
+        """Pick the windows whose labels would improve the model most (active learning).
+
+        The picks change with each fit, so fit again after labelling a few.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+            Pass only windows that have no label.
+        n : int, default=10
+            How many to pick. A negative number raises ValueError.
+
+        Returns
+        -------
+        ndarray of shape (min(n, n_windows),)
+            Distinct row numbers of `X`, best first.
+        """
         windows = self._fitted_windows(X)
         return suggest(self.model_, windows, n)
 
     def plot(self, X: ArrayLike, n: int = 6) -> "Figure":
-        """The first `n` shapelets, each on its best match in `X`. Needs the `plot` extra."""
+        """Draw the first `n` shapelets, each on the window of `X` that matches it best.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_points) or (n_windows, n_channels, n_points)
+            Finite windows of any length, with as many channels as in the fit.
+        n : int, default=6
+            How many shapelets to draw, if the model has so many. Below 1 raises ValueError.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each shapelet. It is neither shown nor saved.
+
+        Raises
+        ------
+        ImportError
+            If matplotlib is missing: install `seshapelets-stream[plot]`.
+        """
         from seshapelets_stream.estimators.plot import plot_shapelets
 
         windows = self._fitted_windows(X)
         return plot_shapelets(self.model_, windows, [str(name) for name in self.classes_], n)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model and its class names, without pickle."""
+        """Write the model and its class names to a file, as MessagePack and without pickle.
+
+        The parameters, `labels_` and `label_doubt_` are not saved. `load` reads the file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is overwritten.
+
+        Raises
+        ------
+        NotFittedError
+            If the estimator has been neither fitted nor loaded.
+        OSError
+            If the file cannot be written.
+        """
         check_is_fitted(self)
         Path(path).write_bytes(dump_model_file(self.model_, self.classes_.tolist()))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """An estimator that predicts as the saved one did, with default parameters for a refit.
+        """Read a file that `save` wrote. Loading runs no code from the file.
 
-        Raises ModelFormatError, a ValueError, if the file is not a model.
+        Parameters
+        ----------
+        path : str or path-like
+            The file to read.
+
+        Returns
+        -------
+        SEShapelets
+            An estimator that predicts as the saved one did. It has no `labels_` or `label_doubt_`,
+            and default parameters for a refit.
+
+        Raises
+        ------
+        ModelFormatError
+            A ValueError, if the file is not a model. Its subclass NewerModelError means that a
+            later release wrote it.
+        OSError
+            If the file cannot be read.
         """
         loaded = cls()
         loaded.model_, classes = load_model_file(Path(path).read_bytes())
@@ -129,6 +326,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         return self.model_.n_shapelets
 
     def _fitted_windows(self, X: ArrayLike) -> Floats:
+        """Validate `X` against the fitted model, and resample it to the model's length."""
         check_is_fitted(self)
         # With `ensure_2d` off, any length passes: it is resampled to the model's.
         checks = {"dtype": np.float64, "allow_nd": True, "ensure_2d": False}
@@ -141,6 +339,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
 
 
 def _as_windows(array: Floats) -> Floats:
+    """Check the shape and magnitude of `X`, and give it an axis of channels if it has none."""
     if array.ndim not in (2, 3) or not array.size:
         raise ValueError(
             f"X must be (n_windows, [n_channels,] n_points), not {array.shape}. Reshape your data."
@@ -151,14 +350,14 @@ def _as_windows(array: Floats) -> Floats:
 
 
 def _as_labels(y: ArrayLike | None, n_windows: int) -> tuple[NDArray[Any], Ints]:
-    """The sorted classes, and each window's place among them or -1."""
+    """The sorted classes, and each window's index among them, or -1 if it has no label."""
     given = np.full(n_windows, UNLABELLED) if y is None else np.asarray(y, dtype=object)
     if given.shape != (n_windows,):
         raise ValueError(f"y has shape {given.shape}, but X has {n_windows} windows")
     # An array of strings has turned -1 and NaN into text, and NaN is what differs from itself.
-    known = np.array(
+    labelled = np.array(
         [label not in (None, -1, "-1", "nan", "") and label == label for label in given], bool
     )
     labels = np.full(n_windows, UNLABELLED)
-    classes, labels[known] = np.unique(np.array(given[known].tolist()), return_inverse=True)
+    classes, labels[labelled] = np.unique(np.array(given[labelled].tolist()), return_inverse=True)
     return classes, labels

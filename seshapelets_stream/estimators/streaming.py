@@ -1,4 +1,7 @@
-"""StreamingSEShapelets: the daemon's engine as a river clusterer."""
+"""StreamingSEShapelets: the daemon's engine as a river clusterer, with no broker.
+
+Pickles name this module's path and the class's attributes, private ones too, so they must stay.
+"""
 
 from collections.abc import Hashable, Mapping
 from numbers import Integral
@@ -17,18 +20,48 @@ from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window, describe_channels
 from seshapelets_stream.method.options import Method, Scaling
 
-# The engine's policy is set in seconds; here, this many windows stand for one.
-WINDOWS_A_SECOND = 20
+# The engine's refresh policy is set in seconds, and here this many windows stand for one. So its
+# longest wait after a label, 3 s, is 60 windows. Fewer would refresh sooner, and more often.
+WINDOWS_PER_SECOND = 20
 
 
 class StreamingSEShapelets(Clusterer):
     """Clusters a stream of windows, and learns from the few that come with a label.
 
-    A window `x` is a sequence of points, a dict from position to value, or a dict from channel
-    name to points. A cluster's id keeps its meaning and is never reused. The model is refreshed
-    inside `learn_one`: within 60 windows of a new label, on drift, as the sample grows, and
+    A window `x` is a sequence of points, a dict from position to value, or a dict from channel name
+    to points. It needs at least 8 points. Gaps (NaN or None) are interpolated, and a window of
+    another length is resampled to the model's.
+
+    A cluster's id keeps its meaning and is never reused. The model is refreshed, which means fitted
+    again, inside `learn_one`: within 60 windows of a new label, on drift, as the sample grows, and
     every `refresh_every` windows.
 
+    Parameters
+    ----------
+    n_clusters : int or None, default=None
+        The number of clusters, if it is known; never fewer than the classes. None gives one for
+        each class, and any more that the data shows.
+    method : {"default", "paper"}, default="default"
+        How shapelets and clusters are found. "paper" is SE-Shapelets as published.
+    scaling : {"auto", "raw", "normalised"}, default="auto"
+        Whether a window's level and amplitude count. They do with "raw", "normalised" removes them,
+        and "auto" lets the labels decide. The paper's method always normalises.
+    refresh_every : int, default=2000
+        Windows between refreshes, when nothing else triggers one.
+    sample_size : int, default=2000
+        Unlabelled windows kept for a refresh, from 50 to 10,000.
+    label_buffer : int, default=1000
+        Labelled windows kept, from 2 to 10,000.
+    seed : int or None, default=0
+        Seeds the sampling and the fits, from 0 to 2**30. None draws a seed at random.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> rng, time = np.random.default_rng(0), np.linspace(0, 12, 48)
     >>> shapes = {"smooth": np.sin(time), "square": np.sign(np.sin(3 * time))}
@@ -59,7 +92,7 @@ class StreamingSEShapelets(Clusterer):
                 scaling=scaling,
                 n_clusters=n_clusters,
                 seed=int(np.random.default_rng().integers(2**30)) if seed is None else seed,
-                refresh_interval=max(refresh_every, 2) / WINDOWS_A_SECOND,
+                refresh_interval=max(refresh_every, 2) / WINDOWS_PER_SECOND,
                 sample_size=sample_size,
                 label_buffer=label_buffer,
                 recent_windows=1,  # a label comes with its window
@@ -67,11 +100,28 @@ class StreamingSEShapelets(Clusterer):
         except UserError as error:
             raise ValueError(str(error).removeprefix("--").replace("-", "_")) from None
         self._engine = LocalEngine(settings)
-        self._given: dict[str, Hashable] = {}
-        self._seen = 0
+        self._given: dict[str, Hashable] = {}  # from a label's text to the label as it was given
+        self._seen = 0  # windows learned so far, which is also the next window's id
 
     def learn_one(self, x: Any, y: Hashable | None = None) -> None:
-        """Raises ValueError for a window or label that cannot be used, and then learns nothing."""
+        """Learn from one window, and from its label if it has one.
+
+        A refresh that is due runs inside this call, which then takes as long as a fit.
+
+        Parameters
+        ----------
+        x : sequence or dict
+            The window: its points, a dict from position to value, or one from channel to points.
+        y : hashable, optional
+            Its label. None, -1 and NaN mean that it has none. Labels with the same text, such as 1
+            and "1", are one class.
+
+        Raises
+        ------
+        ValueError
+            If the window or the label cannot be used, as when the channels are not the model's.
+            Nothing is then learned.
+        """
         window = self._window(x)
         if y not in (None, -1) and y == y:  # as SEShapelets: NaN differs from itself
             label = read_label(y if isinstance(y, str) else str(y))
@@ -81,25 +131,56 @@ class StreamingSEShapelets(Clusterer):
             self._given[label] = y
         self._seen += 1
         self._engine.learn([window])
-        self._engine.tick(1 / WINDOWS_A_SECOND)
+        self._engine.tick(1 / WINDOWS_PER_SECOND)
 
     def predict_one(self, x: Any) -> int:
-        """The cluster's id; 0 until the first model, which takes up to 60 windows."""
+        """Assign a window to a cluster, without learning from it.
+
+        Parameters
+        ----------
+        x : sequence or dict
+            The window, as for `learn_one`. One that cannot be used raises ValueError.
+
+        Returns
+        -------
+        int
+            The cluster's id, which `labels` maps to its label. It is 0 until the first model, which
+            takes up to 60 windows.
+        """
         assignment = self.assign_one(x)
         return assignment.cluster if assignment else 0
 
     def assign_one(self, x: Any) -> Assignment | None:
-        """All that the daemon would say of the window; None until the first model."""
+        """Return the whole assignment that the daemon would give a window, without learning.
+
+        Parameters
+        ----------
+        x : sequence or dict
+            The window, as for `learn_one`. One that cannot be used raises ValueError.
+
+        Returns
+        -------
+        Assignment or None
+            Its `cluster`, `label` (as text), `confidence`, `novelty`, `novel`, shapelet `distances`
+            and `match`, and the number of the `model`. None until the first model.
+        """
         window = self._window(x)
         return self._engine.assign([window])[0] if self._engine.state.serving else None
 
     def refresh(self) -> None:
-        """Fit a model on what has been learned so far, without waiting for one to be due."""
+        """Fit a model on what has been learned so far, without waiting for one to be due.
+
+        It blocks for the fit. If that fails, or its model is clearly worse than the serving one,
+        the serving model stays, and `events` says why.
+        """
         self._engine.tick(insist=True)
 
     @property
     def labels(self) -> dict[int, Hashable | None]:
-        """The label of each cluster, as it was given; None for an unnamed one."""
+        """A dict from each cluster's id to its label as it was given, or None if it is unnamed.
+
+        It is empty until the first model.
+        """
         serving = self._engine.state.serving
         if serving is None:
             return {}
@@ -107,11 +188,15 @@ class StreamingSEShapelets(Clusterer):
 
     @property
     def events(self) -> list[Event]:
-        """New models, new clusters, drift and the rest, as on the events topic."""
+        """The events that the daemon would have published: new models, new clusters, drift, etc.
+
+        The list is a copy of the last 10,000, oldest first.
+        """
         return list(self._engine.events)
 
     def _window(self, x: Any) -> Window:
-        values, channels = read_values(_plain(x))
+        """Validate `x` as the daemon would, and check that the serving model reads its channels."""
+        values, channels = read_values(_as_message_values(x))
         window = Window(str(self._seen), None, 0, values, channels)
         serving = self._engine.state.serving
         if serving and not serving.accepts(window):
@@ -120,7 +205,8 @@ class StreamingSEShapelets(Clusterer):
         return window
 
 
-def _plain(x: Any) -> Any:
+def _as_message_values(x: Any) -> Any:
+    """Convert any form of `x` to what a message's `values` holds: a list, or a dict of lists."""
     if not isinstance(x, Mapping):
         return np.asarray(x).tolist()
     if any(np.ndim(points) for points in x.values()):
@@ -129,7 +215,7 @@ def _plain(x: Any) -> Any:
 
 
 def _position(key: object) -> float:
-    """Keys in the order of time: 2 before 10, also when they are written as text."""
+    """The sort key that puts a dict's points in time order: 2 before 10, also as text."""
     try:
         return int(key) if isinstance(key, Integral) else float(str(key))
     except ValueError:

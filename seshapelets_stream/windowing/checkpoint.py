@@ -1,4 +1,8 @@
-"""A partition's half-filled windows at one offset, in pieces that fit a record."""
+"""The stored form of a checkpoint: a partition's half-filled windows at one offset.
+
+Its content, from `PartitionWindower.dump`, is compressed with Zstandard and split into pieces that
+each fit a record, under the keys PARTITION/OFFSET/TOKEN/PIECE. `rules` is always a `fingerprint`.
+"""
 
 import hashlib
 import uuid
@@ -13,7 +17,9 @@ import zstandard
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.messages.record import ProducerRecord, Record
 
-FORMAT = 1  # of a checkpoint's content, and of the rules by which windows are cut
+# The version of a checkpoint's content, and of the rules by which windows are cut. Raising it makes
+# every earlier checkpoint unusable.
+FORMAT = 1
 
 
 def fingerprint(settings: InputSettings, group: str, topic: str) -> str:
@@ -30,21 +36,28 @@ def fingerprint(settings: InputSettings, group: str, topic: str) -> str:
 
 
 class _Piece(msgspec.Struct, array_like=True):
-    rules: str  # what the windows were cut by
+    """The value of one record of a checkpoint. Its fields are stored by position."""
+
+    rules: str  # the fingerprint of the settings by which the windows were cut
     index: int
-    count: int
+    count: int  # of pieces in the checkpoint
     data: bytes
 
 
 @dataclass(eq=False)
 class Checkpoint:
+    """One checkpoint on the checkpoints topic: its partition, its offset and its records."""
+
     partition: int
     offset: int  # of the first record that it does not cover
-    keys: list[bytes] = field(default_factory=list)
-    pieces: dict[int, _Piece] = field(default_factory=dict)
+    keys: list[bytes] = field(default_factory=list)  # of its records, by which it is deleted
+    pieces: dict[int, _Piece] = field(default_factory=dict)  # by index; only if it was read back
 
     def content(self, rules: str) -> bytes | None:
-        """None if it is torn or damaged, or was made under other rules."""
+        """Join and decompress the pieces.
+
+        Returns None if one is missing or damaged, or if their fingerprint is not `rules`.
+        """
         pieces = [self.pieces[index] for index in sorted(self.pieces)]
         if pieces and all((each.rules, each.count) == (rules, len(pieces)) for each in pieces):
             with suppress(zstandard.ZstdError):
@@ -52,13 +65,17 @@ class Checkpoint:
         return None
 
     def tombstones(self) -> list[ProducerRecord]:
+        """The records that delete it from the compacted topic."""
         return [ProducerRecord(key, None) for key in self.keys]
 
 
 def checkpoint_records(
     partition: int, offset: int, rules: str, content: bytes, max_payload: int
 ) -> tuple[Checkpoint, list[ProducerRecord]]:
-    """No key is ever used twice, so a write that is late or cut short spoils no other."""
+    """Encode `content` as a new checkpoint, and records with up to `max_payload` bytes of it each.
+
+    No key is ever used twice, so a write that is late or cut short spoils no other checkpoint.
+    """
     data = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
     name, starts = f"{partition}/{offset}/{uuid.uuid4().hex[:12]}", range(0, len(data), max_payload)
     pieces = [
@@ -70,7 +87,10 @@ def checkpoint_records(
 
 
 def read_checkpoints(records: Iterable[Record], partitions: Collection[int]) -> list[Checkpoint]:
-    """Those of these partitions that have not been deleted, by offset."""
+    """Replay the topic's `records`, and return these partitions' undeleted checkpoints, by offset.
+
+    Incomplete and damaged ones are included, so that they can be deleted; they have no `content`.
+    """
     prefixes = tuple(b"%d/" % partition for partition in partitions)
     live: dict[bytes, bytes] = {}
     for record in records:

@@ -1,6 +1,8 @@
-"""Appends the readings that need no thought, which is nearly all, so this sets the pace.
+"""The fast path of windowing: appends regular readings straight to their sensors' buffers.
 
-Each function yields the index of everything else, in order, and goes on once it is dealt with.
+A reading is regular if it has its sensor's usual channels, comes after about the usual interval,
+and does not complete a window. Nearly all are, so this sets the throughput. The rest are left to
+the general path, in `Windower`.
 """
 
 import heapq
@@ -15,23 +17,30 @@ from seshapelets_stream.messages.reading import Reading, ReadingBatch
 from seshapelets_stream.method.arrays import Ints
 from seshapelets_stream.windowing.sensor_buffer import SensorBuffer
 
-_WORTH_SORTING = 8  # readings a sensor
+# Mean readings per sensor from which a batch is sorted by sensor and appended in slices. With
+# fewer, the sort and the work for each sensor cost more than the slices save.
+_MIN_READINGS_TO_SORT = 8
 
 
 def append_regular(
     buffers: Mapping[str, SensorBuffer], contents: Iterable[object]
 ) -> Iterator[int]:
-    if isinstance(contents, ReadingBatch) and len(contents) >= _WORTH_SORTING:
+    """Append the regular readings of `contents`, and yield the index of everything else, in order.
+
+    The caller must deal with each index before it asks for the next, and must exhaust the iterator.
+    """
+    if isinstance(contents, ReadingBatch) and len(contents) >= _MIN_READINGS_TO_SORT:
         numbers = defaultdict[str, int](count().__next__)
         owners = np.fromiter(map(numbers.__getitem__, contents.sensors), np.int64, len(contents))
-        # At the limit a new sensor drives out others, so the order among sensors would matter.
-        roomy = len(buffers) + len(numbers) <= limits.MAX_SENSORS
-        if roomy and len(owners) >= _WORTH_SORTING * len(numbers):
-            return _Sorted(buffers, contents, list(numbers), owners).append_regular()
+        # At the limit a new sensor evicts others, so the order among sensors would matter.
+        within_limit = len(buffers) + len(numbers) <= limits.MAX_SENSORS
+        if within_limit and len(owners) >= _MIN_READINGS_TO_SORT * len(numbers):
+            return _SortedBatch(buffers, contents, list(numbers), owners).append_regular()
     return _one_by_one(buffers, contents)
 
 
 def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
+    """`append_regular` for any contents, with one item at a time."""
     find = buffers.get
     for index, each in enumerate(contents):
         if type(each) is Reading and (buffer := find(each.sensor)) is not None:
@@ -50,8 +59,12 @@ def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object])
         yield index
 
 
-class _Sorted:
-    """A run in the order of its sensors, so that each takes its readings in slices."""
+class _SortedBatch:
+    """A batch of readings sorted by sensor, so that each buffer takes its readings in slices.
+
+    `owners` holds each reading's sensor, as an index into `sensors`. A *place* is a position in the
+    sorted order, and an *index* is one in the batch.
+    """
 
     def __init__(
         self,
@@ -61,7 +74,7 @@ class _Sorted:
         owners: Ints,
     ) -> None:
         self._buffers, self._sensors, self._channels = buffers, sensors, batch.channels
-        # numpy sorts narrow numbers in linear time.
+        # numpy uses radix sort, in linear time, for integers of up to 16 bits.
         self._indices = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
         self._bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
         times = batch.times[self._indices]
@@ -73,9 +86,11 @@ class _Sorted:
         intervals[starts] = intervals[np.array(self._bounds[1:]) - 1]  # none across two sensors
         self._shortest: list[int] = np.minimum.reduceat(intervals, starts).tolist()
         self._longest: list[int] = np.maximum.reduceat(intervals, starts).tolist()
-        self._stops: list[tuple[int, int, int]] = []  # a heap of index, sensor and place
+        # A heap of each sensor's next reading for the general path: its index, sensor and place.
+        self._stops: list[tuple[int, int, int]] = []
 
     def append_regular(self) -> Iterator[int]:
+        """Append the regular readings, and yield the others' indices in the order of the batch."""
         for number, start in enumerate(self._bounds[:-1]):
             self._advance(number, start)
         while self._stops:
@@ -84,7 +99,7 @@ class _Sorted:
             self._advance(number, place + 1)
 
     def _advance(self, number: int, start: int) -> None:
-        """From `start` to the sensor's next reading that needs thought."""
+        """Append sensor `number`'s regular readings from `start`, and note where they stop."""
         buffer, place, end = (
             self._buffers.get(self._sensors[number]),
             start,
@@ -101,6 +116,7 @@ class _Sorted:
             heapq.heappush(self._stops, (self._indices.item(place), number, place))
 
     def _first_irregular(self, buffer: SensorBuffer, number: int, start: int, end: int) -> int:
+        """The first place from `start` whose interval is out of the buffer's bounds, or `end`."""
         times, low, high = self._times, buffer.low, buffer.high
         if start >= end or not low < times[start] - buffer.last < high:
             return start

@@ -1,4 +1,8 @@
-"""One partition's records to windows. Its state is a function of the records so far."""
+"""Turns one partition's decoded records into windows, and saves and restores the state for that.
+
+The state depends only on the records so far. So a worker that loads a checkpoint, and replays the
+records after it, cuts the same windows.
+"""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -16,23 +20,35 @@ from seshapelets_stream.windowing.fast_append import append_regular
 from seshapelets_stream.windowing.sensor_buffer import SensorBuffer, Times, Values
 from seshapelets_stream.windowing.windower import ReadingCounts, Windower
 
-_BEHIND = 1000  # records in a row from before the last sweep, which show that its clock was wrong
+# Records in a row, each over a sensor timeout older than the last sweep, that show the sweep's
+# timestamp to be wrong. Without this, one timestamp far in the future would stop all sweeps. With
+# far fewer, a burst of old records could reset the time, and the next new one would sweep too
+# early.
+_MAX_RECORDS_BEHIND = 1000
 
 _timestamp = attrgetter("timestamp")
 
 
 class _Stored(msgspec.Struct, array_like=True):
-    next: int
-    swept_at: int | None
-    behind: int
+    """The content of a checkpoint: the state of a `PartitionWindower`, stored by position."""
+
+    next: int  # the offset of the first record that it does not cover
+    swept_at: int | None  # the record timestamp of the last sweep, in milliseconds
+    behind: int  # records in a row that were over a sensor timeout older than that
     buffers: dict[str, SensorBuffer]
 
 
 class PartitionWindower:
+    """One partition's `Windower`, with its next offset and the eviction of silent sensors.
+
+    A *sweep*, once in each sensor timeout, evicts the sensors that were silent since the one
+    before. It is not thread-safe.
+    """
+
     def __init__(self, settings: InputSettings, next: int) -> None:
         self.windower = Windower.of(settings.fields, settings.cut)
-        self.next = next  # the offset from which it goes on
-        self._timeout = round(1000 * settings.cut.sensor_timeout)
+        self.next = next  # the offset of the next record to feed
+        self._timeout_ms = round(1000 * settings.cut.sensor_timeout)
         # Silence is measured on the records' timestamps, so that a replay forgets the same sensors.
         self._swept_at: int | None = None
         self._behind = 0
@@ -40,16 +56,23 @@ class PartitionWindower:
     def feed(
         self, records: Sequence[Record], contents: Sequence[Content], decoded: Decoded
     ) -> ReadingCounts:
-        """Adds to `decoded`. A window's source is the record that completed it."""
+        """Process `records`, whose decoded forms are `contents`, and return their counts.
+
+        Windows, dead letters and the count of tombstones are added to `decoded`. A window's source
+        is the record that completed it.
+        """
         windower = self.windower
         counts = windower.counts = ReadingCounts(taken=len(records))
-        stamps, (earliest, latest) = list(map(_timestamp, records)), self._calm()
-        calm = stamps and earliest <= min(stamps) and max(stamps) < latest
-        contents = contents if calm else list(contents)  # a Run is slow to index
-        for index in append_regular(windower.buffers, contents) if calm else range(len(records)):
+        timestamps, (earliest, latest) = list(map(_timestamp, records)), self._range_without_sweep()
+        # The fast path runs ahead of this loop, so it is safe only if no sweep can fall due.
+        no_sweep = timestamps and earliest <= min(timestamps) and max(timestamps) < latest
+        contents = contents if no_sweep else list(contents)  # ReadingBatch is slow to index
+        for index in (
+            append_regular(windower.buffers, contents) if no_sweep else range(len(records))
+        ):
             record, content = records[index], contents[index]
-            if not calm:
-                self._keep_time(record.timestamp)
+            if not no_sweep:
+                self._sweep_if_due(record.timestamp)
             try:
                 if type(content) is Reading:
                     windower.add(content)
@@ -58,25 +81,27 @@ class PartitionWindower:
             except InvalidMessage as invalid:
                 decoded.refused.append((record, invalid.with_traceback(None)))
             if windower.completed:
-                self._take_cuts(record, decoded)
+                self._collect_windows(record, decoded)
         if records:
             self.next = records[-1].offset + 1
         return counts
 
     def dump(self) -> bytes:
+        """Encode the whole state as MessagePack, for a checkpoint."""
         stored = _Stored(self.next, self._swept_at, self._behind, self.windower.buffers)
         return msgspec.msgpack.encode(stored, enc_hook=bytes)
 
     @classmethod
     def load(cls, settings: InputSettings, data: bytes) -> "PartitionWindower":
-        """Raises ValueError."""
+        """Restore what `dump` encoded. Raises ValueError if `data` is not that."""
         stored = msgspec.msgpack.decode(data, type=_Stored, dec_hook=_array)
-        windower = cls(settings, stored.next)
-        windower._swept_at, windower._behind = stored.swept_at, stored.behind
-        windower.windower.buffers = stored.buffers
-        return windower
+        restored = cls(settings, stored.next)
+        restored._swept_at, restored._behind = stored.swept_at, stored.behind
+        restored.windower.buffers = stored.buffers
+        return restored
 
     def _take_other(self, record: Record, content: Content, decoded: Decoded) -> None:
+        """Take a record of several readings, a whole window, an invalid message or a tombstone."""
         counts = self.windower.counts
         counts.taken -= 1
         if isinstance(content, list):
@@ -90,7 +115,8 @@ class PartitionWindower:
         else:
             decoded.tombstones += 1
 
-    def _take_cuts(self, record: Record, decoded: Decoded) -> None:
+    def _collect_windows(self, record: Record, decoded: Decoded) -> None:
+        """Validate the windows that `record` completed, and move them to `decoded`."""
         source, errors = RecordPosition(record.partition, record.offset), []
         for raw in self.windower.completed:
             try:
@@ -102,21 +128,23 @@ class PartitionWindower:
             more = f" (and {len(errors) - 1} more)" if errors[1:] else ""
             decoded.refused.append((record, InvalidMessage(errors[0].fault, f"{errors[0]}{more}")))
 
-    def _calm(self) -> tuple[int, int]:
-        """The timestamps that call for nothing."""
+    def _range_without_sweep(self) -> tuple[int, int]:
+        """The range of timestamps for which `_sweep_if_due` does nothing; it may be empty."""
         if self._swept_at is None or self._behind:
             return 0, 0
-        return self._swept_at - self._timeout, self._swept_at + self._timeout
+        return self._swept_at - self._timeout_ms, self._swept_at + self._timeout_ms
 
-    def _keep_time(self, timestamp: int) -> None:
-        if self._swept_at is None or self._behind >= _BEHIND:
+    def _sweep_if_due(self, timestamp: int) -> None:
+        """Sweep if a sensor timeout has passed, or reset the last sweep's time if it was wrong."""
+        if self._swept_at is None or self._behind >= _MAX_RECORDS_BEHIND:
             self._swept_at, self._behind = timestamp, 0
-        elif timestamp >= self._swept_at + self._timeout:
+        elif timestamp >= self._swept_at + self._timeout_ms:
             self._swept_at, self._behind = timestamp, 0
             self.windower.sweep()
         else:
-            self._behind = self._behind + 1 if timestamp < self._swept_at - self._timeout else 0
+            self._behind = self._behind + 1 if timestamp < self._swept_at - self._timeout_ms else 0
 
 
 def _array(kind: type, data: bytes) -> Times | Values:
+    """The decoder's hook that rebuilds a buffer's arrays from their bytes."""
     return Times("q", data) if kind is Times else Values("d", data)

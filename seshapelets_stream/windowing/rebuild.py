@@ -1,4 +1,4 @@
-"""Cuts one window again, from its id and its sensor's readings."""
+"""Cuts one past window again from its sensor's readings, for a label that names it by id."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,11 @@ from seshapelets_stream.windowing.windower import RawWindow, Windower
 def rebuild_window(
     settings: InputSettings, readings: Sequence[Reading], first: int, rank: int
 ) -> RawWindow | None:
-    """`readings` are one sensor's, in their order on the topic. Raises InvalidMessage."""
+    """Cut the window that starts at time `first` with `rank`, or return None if it cannot be cut.
+
+    `readings` are one sensor's, in their order on the topic. If they came very irregularly, the
+    gaps may lie elsewhere than the first time. Raises InvalidMessage for too many channels.
+    """
     starts = [index for index, each in enumerate(readings) if each.time >= first]
     if not starts:
         return None
@@ -25,8 +29,9 @@ def rebuild_window(
         # The window starts with a reading that was missing.
         windower.add(replace(lead, time=first, values=(math.nan,) * len(lead.values)))
     elif rank:
-        peers = [index for index in starts if readings[index].channels[0] == lead.channels[0]]
-        start = peers[rank] if rank < len(peers) else len(readings)
+        # A point may come in several messages, so count only those with the same first channel.
+        candidates = [index for index in starts if readings[index].channels[0] == lead.channels[0]]
+        start = candidates[rank] if rank < len(candidates) else len(readings)
     for reading in readings[start:]:
         windower.add(reading)
         if windower.completed:

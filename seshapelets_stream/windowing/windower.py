@@ -1,4 +1,9 @@
-"""Cuts each sensor's readings into windows. The result depends on their order and nothing else."""
+"""Cuts each sensor's readings into count-based windows, tumbling or sliding, and gives them ids.
+
+This is the general path, which deals with late, repeated and missing readings; `fast_append.py`
+takes the regular ones. The result depends only on the readings and their order, never on the wall
+clock, so a replay gives the same windows. docs/readings.md states the rules.
+"""
 
 import math
 import re
@@ -35,37 +40,40 @@ from seshapelets_stream.windowing.sensor_buffer import (
     rows_equal,
 )
 
-_ID = re.compile(r"(.*)@(-?[0-9]{1,18})(?:\.([0-9]{3}))?(?:\+([0-9]{1,9}))?", re.DOTALL)
+# A window's id: SENSOR@MILLISECONDS[.MICROSECONDS][+RANK].
+_WINDOW_ID = re.compile(r"(.*)@(-?[0-9]{1,18})(?:\.([0-9]{3}))?(?:\+([0-9]{1,9}))?", re.DOTALL)
 
 
 @dataclass
 class ReadingCounts:
-    """Counts of readings."""
+    """Counts of the readings received, and of each kind of irregular one, for the metrics."""
 
-    taken: int = 0
-    late: int = 0
-    repeated: int = 0
-    missing: int = 0
-    abandoned: int = 0
+    taken: int = 0  # all that were received
+    late: int = 0  # older than their sensor's newest, whether placed or dropped
+    repeated: int = 0  # duplicates, which were dropped
+    missing: int = 0  # skipped by a steady sensor, and so turned into gaps
+    abandoned: int = 0  # in no window, because their stretch ended first
 
 
 class RawWindow(Struct, frozen=True, gc=False):
-    """A full window, with its gaps still open."""
+    """A full window as it was cut: not yet validated, and with NaN in its gaps."""
 
     sensor: str
-    first: int  # microseconds
-    last: int
+    first: int  # the time of its first point, in microseconds
+    last: int  # and of its last
     rank: int  # how many readings before its first had the same time
     channels: Channels
-    values: Floats
+    values: Floats  # (n_channels, n_points)
 
     @property
     def id(self) -> str:
+        """Its sensor, first time in milliseconds and any rank: `pump-3@1766300000000.250+6`."""
         milliseconds, rest = divmod(self.first, 1000)
-        finer, rank = f".{rest:03d}" if rest else "", f"+{self.rank}" if self.rank else ""
-        return f"{self.sensor}@{milliseconds}{finer}{rank}"
+        fraction, rank = f".{rest:03d}" if rest else "", f"+{self.rank}" if self.rank else ""
+        return f"{self.sensor}@{milliseconds}{fraction}{rank}"
 
     def window(self, source: RecordPosition | None) -> Window:
+        """Validate it and interpolate its gaps. Raises InvalidMessage, as for too many gaps."""
         try:
             values = validate_values(self.values)
         except InvalidMessage as invalid:
@@ -74,15 +82,16 @@ class RawWindow(Struct, frozen=True, gc=False):
 
 
 def parse_window_id(window_id: str) -> tuple[str, int, int] | None:
-    """The sensor, first time and rank of a cut."""
-    found = _ID.fullmatch(window_id)
+    """Split a `RawWindow.id` into sensor, first time in microseconds and rank, or give None."""
+    found = _WINDOW_ID.fullmatch(window_id)
     return found and (found[1], int(found[2]) * 1000 + int(found[3] or 0), int(found[4] or 0))
 
 
 class Windower:
-    """Full windows collect in `completed`, for the caller to take.
+    """Buffers each sensor's readings, and cuts them into windows of a fixed number of points.
 
-    `channels` are those that every window must have; by default, whichever a sensor sends.
+    Full windows collect in `completed`, for the caller to take and clear. `channels` are those that
+    every window must have; by default, whichever a sensor sends. It is not thread-safe.
     """
 
     def __init__(self, settings: CutSettings, channels: Channels = ()) -> None:
@@ -101,10 +110,14 @@ class Windower:
         return cls(cut, fields.channels)
 
     def add(self, reading: Reading) -> None:
-        """Raises InvalidMessage if it would give its sensor too many channels. Does not count `taken`."""
-        for _ in append_regular(self.buffers, [reading]):
+        """Add one reading to its sensor's buffer, and cut any windows that it completes.
+
+        Raises InvalidMessage if it would give its sensor too many channels. Counting the reading in
+        `counts.taken` is left to the caller.
+        """
+        for _ in append_regular(self.buffers, [reading]):  # only if the fast path declines it
             buffer = self.buffers.get(reading.sensor) or self._new_buffer(reading)
-            self._take(buffer, reading)
+            self._add_general(buffer, reading)
             buffer.expect()
 
     def sweep(self) -> None:
@@ -115,11 +128,12 @@ class Windower:
                 self.forget(sensor)
 
     def forget(self, sensor: str) -> None:
+        """Drop a sensor's buffer. Its readings that are in no window count as abandoned."""
         buffer = self.buffers.pop(sensor)
         self._end_stretch(buffer, len(buffer.times))
 
     def finish(self) -> None:
-        """At the end of the readings: no window waits for more any longer."""
+        """End the input: cut the full windows that were still waiting, and forget every sensor."""
         for sensor, buffer in list(self.buffers.items()):
             buffer.unset = ()
             if buffer.sampling is None:
@@ -128,6 +142,7 @@ class Windower:
             self.forget(sensor)
 
     def _new_buffer(self, reading: Reading) -> SensorBuffer:
+        """Start a sensor's buffer. At the limit, first evict the tenth with the oldest readings."""
         if len(self.buffers) >= limits.MAX_SENSORS:
             by_age = sorted(self.buffers, key=lambda sensor: self.buffers[sensor].last)
             for sensor in by_age[: len(by_age) // 10 + 1]:
@@ -138,10 +153,15 @@ class Windower:
         self.buffers[reading.sensor] = buffer
         return buffer
 
-    def _take(self, buffer: SensorBuffer, reading: Reading) -> None:
+    def _add_general(self, buffer: SensorBuffer, reading: Reading) -> None:
+        """The general path for one reading.
+
+        The reading completes the newest point's channels, or is late, or is a repeat, or becomes a
+        new point. Any windows that are then full are cut.
+        """
         sensor, time, names = reading.sensor, reading.time, reading.channels
         if buffer.row and not reading.stamped:
-            time = max(time, buffer.last)
+            time = max(time, buffer.last)  # a record's timestamp must not reorder the readings
         if new := tuple(name for name in names if name not in buffer.channels):
             check_channels(len(buffer.channels) + len(new))
             buffer.lay_out(tuple(sorted(buffer.channels + new)))
@@ -149,42 +169,50 @@ class Windower:
             buffer.usual = None
         row = align_row(names, reading.values, buffer.channels)
         if buffer.unset and time == buffer.last and set(names) <= set(buffer.unset):
+            # More channels of the newest point, in a message of their own.
             pairs = zip(buffer.channels, row, buffer.row, strict=True)
             buffer.row = tuple([given if name in names else old for name, given, old in pairs])
             buffer.put(len(buffer.times) - 1, buffer.row, replacing=True)
             buffer.unset = tuple(name for name in buffer.unset if name not in names)
         elif buffer.row and time < buffer.last and buffer.late_run < self._size:
-            self._late(buffer, time, row, names)
+            self._add_late(buffer, time, row, names)
         elif self._is_repeat(buffer, time, row, names):
             self.counts.repeated += 1
         else:
-            if buffer.unset:
+            if buffer.unset:  # the newest point will get no more channels now
                 buffer.unset = ()
                 self._emit_full_windows(sensor, buffer)
-                if not set(names) <= set(buffer.channels):  # the window has just shed a channel
-                    return self._take(buffer, reading)
+                if not set(names) <= set(buffer.channels):  # that cut dropped one of its channels
+                    return self._add_general(buffer, reading)
                 row = align_row(names, reading.values, buffer.channels)
             if buffer.row and time < buffer.last:  # late for a whole window: the clock was set back
                 self._end_stretch(buffer, len(buffer.times))
             buffer.stamped, buffer.late_run = reading.stamped, 0
-            self._place(buffer, time, row)
+            self._append_point(buffer, time, row)
             buffer.unset = tuple(name for name in buffer.channels if name not in names)
         return self._emit_full_windows(sensor, buffer)
 
     def _is_repeat(self, buffer: SensorBuffer, time: int, row: Row, names: Channels) -> bool:
-        """Until there is a rhythm, a repeat cannot be told from a reading that shares a time."""
+        """Whether a reading has the time and the values of the newest point.
+
+        It is False until the sampling interval is known, and where readings share times: a repeat
+        then looks like any other reading of that time.
+        """
         if not (
             buffer.row and time == buffer.last and buffer.sampling and not buffer.sampling.shared
         ):
             return False
-        return _agrees(buffer, row, buffer.row, names)
+        return _equal_in_channels(buffer, row, buffer.row, names)
 
-    def _late(self, buffer: SensorBuffer, time: int, row: Row, names: Channels) -> None:
-        """It takes its place if its window is still open."""
+    def _add_late(self, buffer: SensorBuffer, time: int, row: Row, names: Channels) -> None:
+        """Put a late reading in its place if its window is still open, and otherwise drop it.
+
+        For a steady sensor, that place must be a gap within half an interval of its time.
+        """
         times, sampling = buffer.times, buffer.sampling
         at = bisect_right(times, time)
         rows = (buffer.row_at(index) for index in range(bisect_left(times, time), at))
-        if any(_agrees(buffer, row, each, names) and not is_gap(each) for each in rows):
+        if any(_equal_in_channels(buffer, row, each, names) and not is_gap(each) for each in rows):
             self.counts.repeated += 1
             return
         self.counts.late += 1
@@ -200,8 +228,11 @@ class Windower:
             return
         buffer.late_run += 1
 
-    def _place(self, buffer: SensorBuffer, time: int, row: Row) -> None:
-        """Append a point, after a gap for each reading that is missing before it."""
+    def _append_point(self, buffer: SensorBuffer, time: int, row: Row) -> None:
+        """Append a point, after a gap for each reading that is missing before it.
+
+        After a long gap, the point starts a new stretch instead.
+        """
         interval, sampling = time - buffer.last, buffer.sampling
         if sampling and buffer.row:
             missing = 0
@@ -224,7 +255,7 @@ class Windower:
         buffer.values.extend(row)
 
     def _emit_full_windows(self, sensor: str, buffer: SensorBuffer) -> None:
-        """Cut every window that is full, once its newest point has all that it will get."""
+        """Cut every window that is full, unless the newest point still waits for channels."""
         if buffer.unset:
             return
         if buffer.sampling is None and (
@@ -236,7 +267,10 @@ class Windower:
                 self._emit(sensor, buffer)
 
     def _init_interval(self, sensor: str, buffer: SensorBuffer) -> None:
-        """Judge the rhythm by the first readings of a stretch, and hold those to it too."""
+        """Estimate the sampling interval from the first readings of a stretch.
+
+        Those readings are then added again, so that repeats and gaps among them are found too.
+        """
         points = [(time, buffer.row_at(index)) for index, time in enumerate(buffer.times)]
         sampling = estimate_interval(
             buffer.times, buffer.stamped, buffer.differs_at_one_time(), self._max_gap
@@ -250,14 +284,18 @@ class Windower:
             if self._is_repeat(buffer, time, row, buffer.channels):
                 self.counts.repeated += 1
             else:
-                self._place(buffer, time, row)
+                self._append_point(buffer, time, row)
                 self._emit_full_windows(sensor, buffer)
 
     def _is_one_stretch(self, buffer: SensorBuffer) -> bool:
-        """A rhythm may change, so a window that was not regular is judged by its own."""
+        """Whether the next window has no long gap. If it has, the points before that are dropped.
+
+        The sampling interval may change, so it is estimated again from any window that is
+        irregular.
+        """
         times, sampling = buffer.times, buffer.sampling
-        calm = buffer.irregular_at is None or buffer.irregular_at < times[0]
-        if calm and sampling and sampling.steady:
+        regular = buffer.irregular_at is None or buffer.irregular_at < times[0]
+        if regular and sampling and sampling.steady:
             return True
         assert sampling is not None
         if len(measured := buffer.measured()) > MIN_INTERVALS:
@@ -265,7 +303,7 @@ class Windower:
             buffer.sampling = sampling = estimate_interval(
                 measured, buffer.stamped, shared, self._max_gap
             )
-        else:  # nearly all gaps: the sensor may have slowed down, so stop making more
+        else:  # nearly all gaps: the sensor may have slowed down, so stop inserting them
             buffer.sampling = replace(sampling, steady=False)
         for index in range(1, buffer.need):
             if times[index] - times[index - 1] > sampling.gap:
@@ -274,7 +312,8 @@ class Windower:
         return True
 
     def _emit(self, sensor: str, buffer: SensorBuffer) -> None:
-        buffer.drop(buffer.need - self._size)  # what a step longer than the window passes over
+        """Cut one window into `completed`, and move the buffer on by the step."""
+        buffer.drop(buffer.need - self._size)  # the points that a step longer than the window skips
         size, width, times = self._size, len(buffer.channels), buffer.times
         values = np.frombuffer(buffer.values[: size * width]).reshape(size, width).T.copy()
         rank = buffer.dropped if buffer.dropped_at == times[0] else 0
@@ -290,7 +329,10 @@ class Windower:
                 buffer.lay_out(tuple(compress(buffer.channels, sent)))
 
     def _end_stretch(self, buffer: SensorBuffer, count: int) -> None:
-        """Give up the first `count` points."""
+        """Drop the first `count` points, and count those that were in no window as abandoned.
+
+        If none is left, the sampling interval is forgotten too.
+        """
         self.counts.abandoned += len(buffer.measured(buffer.covered, count))
         buffer.drop(count)
         buffer.need = self._size
@@ -298,8 +340,8 @@ class Windower:
             buffer.sampling, buffer.row, buffer.moments, buffer.unset = None, (), 0, ()
 
 
-def _agrees(buffer: SensorBuffer, row: Row, other: Row, names: Channels) -> bool:
-    """In the channels that the reading has."""
+def _equal_in_channels(buffer: SensorBuffer, row: Row, other: Row, names: Channels) -> bool:
+    """Whether two rows of `buffer` are equal in the channels `names`."""
     return rows_equal(
         align_row(buffer.channels, row, names), align_row(buffer.channels, other, names)
     )

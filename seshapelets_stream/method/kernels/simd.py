@@ -1,10 +1,16 @@
-"""Explicit float32 vectors for numba, which LLVM lowers to whatever the processor has.
+"""Explicit float32 SIMD vectors for numba, which LLVM lowers to whatever the processor has.
 
-Kernels lay `LANES` windows side by side: point p of lane w is at `p * LANES + w` of a flat array.
-A *row* is one point of every lane, and a *tile* is `TILE` rows on end. Lanes never mix, so a
+Kernels lay `LANES` windows side by side: point p of lane w is at `p * LANES + w` of a flat array. A
+*row* is one point of every lane, and a *tile* is `TILE` consecutive rows. Lanes never mix, so a
 window's result does not depend on its neighbours. No index is checked.
 
-numba's cache does not watch this file: after a change here, delete `__pycache__`.
+Each operation is a numba intrinsic, which only compiled code can call. The function behind it takes
+the typing context (`_`) and the arguments' types, and returns a signature and a `build` that emits
+LLVM code. That rests on numba's internals. This file and `jit.py` are their only users,
+pyproject.toml caps numba for that reason, and tests/method/kernels/test_internals.py checks them.
+
+Kernels in other files inline these operations, and numba's disk cache does not watch this file:
+after editing it, clear `__pycache__` and NUMBA_CACHE_DIR.
 """
 
 import operator
@@ -19,17 +25,23 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from seshapelets_stream.method.arrays import Floats
 
+# The processor that numba compiles for: NUMBA_CPU_FEATURES if that is set, and otherwise this one.
 _FEATURES = getattr(config, "CPU_FEATURES", None)
+# float32 numbers in one register: 16 with AVX-512, and 8 with AVX2.
 LANES = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
-TILE = 6  # two tiles of sums and their operands fill the sixteen registers of AVX2
-QUAD = 4  # float64 numbers in a vector
+# Rows in a tile. Two tiles of sums and their operands fill the sixteen registers of AVX2.
+TILE = 6
+QUAD = 4  # float64 numbers in one AVX2 register
 
 _ROW = ir.VectorType(ir.FloatType(), LANES)
 _Emit = Callable[..., Any]
 
 
 class _Vector(types.Type):
-    """Some rows. Not one long LLVM vector: unless that is a power of two, it turns scalar."""
+    """The numba type of a row or a tile: an array of `n_rows` LLVM vectors.
+
+    It is not one long vector, which LLVM turns into scalar code unless its size is a power of two.
+    """
 
     def __init__(self, n_rows: int) -> None:
         self.n_rows = n_rows
@@ -38,11 +50,14 @@ class _Vector(types.Type):
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba how a `_Vector` is represented in LLVM."""
+
     def __init__(self, manager: Any, vector: _Vector) -> None:
         super().__init__(manager, vector, ir.ArrayType(_ROW, vector.n_rows))  # type: ignore[no-untyped-call]
 
 
 def _addresses(context: Any, builder: Any, signature: Any, args: Any, n_rows: int) -> list[Any]:
+    """Pointers to `n_rows` rows of the array `args[0]`, from row `args[1]` on."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
     first = builder.gep(data, [builder.mul(row, row.type(LANES))])
@@ -51,6 +66,8 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any, n_rows: in
 
 
 def _loader(n_rows: int) -> Any:
+    """An intrinsic `load(array, row)` that reads `n_rows` consecutive rows."""
+
     def load(_: Any, array: Any, row: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             places = _addresses(context, builder, signature, args, n_rows)
@@ -62,19 +79,22 @@ def _loader(n_rows: int) -> Any:
 
 
 def _gather_tile(_: Any, array: Any, tiles: Any) -> Any:
-    """The rows of a tile, where each lane reads the tile that it numbers in the row `tiles`."""
+    """Load a different tile in each lane (a gather), as a tuple of rows.
+
+    `tiles` is a row that holds the number of the tile that each lane reads.
+    """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        short, long = ir.IntType(32), ir.IntType(64)
-        numbers = builder.fptosi(builder.extract_value(args[1], 0), ir.VectorType(short, LANES))
+        int32, int64 = ir.IntType(32), ir.IntType(64)
+        numbers = builder.fptosi(builder.extract_value(args[1], 0), ir.VectorType(int32, LANES))
         rows = [_ROW(None)] * TILE
         for lane in range(LANES):
-            number = builder.zext(builder.extract_element(numbers, short(lane)), long)
-            first = builder.gep(data, [builder.mul(number, long(TILE * LANES))])
+            number = builder.zext(builder.extract_element(numbers, int32(lane)), int64)
+            first = builder.gep(data, [builder.mul(number, int64(TILE * LANES))])
             for i in range(TILE):
-                value = builder.load(builder.gep(first, [long(i * LANES + lane)]))
-                rows[i] = builder.insert_element(rows[i], value, short(lane))
+                value = builder.load(builder.gep(first, [int64(i * LANES + lane)]))
+                rows[i] = builder.insert_element(rows[i], value, int32(lane))
         return context.make_tuple(builder, result, [cgutils.pack_array(builder, [r]) for r in rows])
 
     result = types.UniTuple(_Vector(1), TILE)
@@ -82,6 +102,8 @@ def _gather_tile(_: Any, array: Any, tiles: Any) -> Any:
 
 
 def _store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    """Write a row or a tile into `array`, from `row` on."""
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for i, place in enumerate(_addresses(context, builder, signature, args, vector.n_rows)):
             builder.store(builder.extract_value(args[2], i), place, align=4)
@@ -90,7 +112,7 @@ def _store(_: Any, array: Any, row: Any, vector: Any) -> Any:
 
 
 def _opaque(_: Any, number: Any) -> Any:
-    """The same number, of which the optimiser knows nothing."""
+    """Return `number` unchanged, through empty inline assembly that hides it from the optimiser."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         identity = ir.FunctionType(args[0].type, [args[0].type])
@@ -100,7 +122,7 @@ def _opaque(_: Any, number: Any) -> Any:
 
 
 def _rows(context: Any, builder: Any, value: Any, kind: Any, n_rows: int) -> list[Any]:
-    """A number stands for rows that are full of it."""
+    """The LLVM vectors of an operand. A scalar is broadcast to every lane of `n_rows` rows."""
     if isinstance(kind, _Vector):
         return [builder.extract_value(value, i) for i in range(n_rows)]
     number, index = context.cast(builder, value, kind, types.float32), ir.IntType(32)
@@ -108,8 +130,8 @@ def _rows(context: Any, builder: Any, value: Any, kind: Any, n_rows: int) -> lis
     return [builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))] * n_rows
 
 
-def _typed(emit: _Emit, *kinds: Any, n_rows: int = 0) -> Any:
-    """The signature and code of an operation that `emit` applies row by row."""
+def _by_row(emit: _Emit, *kinds: Any, n_rows: int = 0) -> Any:
+    """The signature and code generator of an element-wise operation, with `emit` for each row."""
     n_rows = n_rows or max(kind.n_rows for kind in kinds if isinstance(kind, _Vector))
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -121,6 +143,8 @@ def _typed(emit: _Emit, *kinds: Any, n_rows: int = 0) -> Any:
 
 
 def _call(name: str) -> _Emit:
+    """An emitter that applies the LLVM intrinsic `llvm.<name>` to rows."""
+
     def emit(builder: Any, *rows: Any) -> Any:
         signature, symbol = ir.FunctionType(_ROW, [_ROW] * len(rows)), f"llvm.{name}.v{LANES}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, symbol), rows)
@@ -136,8 +160,10 @@ def _minimum(builder: Any, a: Any, b: Any) -> Any:
     return _if_less(builder, a, b, a, b)
 
 
-def _folder(emit: _Emit) -> Any:
-    def fold(_: Any, tile: Any) -> Any:
+def _reducer(emit: _Emit) -> Any:
+    """An intrinsic that reduces a tile to one row, by combining its rows in pairs with `emit`."""
+
+    def reduce(_: Any, tile: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             rows = _rows(context, builder, args[0], tile, tile.n_rows)
             while len(rows) > 1:
@@ -146,13 +172,13 @@ def _folder(emit: _Emit) -> Any:
 
         return _Vector(1)(tile), build
 
-    return intrinsic(fold)
+    return intrinsic(reduce)
 
 
 def _add_to_both(_: Any, array: Any, row: Any, a: Any, b: Any, to_a: Any, to_b: Any) -> Any:
-    """Add the tile at `row`, times `a`, to `to_a`, and times `b` to `to_b`.
+    """Return `to_a + a * tile` and `to_b + b * tile`, for the tile of `array` at `row`.
 
-    Row by row, so that one register serves for the whole tile.
+    It goes row by row, so that one register serves for the whole tile.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -170,23 +196,26 @@ def _add_to_both(_: Any, array: Any, row: Any, a: Any, b: Any, to_a: Any, to_b: 
 
 
 def _sum_of_squared_differences(_: Any, series: Any, start: Any, pattern: Any) -> Any:
-    """Between float64 `pattern` and `series` from `start`, over the pattern's whole quads.
+    """The squared Euclidean distance between float64 `pattern` and `series` from `start`.
 
-    LLVM's own vector loops take longer to set up than so short a sum takes.
+    It covers only whole multiples of `QUAD` points: the caller adds the rest. It is written out
+    because LLVM's own vector loops take longer to set up than so short a sum takes.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        long, short = (
+        series_array, pattern_array = (
             context.make_array(signature.args[i])(context, builder, args[i]) for i in (0, 2)
         )
-        quad, index = ir.VectorType(ir.DoubleType(), QUAD), short.nitems.type
-        firsts = [builder.gep(long.data, [args[1]]), short.data]
+        quad, index = ir.VectorType(ir.DoubleType(), QUAD), pattern_array.nitems.type
+        firsts = [builder.gep(series_array.data, [args[1]]), pattern_array.data]
         sums = cgutils.alloca_once_value(builder, quad(None))
-        with cgutils.for_range(builder, builder.udiv(short.nitems, index(QUAD))) as loop:
+        with cgutils.for_range(builder, builder.udiv(pattern_array.nitems, index(QUAD))) as loop:
             at = loop.index
             places = [builder.gep(builder.bitcast(f, quad.as_pointer()), [at]) for f in firsts]
-            gap = builder.fsub(*(builder.load(place, align=8) for place in places))
-            builder.store(builder.fadd(builder.load(sums), builder.fmul(gap, gap)), sums)
+            difference = builder.fsub(*(builder.load(place, align=8) for place in places))
+            builder.store(
+                builder.fadd(builder.load(sums), builder.fmul(difference, difference)), sums
+            )
         a, b, c, d = (builder.extract_element(builder.load(sums), index(i)) for i in range(QUAD))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
@@ -194,7 +223,8 @@ def _sum_of_squared_differences(_: Any, series: Any, start: Any, pattern: Any) -
 
 
 def _define_operator(symbol: Any, emit: _Emit) -> None:
-    apply: Any = intrinsic(lambda _, a, b: _typed(emit, a, b))
+    """Overload an arithmetic operator for rows and tiles. Either operand may be a scalar."""
+    apply: Any = intrinsic(lambda _, a, b: _by_row(emit, a, b))
 
     def for_vectors(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
         if isinstance(a, _Vector) or isinstance(b, _Vector):
@@ -209,26 +239,33 @@ _define_operator(operator.sub, ir.IRBuilder.fsub)
 _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 
+# The operations that kernels use. The element-wise ones take scalars as operands too.
 load_row: Any = _loader(1)
 load_tile: Any = _loader(TILE)
 gather_tile: Any = intrinsic(_gather_tile)
 store: Any = intrinsic(_store)
 opaque: Any = intrinsic(_opaque)
-row_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=1))
-tile_of: Any = intrinsic(lambda _, a: _typed(lambda _, v: v, a, n_rows=TILE))
-multiply_add: Any = intrinsic(lambda _, a, b, c: _typed(_call("fmuladd"), a, b, c))
+# A row, or a tile, that is filled with one scalar.
+row_of: Any = intrinsic(lambda _, a: _by_row(lambda _, v: v, a, n_rows=1))
+tile_of: Any = intrinsic(lambda _, a: _by_row(lambda _, v: v, a, n_rows=TILE))
+# a * b + c, fused where the processor can.
+multiply_add: Any = intrinsic(lambda _, a, b, c: _by_row(_call("fmuladd"), a, b, c))
 add_to_both: Any = intrinsic(_add_to_both)
 sum_of_squared_differences: Any = intrinsic(_sum_of_squared_differences)
-square_root: Any = intrinsic(lambda _, a: _typed(_call("sqrt"), a))
-absolute: Any = intrinsic(lambda _, a: _typed(_call("fabs"), a))
-minimum: Any = intrinsic(lambda _, a, b: _typed(_minimum, a, b))
-if_less: Any = intrinsic(lambda _, a, b, then, other: _typed(_if_less, a, b, then, other))
-min_of_rows: Any = _folder(_minimum)
-sum_of_rows: Any = _folder(ir.IRBuilder.fadd)
+square_root: Any = intrinsic(lambda _, a: _by_row(_call("sqrt"), a))
+absolute: Any = intrinsic(lambda _, a: _by_row(_call("fabs"), a))
+minimum: Any = intrinsic(lambda _, a, b: _by_row(_minimum, a, b))
+# `then` in the lanes where a < b, and `other` in the rest, among them those with NaN.
+if_less: Any = intrinsic(lambda _, a, b, then, other: _by_row(_if_less, a, b, then, other))
+min_of_rows: Any = _reducer(_minimum)  # a tile's minimum in each lane, as a row
+sum_of_rows: Any = _reducer(ir.IRBuilder.fadd)  # likewise, its sum
 
 
 def new_rows(count: int) -> Floats:
-    """Zeroed rows, aligned so that none straddles two cache lines, and a tile to spare."""
+    """Allocate `count` zeroed rows, and two spare tiles for loads and stores that run past them.
+
+    The array is aligned to 64 bytes, so that no row straddles two cache lines.
+    """
     size = (count + 2 * TILE) * LANES
     memory = np.zeros(size + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4

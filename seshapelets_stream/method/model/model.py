@@ -1,4 +1,8 @@
-"""The served model: shapelets and centroids. An immutable value."""
+"""The fitted model, which is a nearest-centroid classifier on shapelet distances.
+
+A window goes through the shapelet transform, robust scaling and whitening, and then to the group of
+the nearest centroid. Both fitting methods produce this one kind of model.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,34 +19,63 @@ from seshapelets_stream.method.normalise import FLAT_TOLERANCE, TINY, Scale, mom
 from seshapelets_stream.method.shapelets.shapelet import Description, Shapelet
 from seshapelets_stream.method.shapelets.transform import ShapeletTransform
 
-NOVELTY_THRESHOLD = 1.0  # a window whose novelty is above this is novel
-NOVEL_AMPLITUDE = 3.0  # times the loudest window fitted; novel whatever the shapelets say
+# A window whose novelty is above this is novel. Every novelty score is scaled to put the line here.
+NOVELTY_THRESHOLD = 1.0
+# A window is novel, whatever its shape, if its standard deviation is over this many times the
+# largest fitted. Normalised shapelets cannot see amplitude; a lower value flags ordinary loud
+# windows.
+NOVEL_AMPLITUDE = 3.0
+# Novelty is clipped here, so that it stays finite, as on a channel that was flat in the fit.
 MAX_NOVELTY = 1e6
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What a model makes of a batch: one row a window, always finite."""
+    """A model's output for a batch of windows. Each array has a row a window, and is finite.
 
-    distances: Floats  # (n_windows, n_shapelets)
+    Attributes
+    ----------
+    distances : (n_windows, n_shapelets)
+        The distance to each shapelet.
+    group : (n_windows,)
+        The group of the nearest centroid. For `SEShapelets`, this is the cluster.
+    confidence : (n_windows,)
+        The estimated probability that `group` is right.
+    novelty : (n_windows,)
+        How unlike the fitted windows it is: 0 or more, and above 1 is novel.
+    match_shapelet : (n_windows,)
+        The index of the group's marker, which is its most characteristic shapelet.
+    match_start, match_length : (n_windows,)
+        Where the marker fits best, in points of a window of the model's length. A shapelet of the
+        spectrum covers the whole window.
+    scores : (n_windows, n_groups)
+        The probability of each group.
+    embedding : (n_windows, n_shapelets)
+        The scaled and whitened distances: the space in which the centroids lie.
+    """
+
+    distances: Floats
     group: Ints
-    confidence: Floats  # the probability that `group` is right
-    novelty: Floats  # 0 or more; higher is stranger, and above 1 is novel
+    confidence: Floats
+    novelty: Floats
     match_shapelet: Ints
-    match_start: Ints  # in points of the window
+    match_start: Ints
     match_length: Ints
-    scores: Floats  # (n_windows, n_groups): the probability of each group
-    embedding: Floats  # (n_windows, n_shapelets): where the window lies among the centroids
+    scores: Floats
+    embedding: Floats
 
     @property
     def novel(self) -> Bools:
+        """Whether each window's novelty is above 1."""
         return self.novelty > NOVELTY_THRESHOLD
 
 
 @dataclass(frozen=True, eq=False)
 class Centroids:
-    softening: DistanceScaler
-    metric: Floats  # (n_shapelets, n_shapelets): from softened distances to the embedding
+    """The centroids of all groups, and the mapping from shapelet distances into their space."""
+
+    softening: DistanceScaler  # the robust scaling of the distances
+    metric: Floats  # (n_shapelets, n_shapelets): whitens scaled distances into the embedding
     centres: Floats  # (n_centroids, n_shapelets), in the embedding
     owners: Ints  # the group of each centre; every group has at least one
     sharpness: float  # a group's probability goes as (1 + squared distance) ** -sharpness
@@ -50,16 +83,21 @@ class Centroids:
 
 @dataclass(frozen=True, eq=False)
 class Model(PickledByFields):
-    """Assigns windows to groups, numbered from 0: first the classes, then the unnamed groups."""
+    """A fitted model, which assigns windows to groups and scores their novelty.
 
-    n_points: int
-    scale: Scale
-    loudest: Floats  # each channel's largest deviation within one fitted window
+    Groups are numbered from 0: first the classes, then the unnamed groups. A model is immutable.
+    """
+
+    n_points: int  # the length of the windows that it takes
+    scale: Scale  # the level and unit of raw views
+    loudest: Floats  # each channel's largest standard deviation within one fitted window
     shapelets: tuple[Shapelet, ...]
     centroids: Centroids
-    familiar: NoveltyModel
-    markers: Ints  # for each group, the shapelet that speaks most for it
-    questions: Floats  # the distances of the fitted windows most worth labelling, best first
+    familiar: NoveltyModel  # scores novelty
+    markers: Ints  # for each group, the index of its most characteristic shapelet
+    # For active learning: the shapelet distances of the fitted windows that are most worth
+    # labelling, a row each, best first.
+    questions: Floats
 
     @property
     def n_channels(self) -> int:
@@ -80,20 +118,22 @@ class Model(PickledByFields):
         return "raw" if all(raw) else "both" if any(raw) else "normalised"
 
     def assess(self, windows: Floats) -> Assessment:
-        """`windows` is finite, (n_windows, n_channels, n_points), and not normalised.
+        """Assign each window to a group, with its confidence, novelty and match.
 
-        A window's result does not depend on the rest of its batch.
+        `windows` is finite, (n_windows, n_channels, n_points), and not normalised. Another shape
+        raises ValueError. A window's result does not depend on the rest of its batch.
         """
         windows = self.checked(windows)
-        own, plan, centroids = moments(windows), self._plan, self.centroids
-        distances, starts = plan.transform.match(self.scale.apply(windows, own))
+        own_moments, plan, centroids = moments(windows), self._plan, self.centroids
+        distances, starts = plan.transform.match(self.scale.apply(windows, own_moments))
         rows = np.arange(len(windows))
         embedding, scores = np.empty(distances.shape), np.empty((len(rows), self.n_groups))
         geometry = plan.metric, plan.centres, centroids.owners, centroids.sharpness
         _score(centroids.softening(distances), *geometry, embedding, scores)
         group = scores.argmax(axis=1)
         marker = self.markers[group]
-        excess = (own.deviation / plan.loudest).max(axis=1) - 1
+        # Novelty by amplitude: 0 at the largest deviation fitted, 1 at NOVEL_AMPLITUDE times that.
+        excess = (own_moments.deviation / plan.loudest).max(axis=1) - 1
         novelty = np.fmax(self.familiar.novelty(distances), excess / (NOVEL_AMPLITUDE - 1))
         return Assessment(
             distances=distances.astype(np.float64),
@@ -108,18 +148,22 @@ class Model(PickledByFields):
         )
 
     def embed(self, windows: Floats) -> Floats:
-        """Coordinates in which each group's scatter is about round, with a variance up to 1."""
+        """Each window's whitened coordinates, (n_windows, n_shapelets).
+
+        In them each group's scatter is about spherical, with a variance up to 1.
+        """
         return self.assess(windows).embedding
 
     def marker(self, group: int) -> int:
-        """`markers[group]`. Only programs written for release 15b80f5 call this."""
+        """Return `markers[group]`. Only programs written for release 15b80f5 call this."""
         return int(self.markers[group])
 
     def describe_shapelet(self, index: int) -> Description:
+        """The channel, kind, span and values of shapelet `index`, in a form that can be drawn."""
         return self.shapelets[index].describe(self.n_points, self.scale)
 
     def checked(self, windows: Floats) -> Floats:
-        """`windows` as the kernels need them. Raises ValueError if their shape is wrong."""
+        """Return `windows` as the kernels need them. A wrong shape raises ValueError."""
         if windows.shape[1:] != (self.n_channels, self.n_points):
             raise ValueError(
                 f"the model takes windows of {self.n_channels} channel(s) by {self.n_points} "
@@ -144,14 +188,17 @@ class Model(PickledByFields):
 
 @dataclass(frozen=True, eq=False)
 class _Plan:
-    """What `assess` would otherwise work out for every batch."""
+    """A model's cache of what `assess` would otherwise compute for every batch.
+
+    Pickles of release 15b80f5 name this class, so it must keep its name.
+    """
 
     transform: ShapeletTransform
     metric: Floats
-    centres: Floats
-    loudest: Floats
-    steps: Ints
-    spans: Ints
+    centres: Floats  # transposed: a column for each centroid
+    loudest: Floats  # with a floor, so that it can be divided by
+    steps: Ints  # each shapelet's `step`
+    spans: Ints  # each shapelet's `span`
 
 
 @kernel
@@ -164,6 +211,7 @@ def _score(
     embedding: Floats,
     scores: Floats,
 ) -> None:
+    """Fill each window's `embedding` and group probabilities from its scaled distances."""
     squared = np.empty(len(owners))
     for row in range(len(features)):
         fill_centre_distances(features[row], metric, centres, embedding[row], squared)
@@ -172,7 +220,10 @@ def _score(
 
 @step
 def _fill_probabilities(squared: Floats, owners: Ints, sharpness: float, scores: Floats) -> None:
-    """Heavy tails leave a window far from all groups unsure."""
+    """Fill `scores` with each group's probability, from the distance to its nearest centroid.
+
+    It uses a Student's t kernel, whose heavy tails give low confidence far from all groups.
+    """
     best, total = np.inf, 0.0
     for group in range(len(scores)):
         scores[group] = np.inf

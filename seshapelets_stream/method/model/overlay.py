@@ -14,56 +14,58 @@ from seshapelets_stream.method.shapelets.views import segment_size
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """Two curves to draw together, each as x and y.
+    """A window and a shapelet as two curves to draw together, each as x and y.
 
-    They are in points and the signal's units or, for a shapelet of the spectrum, both spectra
-    over cycles a point.
+    They are in points and the signal's units. For a shapelet of the spectrum both are spectra, and
+    x is in cycles a point.
     """
 
     window: tuple[Floats, Floats]
     shapelet: tuple[Floats, Floats]
-    gain: float = 1.0  # of a spectrum: y over the scaled values that the model compares
+    gain: float = 1.0  # for a spectrum, y is this times the scaled values that the model compares
 
 
 def overlay(model: Model, index: int, window: Floats, start: int | None = None) -> Overlay:
-    """Shapelet `index` on `window`, which is (n_channels, n_points).
+    """Lay shapelet `index` over its best match in `window`, which is (n_channels, n_points).
 
-    `start` is the first point of the match, if the caller already has it from an assessment.
+    `start` is the first point of the match, if the caller already has it from an assessment. Raises
+    ValueError if the window's shape is not the model's.
     """
-    shapelet, described = model.shapelets[index], model.describe_shapelet(index)
+    shapelet, description = model.shapelets[index], model.describe_shapelet(index)
     batch = model.checked(window[None])
-    series = batch[0, described.channel]
-    if described.kind == "spectrum":
+    series = batch[0, description.channel]
+    if description.kind == "spectrum":
         return _on_spectrum(model, shapelet, series)
     if start is None:
         scaled = model.scale.apply(batch, moments(batch))
         starts = ShapeletTransform.of([shapelet], model.n_points, [0]).match(scaled).starts
         start = int(starts[0, 0]) * shapelet.step
     x = np.arange(len(series), dtype=np.float64)
-    positions, values = described.positions + start, described.values
-    under = np.interp(positions, x, series)
+    positions, values = description.positions + start, description.values
+    matched = np.interp(positions, x, series)
     # Whatever the distance ignores, such as level or amplitude, is taken from the window.
-    if shapelet.shape_only and described.kind == "slope":
+    if shapelet.shape_only and description.kind == "slope":
         # A normalised slope has lost its mean, which is the tilt of the curve.
-        tilt = np.linspace(under[0], under[-1], len(under))
-        untilted = values - np.linspace(values[0], values[-1], len(under))
-        values = tilt + _scaled_like(untilted, under - tilt)
+        tilt = np.linspace(matched[0], matched[-1], len(matched))
+        untilted = values - np.linspace(values[0], values[-1], len(matched))
+        values = tilt + _scaled_like(untilted, matched - tilt)
     elif shapelet.shape_only:
-        values = _scaled_like(values, under)
+        values = _scaled_like(values, matched)
     else:
-        if not described.raw:
+        if not description.raw:
             values = values * series.std() + series.mean()
-        if described.kind == "slope":
-            values = values + (under - values).mean()
+        if description.kind == "slope":
+            values = values + (matched - values).mean()
     return Overlay((x, series), (positions, values))
 
 
 def _on_spectrum(model: Model, shapelet: Shapelet, series: Floats) -> Overlay:
+    """Lay a shapelet of the spectrum over the frequencies of `series` that it matches best."""
     view = shapelet.view
     unit = model.scale.unit[view.channel] if view.raw else series.std() or 1.0
     spectrum = view.of(((series - series.mean()) / unit)[None])[0]
-    taps = np.arange(len(shapelet.values)) * shapelet.dilation
-    places = np.array(shapelet.allowed_starts(model.n_points))[:, None] + taps
+    offsets = np.arange(len(shapelet.values)) * shapelet.dilation
+    places = np.array(shapelet.allowed_starts(model.n_points))[:, None] + offsets
     if shapelet.shape_only:
         best = places[np.argmax(z_normalise(spectrum[places]) @ shapelet.values)]
         values = _scaled_like(shapelet.values, spectrum[best])
@@ -76,6 +78,6 @@ def _on_spectrum(model: Model, shapelet: Shapelet, series: Floats) -> Overlay:
 
 
 def _scaled_like(values: Floats, other: Floats) -> Floats:
-    """`values`, with the mean and standard deviation of `other`."""
+    """Shift and scale `values` to the mean and standard deviation of `other`."""
     moved: Floats = z_normalise(values.astype(np.float64)) * other.std() + other.mean()
     return moved

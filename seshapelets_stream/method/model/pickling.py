@@ -7,7 +7,7 @@ from typing import Any
 class PickledByFields:
     """Base of a dataclass that is pickled with its fields alone, and not its cached properties.
 
-    Those are laid out for one processor's vector width, and would be misread on another.
+    The caches are laid out for one processor's SIMD width, and would be misread on another.
     """
 
     def __getstate__(self: Any) -> dict[str, Any]:

@@ -1,4 +1,12 @@
-"""Distances on one scale, with their long tails drawn in so that loud windows do not rule."""
+"""Robust scaling and whitening: the two steps from shapelet distances to a model's embedding.
+
+Distances have long tails. Robust scaling, by the median and the interquartile range, puts them on
+one scale and compresses the tails, so that outliers do not dominate. Whitening by the within-group
+covariance then makes Euclidean distance a Mahalanobis distance.
+
+Kernels in `model.py` and `novelty.py` inline `fill_centre_distances`, and numba's disk cache does
+not watch this file: after editing it, clear `__pycache__` and NUMBA_CACHE_DIR.
+"""
 
 from dataclasses import dataclass
 
@@ -7,26 +15,35 @@ import numpy as np
 from seshapelets_stream.method.arrays import Floats, Ints, group_means
 from seshapelets_stream.method.kernels.jit import step
 
-MAX_QUARTILE_WINDOWS = 512  # windows; plenty to place the quartiles
-MIN_WIDTH = 1e-4  # float32 leaves distances that differ by less than this in doubt
-WIDTH_FROM_TAILS = 0.05  # keeps a width where most windows give one and the same distance
+# Windows from which the quartiles are estimated. That is plenty, and more would only slow the sort.
+MAX_QUARTILE_WINDOWS = 512
+# Times 1 + the median, added to each width: smaller differences may be float32 rounding error.
+MIN_WIDTH = 1e-4
+# The share of the standard deviation that is added to the interquartile range. It keeps a width
+# where most windows have exactly the same distance.
+WIDTH_FROM_TAILS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class DistanceScaler:
-    """For each shapelet: linear within `width` of `middle`, and a fourth root far from it."""
+    """Robust scaling of the distance to each shapelet, which also compresses outliers.
 
-    middle: Floats
-    width: Floats
+    The result is about linear within `width` of `middle`, and grows as a fourth root far from it.
+    """
+
+    middle: Floats  # (n_shapelets,): the median
+    width: Floats  # (n_shapelets,): a robust estimate of the spread; above 0
 
     @classmethod
     def of(cls, distances: Floats, gentleness: float = 1.0) -> "DistanceScaler":
+        """Fit on `distances`, (n_windows, n_shapelets). `gentleness` multiplies the widths."""
         ordered = np.sort(distances[:: -(-len(distances) // MAX_QUARTILE_WINDOWS)].T, axis=1)
         low, middle, high = ordered[:, np.arange(1, 4) * ordered.shape[1] // 4].T
         width = (high - low + WIDTH_FROM_TAILS * distances.std(axis=0)) / 1.5
         return cls(middle.copy(), gentleness * (width + MIN_WIDTH * (1 + middle)))
 
     def __call__(self, distances: Floats) -> Floats:
+        """Return `z / (1 + z²) ** (3 / 8)`, where `z = (distances - middle) / width`."""
         # Square roots alone: they are fast, and round alike wherever a window is in its batch.
         scaled: Floats = np.subtract(distances, self.middle, order="C")
         scaled /= self.width
@@ -38,18 +55,27 @@ class DistanceScaler:
         return scaled
 
 
-MIN_SPREAD = 0.02  # of a softened distance; one that varies less is not blown up to match
-SHRINKAGE = 0.05  # of the scatter toward a round one, beside...
-PRIOR_WINDOWS = 5  # ...this many imagined windows, which matter in a small sample
+# The floor of a scaled distance's standard deviation, so that standardising does not magnify one
+# that hardly varies.
+MIN_SPREAD = 0.02
+# The covariance is shrunk toward a spherical one, with the weight of this share of the windows.
+# That keeps it invertible, and stops directions that hardly vary from dominating.
+SHRINKAGE = 0.05
+# Windows added to that weight. They matter in a small sample, whose own covariance is mostly noise.
+PRIOR_WINDOWS = 5
 
 
 def spread_of(features: Floats) -> Floats:
+    """The standard deviation of each column, and at least `MIN_SPREAD`."""
     spread: Floats = np.maximum(features.std(axis=0), MIN_SPREAD)
     return spread
 
 
 def whitening(features: Floats, groups: Ints) -> Floats:
-    """The matrix to multiply `features` by."""
+    """The matrix that whitens `features`, by their pooled within-group covariance with shrinkage.
+
+    In `features @ matrix`, each group's scatter is about spherical, with a variance up to 1.
+    """
     spread = spread_of(features)
     residuals = (features - group_means(features, groups)[groups]).astype(np.float64) / spread
     prior = SHRINKAGE * len(features) + PRIOR_WINDOWS
@@ -63,9 +89,9 @@ def whitening(features: Floats, groups: Ints) -> Floats:
 def fill_centre_distances(
     features: Floats, metric: Floats, centres: Floats, point: Floats, squared: Floats
 ) -> None:
-    """One window's whitened `point`, and its `squared` distance to each column of `centres`.
+    """Whiten one window's `features` into `point`, and fill its `squared` distance to each centre.
 
-    Loops, not BLAS, whose rounding depends on the size of the batch.
+    The centres are columns. It uses loops, not BLAS, whose rounding depends on the batch's size.
     """
     for axis in range(len(point)):
         point[axis] = 0.0

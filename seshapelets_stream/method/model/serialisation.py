@@ -1,7 +1,8 @@
-"""A model as bytes: MessagePack with a format number, never pickle.
+"""Writes a model as bytes and reads it back: MessagePack with a format number, never pickle.
 
-Kernels check no index, so loading checks every one, and bounds every number so that no
-arithmetic can overflow.
+Kernels check no index, so loading checks every one, and bounds every number so that no arithmetic
+can overflow. The structs' field names are the stored format, and mean what they do in `Model` and
+its parts. An array is stored as bytes: little-endian float32, row by row.
 """
 
 from collections.abc import Sequence
@@ -19,37 +20,48 @@ from seshapelets_stream.method.options import MAX_POINTS, MIN_POINTS
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.views import View, ViewKind
 
-FORMAT = 1
-LARGEST = 1e12  # of any number that does not carry the signal's own units
-SMALLEST = 1e-5  # of any that is divided by
+FORMAT = 1  # the version that is written; a higher one is not read
+# The largest magnitude of any stored number that is not in the signal's own units, and the smallest
+# of any that is divided by. Both are beyond what a fit produces, and keep the arithmetic finite.
+MAX_STORED_VALUE = 1e12
+MIN_DIVISOR = 1e-5
 
 _Index = Annotated[int, msgspec.Meta(ge=0, le=MAX_POINTS)]
 _Count = Annotated[int, msgspec.Meta(ge=1, le=MAX_POINTS)]
-_Positive = Annotated[float, msgspec.Meta(ge=SMALLEST, le=LARGEST)]
-_Filled = msgspec.Meta(min_length=1)
+_Positive = Annotated[float, msgspec.Meta(ge=MIN_DIVISOR, le=MAX_STORED_VALUE)]
+_NotEmpty = msgspec.Meta(min_length=1)
 
 ClassName = str | int | float | bool
 
 
 class ModelFormatError(ValueError):
-    """The bytes are not a whole, consistent model."""
+    """Raised when bytes are not a whole, consistent model."""
 
 
 class NewerModelError(ModelFormatError):
-    """The model was written by a later release."""
+    """Raised when a model was written by a later release, in a format that this one cannot read."""
 
 
 class _Header(msgspec.Struct):
+    """The format number, which is read first because the rest depends on it."""
+
     format: Annotated[int, msgspec.Meta(ge=1)]
 
 
 class _Channel(msgspec.Struct):
+    """One channel's part of `Model.scale` and `Model.loudest`, in the signal's own units.
+
+    The bounds are ten times wider than `arrays.MAX_VALUE` and `normalise.TINY`.
+    """
+
     level: Annotated[float, msgspec.Meta(ge=-1e101, le=1e101)]
     unit: Annotated[float, msgspec.Meta(ge=1e-101, le=1e101)]
     loudest: Annotated[float, msgspec.Meta(ge=0, le=1e101)]
 
 
 class _Shapelet(msgspec.Struct):
+    """A stored `Shapelet`, with the fields of its `View`."""
+
     values: bytes
     channel: _Index
     raw: bool
@@ -58,18 +70,22 @@ class _Shapelet(msgspec.Struct):
     dilation: _Count
     shape_only: bool
     starts: tuple[_Index, _Count] | None
-    cap: Annotated[float, msgspec.Meta(ge=0, le=LARGEST)]
+    cap: Annotated[float, msgspec.Meta(ge=0, le=MAX_STORED_VALUE)]
 
 
 class _Centroids(msgspec.Struct):
+    """Stored `Centroids`. `softening` is their `DistanceScaler`, as two rows: middle and width."""
+
     softening: bytes
     metric: bytes
     centres: bytes
-    owners: Annotated[list[_Index], _Filled]
+    owners: Annotated[list[_Index], _NotEmpty]
     sharpness: _Positive
 
 
-class _Familiar(msgspec.Struct):
+class _Novelty(msgspec.Struct):
+    """A stored `NoveltyModel`. `softening` is as in `_Centroids`."""
+
     softening: bytes
     metric: bytes
     means: bytes
@@ -79,16 +95,20 @@ class _Familiar(msgspec.Struct):
 
 
 class _Stored(_Header):
+    """A stored `Model`. `familiar` is its novelty model; `questions` may be empty or absent."""
+
     n_points: Annotated[int, msgspec.Meta(ge=MIN_POINTS, le=MAX_POINTS)]
-    channels: Annotated[list[_Channel], _Filled]
-    shapelets: Annotated[list[_Shapelet], _Filled]
+    channels: Annotated[list[_Channel], _NotEmpty]
+    shapelets: Annotated[list[_Shapelet], _NotEmpty]
     centroids: _Centroids
-    familiar: _Familiar
-    markers: Annotated[list[_Index], _Filled]
+    familiar: _Novelty
+    markers: Annotated[list[_Index], _NotEmpty]
     questions: bytes = b""
 
 
 class _File(_Header):
+    """A model file: the bytes of a `_Stored`, and the names of its classes."""
+
     model: bytes
     classes: list[ClassName]
 
@@ -97,6 +117,7 @@ _Struct = TypeVar("_Struct", bound=_Header)
 
 
 def dump_model(model: Model) -> bytes:
+    """Encode a model as MessagePack, with its arrays as float32."""
     channels = np.column_stack([model.scale.level, model.scale.unit, model.loudest]).tolist()
     stored = _Stored(
         format=FORMAT,
@@ -104,7 +125,7 @@ def dump_model(model: Model) -> bytes:
         channels=[_Channel(*channel) for channel in channels],
         shapelets=[_dump_shapelet(shapelet) for shapelet in model.shapelets],
         centroids=_dump_centroids(model.centroids),
-        familiar=_dump_familiar(model.familiar),
+        familiar=_dump_novelty(model.familiar),
         markers=model.markers.tolist(),
         questions=_pack(model.questions),
     )
@@ -112,7 +133,7 @@ def dump_model(model: Model) -> bytes:
 
 
 def load_model(data: bytes) -> Model:
-    """The model that `dump_model` wrote. Raises only ModelFormatError, whatever the bytes."""
+    """Decode what `dump_model` wrote. Raises only ModelFormatError, whatever the bytes."""
     stored = _decode(data, _Stored)
     size, n_groups = len(stored.shapelets), len(stored.markers)
     _require(max(stored.markers) < size, "a marker is not one of the shapelets")
@@ -124,19 +145,19 @@ def load_model(data: bytes) -> Model:
         loudest=loudest,
         shapelets=tuple(_load_shapelet(shapelet, stored) for shapelet in stored.shapelets),
         centroids=_load_centroids(stored.centroids, size),
-        familiar=_load_familiar(stored.familiar, size),
+        familiar=_load_novelty(stored.familiar, size),
         markers=np.array(stored.markers),
         questions=_load_questions(stored.questions, size),
     )
 
 
 def dump_model_file(model: Model, classes: Sequence[ClassName]) -> bytes:
-    """A model with the names of its classes: group `i < len(classes)` is `classes[i]`."""
+    """Encode a model with the names of its classes: group `i < len(classes)` is `classes[i]`."""
     return msgspec.msgpack.encode(_File(FORMAT, dump_model(model), list(classes)))
 
 
 def load_model_file(data: bytes) -> tuple[Model, list[ClassName]]:
-    """What `dump_model_file` wrote. Raises only ModelFormatError, whatever the bytes."""
+    """Decode what `dump_model_file` wrote. Raises only ModelFormatError, whatever the bytes."""
     stored = _decode(data, _File)
     model = load_model(stored.model)
     _require(len(stored.classes) <= model.n_groups, "there are more classes than groups")
@@ -192,7 +213,7 @@ def _dump_centroids(centroids: Centroids) -> _Centroids:
 
 def _load_centroids(stored: _Centroids, size: int) -> Centroids:
     return Centroids(
-        softening=_load_softening(stored.softening, size),
+        softening=_load_scaler(stored.softening, size),
         metric=_unpack(stored.metric, size, n_rows=size),
         centres=_unpack(stored.centres, size, n_rows=len(stored.owners)),
         owners=np.array(stored.owners),
@@ -200,20 +221,20 @@ def _load_centroids(stored: _Centroids, size: int) -> Centroids:
     )
 
 
-def _dump_familiar(familiar: NoveltyModel) -> _Familiar:
-    return _Familiar(
-        softening=_pack(familiar.softening.middle, familiar.softening.width),
-        metric=_pack(familiar.metric),
-        means=_pack(familiar.means),
-        tolerance=_pack(familiar.tolerance),
-        landmarks=_pack(familiar.landmarks),
-        limit=familiar.limit,
+def _dump_novelty(novelty: NoveltyModel) -> _Novelty:
+    return _Novelty(
+        softening=_pack(novelty.softening.middle, novelty.softening.width),
+        metric=_pack(novelty.metric),
+        means=_pack(novelty.means),
+        tolerance=_pack(novelty.tolerance),
+        landmarks=_pack(novelty.landmarks),
+        limit=novelty.limit,
     )
 
 
-def _load_familiar(stored: _Familiar, size: int) -> NoveltyModel:
+def _load_novelty(stored: _Novelty, size: int) -> NoveltyModel:
     return NoveltyModel(
-        softening=_load_softening(stored.softening, size),
+        softening=_load_scaler(stored.softening, size),
         metric=_unpack(stored.metric, size, n_rows=size),
         means=_unpack(stored.means, size),
         tolerance=_divisors(_unpack(stored.tolerance, size, n_rows=1)[0]),
@@ -226,7 +247,7 @@ def _load_questions(data: bytes, size: int) -> Floats:
     return _unpack(data, size) if data else np.zeros((0, size), np.float32)
 
 
-def _load_softening(data: bytes, size: int) -> DistanceScaler:
+def _load_scaler(data: bytes, size: int) -> DistanceScaler:
     middle, width = _unpack(data, size, n_rows=2)
     return DistanceScaler(middle, _divisors(width))
 
@@ -236,15 +257,19 @@ def _pack(*arrays: Floats) -> bytes:
 
 
 def _unpack(data: bytes, n_columns: int, n_rows: int | None = None) -> Floats:
+    """Decode a non-empty float32 matrix, and check its size and range. NaN is out of range."""
     n_rows = n_rows or len(data) // (4 * n_columns)
     _require(0 < len(data) == 4 * n_columns * n_rows, "an array has the wrong size")
     numbers = np.frombuffer(data, "<f4").astype(np.float32).reshape(n_rows, n_columns)
-    _require(bool((np.abs(numbers) <= LARGEST).all()), "an array holds a number out of range")
+    _require(
+        bool((np.abs(numbers) <= MAX_STORED_VALUE).all()), "an array holds a number out of range"
+    )
     return numbers
 
 
 def _divisors(numbers: Floats) -> Floats:
-    _require(bool((numbers >= SMALLEST).all()), "a width or tolerance is too small")
+    """Return `numbers`, after checking that they are large enough to divide by."""
+    _require(bool((numbers >= MIN_DIVISOR).all()), "a width or tolerance is too small")
     return numbers
 
 

@@ -1,4 +1,8 @@
-"""FindChain: the ordered, non-overlapping subsequences that differ most from their neighbours."""
+"""FindChain, from the SE-Shapelets paper: where in a series to cut candidate shapelets.
+
+A *chain* is k ordered, non-overlapping subsequences, its *links*. Its *salience* is the sum of the
+Euclidean distances between consecutive links. Dynamic programming finds the most salient chain.
+"""
 
 import operator
 
@@ -10,7 +14,11 @@ from seshapelets_stream.method.kernels.jit import kernel, step
 
 
 def find_chain(x: ArrayLike, length: int, k: int) -> Ints:
-    """The start of each of the `k` salient subsequences of `x`, ascending.
+    """Find the `k` salient subsequences of the series `x`, and return their starts, ascending.
+
+    They have `length` points each, do not overlap, and maximise the sum of the Euclidean distances
+    between consecutive ones. Raises ValueError if `x` is not finite and one-dimensional, if
+    `length` or `k` is below 1, or if they do not fit in `x`.
 
     >>> find_chain([0, 0, 5, 5, 0, 0, 0], length=2, k=3).tolist()
     [0, 2, 4]
@@ -29,22 +37,24 @@ def find_chain(x: ArrayLike, length: int, k: int) -> Ints:
 
 @kernel
 def best_chains(x: Floats, length: int, longest: int) -> Ints:
-    """Row `k - 1` starts with the best chain of `k`, for each `k` up to `longest`.
+    """The best chain of each size k up to `longest`: its starts are the first k of row `k - 1`.
 
-    One pass of the dynamic programme serves every `k`, in O(k m²) time and O(k m) memory.
+    One pass of the dynamic programme serves every k, in O(k m²) time and O(k m) memory for m
+    starts. The caller ensures that `longest` links fit in `x`.
     """
     n_starts = len(x) - length + 1
+    # [link, start]: the salience of the best chain that ends with that link at that start.
     salience = np.full((longest, n_starts), -np.inf)
     salience[0] = 0.0
     previous = np.zeros((longest, n_starts), np.int64)
     squared_by_lag = np.zeros(n_starts)
-    gaps = np.empty(n_starts)
+    distances = np.empty(n_starts)
     for start in range(length, n_starts):
-        _advance_gaps(x, length, start, squared_by_lag, gaps)
+        _advance_distances(x, length, start, squared_by_lag, distances)
         for link in range(1, min(longest, start // length + 1)):
             best, best_before = -np.inf, 0
             for before in range((link - 1) * length, start - length + 1):
-                total = salience[link - 1, before] + gaps[before]
+                total = salience[link - 1, before] + distances[before]
                 if total > best:
                     best, best_before = total, before
             salience[link, start], previous[link, start] = best, best_before
@@ -58,16 +68,19 @@ def best_chains(x: Floats, length: int, longest: int) -> Ints:
 
 
 @step
-def _advance_gaps(x: Floats, length: int, start: int, squared: Floats, gaps: Floats) -> None:
-    """Fill `gaps` with the distance from the subsequence at `start` to each that ends before it.
+def _advance_distances(
+    x: Floats, length: int, start: int, squared: Floats, distances: Floats
+) -> None:
+    """Fill `distances` from the subsequence at `start` to each one that ends before it.
 
-    Two subsequences one step on share all but one pair of points, so each costs O(1).
+    `squared` carries the squared distance at each lag over from the previous start. Two
+    subsequences moved on by one point share all but one pair of points, so each costs O(1).
     """
     leaving, entering = x[start - 1], x[start + length - 1]
     for before in range(1, start - length + 1):
         lag = start - before
         squared[lag] += (entering - x[before + length - 1]) ** 2 - (leaving - x[before - 1]) ** 2
-        gaps[before] = np.sqrt(max(squared[lag], 0.0))
+        distances[before] = np.sqrt(max(squared[lag], 0.0))
     for point in range(length):
         squared[start] += (x[start + point] - x[point]) ** 2
-    gaps[0] = np.sqrt(squared[start])
+    distances[0] = np.sqrt(squared[start])

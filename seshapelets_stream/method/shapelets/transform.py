@@ -1,4 +1,9 @@
-"""The mapping of windows into shapelet space, for every kind of shapelet."""
+"""The shapelet transform: each window's distance to each shapelet, as its features.
+
+One float32 SIMD kernel serves every kind of shapelet. For each it computes the *distance profile*,
+which is the distance at every start, and pools that to one number. A window's result does not
+depend on the rest of its batch.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -37,13 +42,28 @@ from seshapelets_stream.method.shapelets.views import (
     segment_size,
 )
 
-MAX_SCALED_VALUE = 1e9  # scaled points are clipped here, so that their squares fit float32
-DEVIATION_FLOOR = (
-    0.02  # of the window's deviation; a stretch that varies less has little shape to compare
-)
+# Scaled points are clipped to this magnitude, so that sums of their squares fit float32.
+MAX_SCALED_VALUE = 1e9
+# A share of the window's standard deviation. A subsequence that varies less has little shape to
+# compare, so z-normalising it must not magnify its noise.
+DEVIATION_FLOOR = 0.02
 
-# What a shapelet cannot take over from the one before it. Each step implies those below.
+# The stages of the work for one shapelet, last to first. A shapelet reuses what it can from the one
+# before it: its `renew` names the first stage to compute again, and all lower numbers follow.
+#   _BASE     the scaled channel
+#   _POWER    its power spectrum
+#   _VIEW     the view
+#   _SPREAD   one over each subsequence's standard deviation, for z-normalising
+#   _PROFILE  the distance profile, which is never shared
 _PROFILE, _SPREAD, _VIEW, _POWER, _BASE = range(5)
+# The fields of the record that the kernel reads for each shapelet:
+#   column          its place in the output
+#   renew           see above
+#   channel...size  its view, and the number of points in that
+#   dilation, shape_only and cap are as in `Shapelet`
+#   locate          whether the start of its best match is wanted
+#   first, stop     the range of allowed starts
+#   at, length      where its points lie in `ShapeletTransform.values`
 _INTEGERS = (
     "column renew channel raw source block size dilation shape_only locate first stop at length"
 )
@@ -51,40 +71,51 @@ _ENTRY = np.dtype([*((name, np.int64) for name in _INTEGERS.split()), ("cap", np
 
 
 class Matches(NamedTuple):
+    """The distances from a batch of windows to the shapelets, and where the best matches start."""
+
     distances: Floats  # (n_windows, n_shapelets), float32
-    starts: Floats  # of each best match, in whole points of its view
+    starts: Floats  # the same shape, in whole points of the view; empty if none is located
 
 
 @dataclass(frozen=True, eq=False)
 class ShapeletTransform:
-    """Shapelets packed for the kernel, in an order that lets neighbours share their work."""
+    """Computes the distances from windows of `n_points` to a fixed set of shapelets.
+
+    The shapelets are packed for the kernel, in an order that lets neighbours share their work.
+    """
 
     n_points: int
-    entries: NDArray[np.void]
-    values: Floats
-    locates: bool
+    entries: NDArray[np.void]  # an `_ENTRY` for each shapelet, in that order
+    values: Floats  # the points of all shapelets, end to end
+    locates: bool  # whether the start of any best match is wanted
 
     @classmethod
     def of(
         cls, shapelets: Sequence[Shapelet], n_points: int, located: Collection[int] = ()
     ) -> "ShapeletTransform":
-        """Only the shapelets in `located` have the starts of their best matches found."""
-        keys = [_work(shapelet, n_points) for shapelet in shapelets]
-        entries, at, before = [], 0, None
+        """Pack `shapelets`. Only those whose index is in `located` get their matches' starts."""
+        keys = [_stage_key(shapelet, n_points) for shapelet in shapelets]
+        entries, at, previous_key = [], 0, None
         order = sorted(range(len(keys)), key=keys.__getitem__)
         for column in order:
             shapelet, key = shapelets[column], keys[column]
             view, starts = shapelet.view, shapelet.allowed_starts(n_points)
-            shared = next((i for i in range(_BASE) if not before or key[i] != before[i]), _BASE)
-            where = (view.channel, view.raw, view.source, view.block, view.size(n_points))
-            how = (shapelet.dilation, shapelet.shape_only, column in located)
-            what = (starts.start, starts.stop, at, len(shapelet.values), shapelet.cap)
-            entries.append((column, _BASE - shared, *where, *how, *what))
-            at, before = at + len(shapelet.values), key
+            shared = next(
+                (i for i in range(_BASE) if not previous_key or key[i] != previous_key[i]), _BASE
+            )
+            view_fields = (view.channel, view.raw, view.source, view.block, view.size(n_points))
+            mode_fields = (shapelet.dilation, shapelet.shape_only, column in located)
+            own_fields = (starts.start, starts.stop, at, len(shapelet.values), shapelet.cap)
+            entries.append((column, _BASE - shared, *view_fields, *mode_fields, *own_fields))
+            at, previous_key = at + len(shapelet.values), key
         values = np.concatenate([shapelets[column].values for column in order])
         return cls(n_points, np.array(entries, _ENTRY), values.astype(np.float32), bool(located))
 
     def match(self, scaled: Scaled) -> Matches:
+        """Each window's distance to each shapelet, with the shapelets in the order given to `of`.
+
+        The caller must have checked the windows' shape, since the kernel checks no index.
+        """
         n_windows, n_shapelets = len(scaled.windows), len(self.entries)
         padded = -(-n_windows // LANES) * LANES
         # One row for each shapelet and batch of lanes, which is how the kernel stores them.
@@ -97,8 +128,8 @@ class ShapeletTransform:
         return Matches(by_window[0], by_window[1] if self.locates else by_window[0, :0])
 
 
-def _work(shapelet: Shapelet, n_points: int) -> tuple[Any, ...]:
-    """What each step of the work depends on, from `_BASE` down to `_SPREAD`."""
+def _stage_key(shapelet: Shapelet, n_points: int) -> tuple[Any, ...]:
+    """A sort key: what each stage of the work depends on, from `_BASE` down to `_SPREAD`."""
     view, starts = shapelet.view, shapelet.allowed_starts(n_points)
     return (
         (view.channel, view.raw),
@@ -119,6 +150,7 @@ def _match(
     scratch: Floats,
     found: Floats,
 ) -> None:
+    """Fill `found[0]` with distances and `found[1]` with starts, for `LANES` windows at a time."""
     base, power, view = scratch[0], scratch[1], scratch[2]
     inverse, profile, spare = scratch[3], scratch[4], scratch[5]
     for top in range(0, len(windows), LANES):
@@ -143,6 +175,7 @@ def _match(
 def _fill_base(
     windows: Floats, levels: Floats, gains: Floats, top: int, channel: int, base: Floats
 ) -> None:
+    """Scale and clip one channel of the windows from `top` on, into the lanes of `base`."""
     for lane in range(min(LANES, len(windows) - top)):
         level, gain = levels[top + lane, channel], gains[top + lane, channel]
         for point in range(windows.shape[2]):
@@ -156,7 +189,10 @@ def _fill_base(
 
 @step
 def _fill_inverse_spread(view: Floats, entry: Any, inverse: Floats) -> None:
-    """One over each stretch's deviation, taken about its first point so that nothing cancels."""
+    """Fill `inverse` with one over the standard deviation of the subsequence at each start.
+
+    The sums are taken about the subsequence's first point, to avoid catastrophic cancellation.
+    """
     share = 1 / entry.length
     for start in range(entry.first, entry.stop, TILE):
         total = squares = tile_of(0)
@@ -175,31 +211,38 @@ def _fill_inverse_spread(view: Floats, entry: Any, inverse: Floats) -> None:
 def _fill_profile(
     view: Floats, inverse: Floats, shapelet: Floats, entry: Any, profile: Floats
 ) -> None:
-    """The mean squared difference at each start, followed by a tile that never matches."""
+    """Fill `profile` with the mean squared difference at each start.
+
+    A tile of infinity follows the last start, so that pooling can read whole tiles.
+    """
     share, dilation = np.float32(1 / len(shapelet)), entry.dilation
     for start in range(entry.first, entry.stop, TILE):
         total = tile_of(0)
         if entry.shape_only:
+            # Between z-normalised series it is 2 - 2 * correlation. The shapelet has a mean of 0,
+            # so the subsequence's own mean drops out of the product.
             for point in range(len(shapelet)):
-                stretch = load_tile(view, start + point * dilation)
-                total = multiply_add(stretch, shapelet[point], total)
+                points = load_tile(view, start + point * dilation)
+                total = multiply_add(points, shapelet[point], total)
             store(profile, start, multiply_add(total * load_tile(inverse, start), -2 * share, 2))
         else:
             for point in range(len(shapelet)):
-                gap = load_tile(view, start + point * dilation) - shapelet[point]
-                total = multiply_add(gap, gap, total)
+                difference = load_tile(view, start + point * dilation) - shapelet[point]
+                total = multiply_add(difference, difference, total)
             store(profile, start, total * share)
     store(profile, entry.stop, tile_of(np.inf))
 
 
 @step
 def _pooled(profile: Floats, entry: Any) -> Any:
-    """The distance of the best match or, with a cap, of the mean match."""
+    """Pool a profile to one distance a lane: its minimum or, with a cap, its capped mean."""
     if entry.cap > 0:
-        ceiling, saved = np.float32(entry.cap**2), tile_of(0)
+        ceiling, below_ceiling = np.float32(entry.cap**2), tile_of(0)
         for start in range(entry.first, entry.stop, TILE):
-            saved = saved + (ceiling - minimum(load_tile(profile, start), ceiling))
-        return square_root(absolute(ceiling - sum_of_rows(saved) / (entry.stop - entry.first)))
+            below_ceiling = below_ceiling + (ceiling - minimum(load_tile(profile, start), ceiling))
+        return square_root(
+            absolute(ceiling - sum_of_rows(below_ceiling) / (entry.stop - entry.first))
+        )
     best = tile_of(np.inf)
     for start in range(entry.first, entry.stop, TILE):
         best = minimum(load_tile(profile, start), best)
@@ -208,6 +251,7 @@ def _pooled(profile: Floats, entry: Any) -> Any:
 
 @step
 def _best_start(profile: Floats, entry: Any) -> Any:
+    """The start of the best match in each lane, as a row. The earliest wins a tie."""
     best, where = row_of(np.inf), row_of(entry.first)
     here = where
     for start in range(entry.first, entry.stop):

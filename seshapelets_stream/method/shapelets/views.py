@@ -1,4 +1,12 @@
-"""Views: the series, derived from one channel of a window, along which a shapelet slides."""
+"""Views: the series, derived from one channel of a window, along which a shapelet slides.
+
+A view is the channel's values, its slope (first differences) or its spectrum (Welch's method),
+averaged in blocks. Each is written twice, and the two must agree: `View.of` in numpy, to cut and
+draw shapelets, and `fill_view` and `fill_power` in SIMD lanes, to match them.
+
+The kernel in `transform.py` inlines the latter, and numba's disk cache does not watch this file:
+after editing it, clear `__pycache__` and NUMBA_CACHE_DIR.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -16,17 +24,23 @@ from seshapelets_stream.method.kernels.simd import (
     store,
 )
 
-MAX_SEGMENT_POINTS = 512  # points; a longer window's spectrum is the mean over such segments
+# Points in one FFT. A longer window's spectrum is the mean over such segments, so a higher limit
+# resolves finer frequencies, but gives a noisier spectrum and a longer view to search.
+MAX_SEGMENT_POINTS = 512
 
 
 class ViewKind(IntEnum):
+    """The series that a view derives from a channel. The numbers are stored in model files."""
+
     VALUES = 0
-    SLOPE = 1  # the step from each block to the next
-    SPECTRUM = 2  # the eighth root of power, which is near its logarithm but has no pole
+    SLOPE = 1  # the difference from each block to the next
+    SPECTRUM = 2  # the eighth root of power, which is like its logarithm but finite at 0
 
 
 @dataclass(frozen=True, order=True)
 class View:
+    """Which series a shapelet slides along: a channel, its scaling, a kind and a block size."""
+
     channel: int = 0
     raw: bool = False  # one level and scale for all windows, instead of each window's own
     source: ViewKind = ViewKind.VALUES
@@ -39,7 +53,7 @@ class View:
         return n_points // self.block - (self.source == ViewKind.SLOPE)
 
     def of(self, series: Floats) -> Floats:
-        """The view of scaled `series`, (n_windows, n_points): what `fill_view` does in lanes."""
+        """Compute the view of each row of `series`, which is scaled and (n_windows, n_points)."""
         size = self.size(series.shape[1])
         if self.source == ViewKind.SPECTRUM:
             series = _power(series)
@@ -50,15 +64,19 @@ class View:
 
 
 def segment_size(n_points: int) -> int:
+    """The FFT size for a window: `n_points` rounded up to a power of two, within the limit."""
     return min(1 << (n_points - 1).bit_length(), MAX_SEGMENT_POINTS)
 
 
-Fourier = tuple[Floats, Ints, Floats, Floats]
+Fourier = tuple[Floats, Ints, Floats, Floats]  # what `fourier_tables` returns
 
 
 @cache
 def fourier_tables(n_points: int) -> Fourier:
-    """The taper, the bit-reversed order, and the cosines and sines of a segment's transform."""
+    """The tables for a segment's FFT: sine taper, bit-reversed order, and cosines and sines.
+
+    They are cached and shared, so the caller must not change them.
+    """
     size = segment_size(n_points)
     used = min(size, n_points)
     taper = np.sin(np.pi * (np.arange(used) + 0.5) / used)
@@ -73,6 +91,7 @@ def fourier_tables(n_points: int) -> Fourier:
 
 
 def _power(series: Floats) -> Floats:
+    """Welch's estimate of each row's power at the frequencies above zero: `fill_power` in numpy."""
     n_points = series.shape[1]
     taper, order, _, _ = fourier_tables(n_points)
     n_segments = -(-n_points // len(taper))
@@ -85,7 +104,7 @@ def _power(series: Floats) -> Floats:
 
 @step
 def fill_view(base: Floats, power: Floats, source: int, block: int, size: int, out: Floats) -> None:
-    """The view of the scaled windows in `base`, whose spectrum, if it is needed, is `power`."""
+    """Fill `out` with a view of the scaled windows in `base`. A spectrum is read from `power`."""
     share = 1 / block
     for point in range(size):
         total = row_of(0)
@@ -108,7 +127,10 @@ def fill_view(base: Floats, power: Floats, source: int, block: int, size: int, o
 def fill_power(
     base: Floats, n_points: int, tables: Fourier, real: Floats, imaginary: Floats, power: Floats
 ) -> None:
-    """Welch's estimate of the power at each frequency above zero."""
+    """Fill `power` with Welch's estimate for the windows in `base`, at each frequency above zero.
+
+    The segments overlap just enough to cover the window. `real` and `imaginary` are scratch space.
+    """
     taper, order, cosines, sines = tables
     size, used = len(order), len(taper)
     n_segments = (n_points + used - 1) // used
@@ -125,7 +147,7 @@ def fill_power(
             store(imaginary, point, row_of(0))
         for point in range(used):
             store(real, order[point], (load_row(base, start + point) - level) * taper[point])
-        _transform(real, imaginary, cosines, sines)
+        _fft(real, imaginary, cosines, sines)
         for frequency in range(size // 2):
             x, y = load_row(real, frequency + 1), load_row(imaginary, frequency + 1)
             total = multiply_add(x * x + y * y, 1 / n_segments, load_row(power, frequency))
@@ -133,8 +155,8 @@ def fill_power(
 
 
 @step
-def _transform(real: Floats, imaginary: Floats, cosines: Floats, sines: Floats) -> None:
-    """The radix-2 fast Fourier transform, in place, of points in bit-reversed order."""
+def _fft(real: Floats, imaginary: Floats, cosines: Floats, sines: Floats) -> None:
+    """The radix-2 Cooley-Tukey FFT, in place, of points in bit-reversed order."""
     half, n_pairs = 1, len(cosines)
     while n_pairs:
         for pair in range(n_pairs):
