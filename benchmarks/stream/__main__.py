@@ -1,4 +1,4 @@
-"""Replays data sets through the engine and river's clusterers. docs/stream.md has the method."""
+"""Replays data sets through the engine and river's clusterers. docs/accuracy.md has the method."""
 
 import argparse
 from pathlib import Path

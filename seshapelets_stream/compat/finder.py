@@ -28,6 +28,8 @@ def install() -> None:
 
 
 class _Finder:
+    """The entry in `sys.meta_path`. It claims only the modules that are in the table."""
+
     @staticmethod
     def find_spec(
         name: str, path: Sequence[str] | None, target: ModuleType | None = None

@@ -124,7 +124,11 @@ MOVES: dict[str, Move] = {
     "daemon.logs": Move("daemon.monitoring.logs"),
     "daemon.lookup": Move(
         "daemon.lookup.pending_labels",
-        {"Lookup": "PendingLabelLookup"},
+        {
+            "DIG_AFTER": "SEARCH_AFTER_S",
+            "RESEND_AFTER": "RESEND_AFTER_S",
+            "Lookup": "PendingLabelLookup",
+        },
         keywords={"archive": "fetcher"},
     ),
     "daemon.mailbox": Move("broker.command_client", {"Mailbox": "CommandClient"}),
@@ -135,7 +139,11 @@ MOVES: dict[str, Move] = {
     ),
     "daemon.past": Move(
         "daemon.console.topic_browser",
-        {"Past": "TopicBrowser"},
+        {
+            "DEAD_LETTERS": "MAX_DEAD_LETTERS",
+            "SEARCHED": "MAX_SEARCHED_ASSIGNMENTS",
+            "Past": "TopicBrowser",
+        },
         keywords={"new_archive": "new_fetcher"},
     ),
     "daemon.pipeline": Move(
@@ -186,19 +194,32 @@ MOVES: dict[str, Move] = {
     ),
     "daemon.vitals": Move("daemon.supervisor", {"Vitals": "Supervisor"}),
     "daemon.warming": Move("daemon.worker"),
-    "demo.embedded": Move("demo.broker"),
+    "demo.embedded": Move("demo.broker", {"SESSION_TIMEOUT": "SESSION_TIMEOUT_S"}),
     "demo.machine": Move("demo.pumps"),
     "demo.scripts": Move(
-        "demo.scenarios", {"MOST_FILE_VALUES": "MAX_FILE_VALUES", "Cue": "ScheduledWindow"}
+        "demo.scenarios",
+        {
+            "LONGEST": "MAX_STREAM_S",
+            "FIRST_LABELS_AT": "FIRST_LABELS_AT_S",
+            "FILE_SECONDS": "FILE_DURATION_S",
+            "MOST_FILE_VALUES": "MAX_FILE_VALUES",
+            "Cue": "ScheduledWindow",
+        },
     ),
     "demo.show": Move("demo.runner", {"Show": "DemoRunner", "staged": "running_demo"}),
     "engine.adoption": Move(
         "engine.refresh.promotion",
-        {"give_ids": "allocate_ids", "adopt": "promote", "record": "record_refresh"},
+        {
+            "KEPT_EVENTS": "MAX_HISTORY_EVENTS",
+            "give_ids": "allocate_ids",
+            "adopt": "promote",
+            "record": "record_refresh",
+        },
         keywords={"draft": "transaction", "inherited": "matched_ids"},
     ),
     "engine.anchors": Move(
-        "engine.refresh.drift_anchors", {"FEWEST_TAKEN": "MIN_TAKEN", "anchors": "find_anchors"}
+        "engine.refresh.drift_anchors",
+        {"ANCHORS": "N_ANCHORS", "FEWEST_TAKEN": "MIN_MOVED_WINDOWS", "anchors": "find_anchors"},
     ),
     "engine.assembly": Move(
         "windowing.partition",
@@ -206,7 +227,11 @@ MOVES: dict[str, Move] = {
     ),
     "engine.buffer": Move(
         "engine.commands.label_buffer",
-        {"MOST_VALUES": "MAX_BUFFER_VALUES"},
+        {
+            "LAST_LABELS": "MIN_LABELS_PER_CLASS",
+            "SETTLED": "MIN_SAMPLE_FOR_CHANNELS",
+            "MOST_VALUES": "MAX_BUFFER_VALUES",
+        },
         keywords={"draft": "transaction"},
     ),
     "engine.cutter": Move(
@@ -234,19 +259,24 @@ MOVES: dict[str, Move] = {
     "engine.drift": Move(
         "engine.serving.drift",
         {
+            "CAP": "NOVELTY_CAP",
+            "GAIN": "ADWIN_SCALE",
             "LEAST_RISE": "MIN_RISE",
             "ClusterWatch": "ClusterDriftDetector",
             "DriftWatch": "DriftDetector",
         },
     ),
     "engine.gate": Move(
-        "engine.refresh.gate", {"LEAST_LOSS": "MIN_LOSS", "objection": "rejection_reason"}
+        "engine.refresh.gate",
+        {"LEAST_LOSS": "MIN_LOSS", "objection": "rejection_reason"},
+        keywords={"said": "predicted_names"},
     ),
     "engine.identity": Move(
         "engine.refresh.cluster_matching",
         {
             "STRANGER": "UNMATCHED",
             "LEAST_SHARED": "MIN_SHARED",
+            "ISLAND": "MAX_REMNANT_RATIO",
             "SETTLED_SAMPLE": "MIN_RELIABLE_SAMPLE",
             "inherit": "match_clusters",
         },
@@ -284,8 +314,9 @@ MOVES: dict[str, Move] = {
             "unlabel": "unlabel_window",
             "settle_waiting": "resolve_waiting",
         },
-        keywords={"draft": "transaction"},
+        keywords={"draft": "transaction", "near": "cached"},
     ),
+    "engine.local": Move("engine.local", {"KEPT_EVENTS": "MAX_EVENTS"}),
     "engine.naming": Move(
         "engine.commands.name",
         {"TYPICAL": "LABELS_PER_NAMING", "name": "name_cluster", "rename": "rename_label"},
@@ -296,6 +327,9 @@ MOVES: dict[str, Move] = {
         {
             "FEWEST": "MIN_CLUSTER_WINDOWS",
             "MOST_COMPARED": "MAX_COMPARED",
+            "SLAB": "BIN_WIDTH",
+            "NEW_VALLEY": "MAX_NEW_VALLEY",
+            "KNOWN_VALLEY": "MAX_KNOWN_VALLEY",
             "Suspect": "EmergingCluster",
             "without_forerunners": "drop_rare_novel",
             "suspects": "find_emerging",
@@ -314,18 +348,35 @@ MOVES: dict[str, Move] = {
         },
     ),
     "engine.policy": Move(
-        "engine.refresh.policy", {"TRIGGERS": "compat.adapters:TRIGGERS", "Policy": "RefreshPolicy"}
+        "engine.refresh.policy",
+        {
+            "QUIET": "DEBOUNCE_S",
+            "LONGEST_WAIT": "MAX_DEBOUNCE_S",
+            "DRIFT_GAP": "MIN_DRIFT_DELAY_S",
+            "FOLLOW_UP": "FOLLOW_UP_WINDOWS",
+            "FIRST_RETRY": "MIN_BACKOFF_S",
+            "LAST_RETRY": "MAX_BACKOFF_S",
+            "TRIGGERS": "compat.adapters:TRIGGERS",
+            "Policy": "RefreshPolicy",
+        },
     ),
     "engine.recents": Move(
         "engine.serving.window_cache",
         {"MOST_VALUES": "MAX_CACHED_VALUES", "Recents": "WindowCache"},
     ),
     "engine.recutting": Move("windowing.rebuild", {"recut": "rebuild_window"}),
-    "engine.refitting": Move("engine.refresh.emerging_clusters", {"Attempt": "FitAttempt"}),
-    "engine.refresh": Move("engine.refresh.fit"),
+    "engine.refitting": Move(
+        "engine.refresh.emerging_clusters",
+        {"Attempt": "FitAttempt"},
+        keywords={"seen": "assessment"},
+    ),
+    "engine.refresh": Move(
+        "engine.refresh.fit", {"RANDOM_LABELS": "MIN_RANDOM_LABELS", "DOUBTED": "DOUBT_THRESHOLD"}
+    ),
     "engine.rhythm": Move(
         "windowing.sampling_interval",
         {
+            "LONG_GAP": "LONG_GAP_RATIO",
             "MISSED": "MISSED_READING_RATIO",
             "ENOUGH": "INITIAL_INTERVALS",
             "FEWEST": "MIN_INTERVALS",
@@ -338,6 +389,7 @@ MOVES: dict[str, Move] = {
         {
             "MOST_VALUES": "MAX_SAMPLE_VALUES",
             "FEWEST_SLOTS": "MIN_SLOTS",
+            "RESERVED": "MAX_RESERVED_SLOTS",
             "LEAST_CHANCE": "MIN_CHANCE",
             "TURNOVER": "TURNOVER_S",
         },
@@ -371,6 +423,7 @@ MOVES: dict[str, Move] = {
             "MOST_BATCHES": "MAX_BATCHES",
             "MOST_VALUES": "MAX_KEPT_VALUES",
             "MOST_NOVEL": "MAX_NOVEL",
+            "NOVEL_EACH_BATCH": "MAX_NOVEL_PER_BATCH",
             "Sighting": "RecentAssignment",
             "Trail": "RecentAssignments",
         },
@@ -380,6 +433,9 @@ MOVES: dict[str, Move] = {
         "engine.import_export",
         {"back_up": "export_state", "take_in": "import_backup"},
         keywords={"draft": "transaction"},
+    ),
+    "estimators.streaming": Move(
+        "estimators.streaming", {"WINDOWS_A_SECOND": "WINDOWS_PER_SECOND"}
     ),
     "files.agreement": Move("offline.rand_index"),
     "files.arff": Move("files.formats.arff"),
@@ -411,7 +467,9 @@ MOVES: dict[str, Move] = {
     "files.wide": Move("files.tables.wide", {"wrong_width": "width_error"}),
     "messages.avro": Move("decoding.formats.avro"),
     "messages.backup": Move("state.export_format"),
-    "messages.checkpoint": Move("windowing.checkpoint", keywords={"room": "max_payload"}),
+    "messages.checkpoint": Move(
+        "windowing.checkpoint", keywords={"rules": "settings_hash", "room": "max_payload"}
+    ),
     "messages.dead_letter": Move(
         "messages.dead_letter",
         {"dead_letter": "dead_letter_record"},
@@ -473,14 +531,23 @@ MOVES: dict[str, Move] = {
     ),
     "method.arrays": Move("method.arrays", {"LARGEST_VALUE": "MAX_VALUE"}),
     "method.candidates": Move("method.paper.candidates"),
-    "method.centroids": Move("method.default.centroids", {"MOST_CENTROIDS": "MAX_CENTROIDS"}),
+    "method.centroids": Move(
+        "method.default.centroids",
+        {
+            "MEMBERS_FOR_EACH_CENTROID": "MIN_WINDOWS_PER_CENTROID",
+            "MOST_CENTROIDS": "MAX_CENTROIDS",
+        },
+    ),
     "method.chain": Move("method.shapelets.chain"),
     "method.compiled": Move("method.kernels.jit"),
     "method.default": Move(
         "method.default.fit",
         {
             "MOST_MARKERS": "MAX_MARKERS",
-            "FEWEST_LISTED": "MIN_LISTED",
+            "LABELLED_SOURCES": "MAX_LABELLED_SOURCES",
+            "OTHER_SOURCES": "MAX_UNLABELLED_SOURCES",
+            "LISTED_SHARE": "SHORTLIST_SHARE",
+            "FEWEST_LISTED": "MIN_SHORTLIST",
             "LEAST_WEIGHT": "MIN_WEIGHT",
             "LEAST_ERROR_RATE": "MIN_ERROR_RATE",
         },
@@ -488,30 +555,47 @@ MOVES: dict[str, Move] = {
     "method.discovery": Move(
         "method.default.discovery",
         {
-            "FEWEST_MEMBERS": "MIN_MEMBERS",
+            "FEWEST_MEMBERS": "MIN_GROUP_SIZE",
             "MOST_UNNAMED": "MAX_UNNAMED_GROUPS",
-            "FEWEST_EXTRA_ISLANDS": "MIN_EXTRA_ISLANDS",
+            "ISLAND_LINKS": "MAX_ISOLATED_CUT",
+            "FEWEST_EXTRA_ISLANDS": "MIN_EXTRA_BRANCHES",
+            "CLASS_REACH": "CLASS_REACH_FACTOR",
             "LEAST_LABEL_RATE": "MIN_LABEL_RATE",
-            "FEWEST_MISSING_LABELS": "MIN_MISSING_LABELS",
-            "MOST_APARTNESS": "MAX_APARTNESS",
+            "FEWEST_MISSING_LABELS": "MIN_EXPECTED_LABELS",
+            "VOID_EVIDENCE": "UNCOVERED_THRESHOLD",
+            "APARTNESS_WORTH": "SEPARATION_BONUS",
+            "MOST_APARTNESS": "MAX_SEPARATION",
+            "DRIFT_ELONGATION": "DRIFT_ELONGATION_RATIO",
+            "DRIFT_LINKS": "DRIFT_CUT",
+            "CLUMP_LINKS": "MAX_MODE_CUT",
+            "CLUMP_COST": "MODE_COST",
             "FEWEST_SEEDS": "MIN_SEEDS",
             "Unnamed": "UnnamedGroups",
         },
+        keywords={"islands": "isolated", "voids": "uncovered"},
     ),
-    "method.distances": Move("method.paper.distances"),
+    "method.distances": Move("method.paper.distances", {"LARGEST_ENERGY": "MAX_ENERGY"}),
     "method.doubt": Move(
         "method.clustering.label_noise",
-        {"Doubts": "LabelNoise", "doubt_labels": "estimate_label_noise"},
+        {
+            "PENALTY": "RIDGE_PENALTY",
+            "PLAIN_MARGIN": "WRONG_LABEL_MARGIN",
+            "Doubts": "LabelNoise",
+            "doubt_labels": "estimate_label_noise",
+        },
     ),
     "method.fitting": Move(
         "method.fitting",
         {
             "MOST_FITTED": "MAX_FIT_WINDOWS",
             "MOST_LABELS": "MAX_FIT_LABELS",
+            "COMMON_REPEAT": "COMMON_COPIES_RATIO",
             "MOST_COPIES": "MAX_COPIES",
         },
     ),
-    "method.hierarchy": Move("method.default.ward_tree", {"Hierarchy": "WardTree"}),
+    "method.hierarchy": Move(
+        "method.default.ward_tree", {"DIMENSIONS": "MAX_DIMENSIONS", "Hierarchy": "WardTree"}
+    ),
     "method.kmeans": Move("method.clustering.kmeans"),
     "method.lanes": Move(
         "method.kernels.simd",
@@ -534,7 +618,13 @@ MOVES: dict[str, Move] = {
     "method.model": Move("method.model.model", {"MOST_NOVELTY": "MAX_NOVELTY"}),
     "method.neighbours": Move(
         "method.clustering.neighbours",
-        {"MOST_NEIGHBOURS": "MAX_NEIGHBOURS", "blend": "blend_with_neighbours"},
+        {
+            "DIMENSIONS": "MAX_DIMENSIONS",
+            "NEGLIGIBLE": "MIN_WEIGHT_SHARE",
+            "MOST_NEIGHBOURS": "MAX_NEIGHBOURS",
+            "AMPLE_GROUP": "FULL_BLEND_GROUP_SIZE",
+            "blend": "blend_with_neighbours",
+        },
     ),
     "method.normalise": Move("method.normalise", {"FLAT": "FLAT_TOLERANCE"}),
     "method.novelty": Move(
@@ -542,12 +632,23 @@ MOVES: dict[str, Move] = {
         {
             "GENTLENESS": "WIDE_SCALING",
             "MOST_LANDMARKS": "MAX_LANDMARKS",
+            "NEARNESS_FLOOR": "SQUARED_DISTANCE_FLOOR",
+            "FAMILIAR_QUANTILE": "THRESHOLD_QUANTILE",
             "FEWEST_WINDOWS": "MIN_WINDOWS",
+            "BOUNDLESS": "UNREACHABLE_THRESHOLD",
             "Familiar": "NoveltyModel",
         },
     ),
     "method.nuisance": Move(
-        "method.default.weighting", {"MOST_COMPARED": "MAX_COMPARED", "nuisance": "nuisance_score"}
+        "method.default.weighting",
+        {
+            "MOST_COMPARED": "MAX_NUISANCE_WINDOWS",
+            "ALIKE": "SHAPE_NEIGHBOURS",
+            "TIED": "RELATED_CORRELATION",
+            "SCATTER": "WITHIN_CLASS_RANGE",
+            "SPREAD": "VARIATION_RANGE",
+            "nuisance": "nuisance_score",
+        },
     ),
     "method.options": Move("method.options", {"MOST_POINTS": "MAX_POINTS"}),
     "method.overlay": Move("method.model.overlay"),
@@ -555,13 +656,20 @@ MOVES: dict[str, Move] = {
         "method.paper.fit",
         {
             "MOST_SEARCHED": "MAX_SEARCHED",
+            "LONGEST_WINDOW": "MAX_WINDOW_POINTS",
             "MOST_SHAPELETS": "MAX_SHAPELETS",
             "LEAST_SPREAD": "MIN_SPREAD",
+            "UNSOFTENED": "LINEAR_WIDTH",
         },
     ),
     "method.pool": Move(
         "method.default.candidates",
         {
+            "SHORTEST_SPAN": "MIN_SPAN",
+            "LONGEST_SHARE": "MAX_SPAN_SHARE",
+            "LINKS": "MAX_CHAIN_SIZE",
+            "LONGEST_SEARCH": "MAX_CHAIN_POINTS",
+            "ALREADY_NORMALISED": "NORMALISED_TOLERANCE",
             "MOST_CHANNEL_GROWTH": "MAX_CHANNEL_GROWTH",
             "Kind": "CandidateKind",
             "Pool": "CandidatePool",
@@ -572,18 +680,23 @@ MOVES: dict[str, Move] = {
         "method.default.query_planning",
         {
             "MOST_QUESTIONS": "MAX_QUERIES",
-            "MOST_CANDIDATES": "MAX_CANDIDATES",
+            "MOST_CANDIDATES": "MAX_CONSIDERED",
             "best_questions": "plan_queries",
         },
     ),
     "method.selection": Move(
         "method.default.selection",
         {
+            "VARIETY": "COMPONENTS_WEIGHT",
+            "VARIETY_AXES": "MAX_COMPONENTS",
             "discriminant_scores": "method.paper.selection:discriminant_scores",
             "select": "method.paper.selection:select",
         },
     ),
-    "method.self_training": Move("method.default.self_training"),
+    "method.self_training": Move(
+        "method.default.self_training",
+        {"SURE_SHARES": "CONFIDENT_SHARES", "STRONGEST_PULL": "MAX_SIZE_BIAS"},
+    ),
     "method.shapelet": Move("method.shapelets.shapelet"),
     "method.softening": Move(
         "method.model.scaling",
@@ -595,16 +708,36 @@ MOVES: dict[str, Move] = {
     ),
     "method.spectral": Move(
         "method.clustering.spectral",
-        {"MOST_CLUSTERS": "MAX_CLUSTERS", "FEWEST_MEMBERS": "MIN_MEMBERS"},
+        {
+            "FAINT_LINK": "AFFINITY_FLOOR",
+            "MOST_CLUSTERS": "MAX_CLUSTERS",
+            "FEWEST_MEMBERS": "MIN_MEAN_CLUSTER_SIZE",
+        },
     ),
-    "method.storage": Move("method.model.serialisation"),
-    "method.suggestion": Move("method.model.suggestion", {"MOST_CONSIDERED": "MAX_CONSIDERED"}),
+    "method.storage": Move(
+        "method.model.serialisation", {"LARGEST": "MAX_STORED_VALUE", "SMALLEST": "MIN_DIVISOR"}
+    ),
+    "method.suggestion": Move(
+        "method.model.suggestion",
+        {
+            "MOST_CONSIDERED": "MAX_COVERAGE_WINDOWS",
+            "NEIGHBOURHOOD": "NEIGHBOURHOOD_SHARE",
+            "NOVEL_FOR_EACH_PICK": "NOVEL_WINDOWS_PER_PICK",
+            "NOVEL_TURN": "PICKS_PER_NOVEL_PICK",
+            "SAME_WINDOW": "SAME_WINDOW_TOLERANCE",
+        },
+    ),
     "method.views": Move(
         "method.shapelets.views", {"LONGEST_SEGMENT": "MAX_SEGMENT_POINTS", "Source": "ViewKind"}
     ),
     "method.weighting": Move(
         "method.default.weighting",
-        {"MOST_JUDGES": "MAX_JUDGES", "weigh": "weigh_candidates", "focus": "discriminant_weights"},
+        {
+            "MOST_JUDGES": "MAX_EVIDENCE_LABELS",
+            "FOCUS_FLOOR": "DISCRIMINANT_FLOOR",
+            "weigh": "weigh_candidates",
+            "focus": "discriminant_weights",
+        },
     ),
     "method.whitening": Move(
         "method.model.scaling", {"LEAST_SPREAD": "MIN_SPREAD", "fill_gaps": "fill_centre_distances"}
@@ -621,23 +754,38 @@ MOVES: dict[str, Move] = {
     ),
     "web.catalogue": Move("daemon.monitoring.catalogue", {"MOST_FILES": "MAX_FILES"}),
     "web.commanding": Move(
-        "web.routes.commands", {"MOST_BYTES": "MAX_BYTES", "Commanding": "CommandRoutes"}
+        "web.routes.commands",
+        {"MOST_BYTES": "MAX_BYTES", "WAIT": "DEFAULT_WAIT_S", "Commanding": "CommandRoutes"},
     ),
-    "web.gate": Move("web.middleware", {"Gate": "SecurityMiddleware"}, keywords={"guard": "auth"}),
+    "web.gate": Move(
+        "web.middleware",
+        {"OPEN": "PUBLIC_PATHS", "Gate": "SecurityMiddleware"},
+        keywords={"guard": "auth"},
+    ),
     "web.guard": Move("web.auth", {"Guard": "Auth"}),
     "web.metrics": Move("daemon.monitoring.collector", {"Reading": "Sample"}),
     "web.page": Move("web.routes.static"),
     "web.query": Move(
         "web.routes.params", {"Query": "Params", "source_in": "compat.adapters:source_in"}
     ),
-    "web.ration": Move("web.routes.throttle", {"MOST_QUEUED": "MAX_QUEUED", "Ration": "Throttle"}),
+    "web.ration": Move(
+        "web.routes.throttle",
+        {
+            "SHARE": "CORE_SHARE",
+            "BURST": "BURST_S",
+            "MOST_QUEUED": "MAX_QUEUED",
+            "Ration": "Throttle",
+        },
+    ),
     "web.reading": Move("web.routes.queries", {"Reading": "QueryRoutes"}),
     "web.replies": Move(
         "web.routes.responses", {"reply": "json_response", "unless_known": "with_etag"}
     ),
     "web.views.activity": Move("web.views.activity", {"activity": "compat.adapters:activity"}),
     "web.views.clusters": Move(
-        "web.views.clusters", {"clusters": "clusters_view"}, keywords={"survey": "scored"}
+        "web.views.clusters",
+        {"NEW_FOR": "NEW_FOR_S", "clusters": "clusters_view"},
+        keywords={"survey": "scored"},
     ),
     "web.views.labels": Move("web.views.labels", {"labels": "labels_view"}),
     "web.views.map": Move(
@@ -649,8 +797,10 @@ MOVES: dict[str, Move] = {
     "web.views.portrait": Move(
         "web.views.cluster_profile",
         {
-            "MOST_MEMBERS": "MAX_MEMBERS",
-            "MOST_SHIFT": "MAX_SHIFT",
+            "TYPICAL": "N_TYPICAL",
+            "BAND": "BAND_QUANTILES",
+            "MOST_MEMBERS": "MAX_BAND_WINDOWS",
+            "MOST_SHIFT": "MAX_SHIFT_SHARE",
             "Portrait": "ClusterProfile",
             "portrait": "cluster_profile",
         },
@@ -660,11 +810,14 @@ MOVES: dict[str, Move] = {
         "web.views.sensors", {"sensors": "sensors_view"}, keywords={"lanes": "history"}
     ),
     "web.views.suggestions": Move(
-        "web.views.suggestions", {"suggestions": "suggestions_view"}, keywords={"survey": "scored"}
+        "web.views.suggestions",
+        {"QUEUE": "MAX_SUGGESTIONS", "suggestions": "suggestions_view"},
+        keywords={"survey": "scored"},
     ),
     "web.views.survey": Move(
         "web.views.scored_sample",
         {
+            "STALE_AFTER": "STALE_AFTER_S",
             "Survey": "ScoredSample",
             "Surveyor": "ScoredSampleCache",
             "assess": "compat.adapters:assess",
@@ -672,11 +825,18 @@ MOVES: dict[str, Move] = {
     ),
     "web.views.traces": Move("web.views.downsample", keywords={"most": "max_points"}),
     "web.views.window": Move(
-        "web.views.window_detail", {"Judged": "WindowDetail", "judged": "window_detail"}
+        "web.views.window_detail",
+        {"LIKELIEST": "N_LIKELIEST", "Judged": "WindowDetail", "judged": "window_detail"},
     ),
     "web.views.windows": Move(
         "web.views.window_list",
-        {"Drawn": "DrawnWindow", "drawn": "draw_window", "windows": "windows_view"},
+        {
+            "SMALL": "LIST_POINTS",
+            "LARGE": "DETAIL_POINTS",
+            "Drawn": "DrawnWindow",
+            "drawn": "draw_window",
+            "windows": "windows_view",
+        },
         keywords={"trail": "recent_assignments", "survey": "scored"},
     ),
 }

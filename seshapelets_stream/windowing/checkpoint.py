@@ -1,7 +1,8 @@
 """The stored form of a checkpoint: a partition's half-filled windows at one offset.
 
 Its content, from `PartitionWindower.dump`, is compressed with Zstandard and split into pieces that
-each fit a record, under the keys PARTITION/OFFSET/TOKEN/PIECE. `rules` is always a `fingerprint`.
+each fit a record, under the keys PARTITION/OFFSET/TOKEN/PIECE. Each carries a `settings_hash`,
+which is the `fingerprint` of the settings that cut its windows.
 """
 
 import hashlib
@@ -38,7 +39,7 @@ def fingerprint(settings: InputSettings, group: str, topic: str) -> str:
 class _Piece(msgspec.Struct, array_like=True):
     """The value of one record of a checkpoint. Its fields are stored by position."""
 
-    rules: str  # the fingerprint of the settings by which the windows were cut
+    settings_hash: str  # the fingerprint of the settings by which the windows were cut
     index: int
     count: int  # of pieces in the checkpoint
     data: bytes
@@ -53,13 +54,15 @@ class Checkpoint:
     keys: list[bytes] = field(default_factory=list)  # of its records, by which it is deleted
     pieces: dict[int, _Piece] = field(default_factory=dict)  # by index; only if it was read back
 
-    def content(self, rules: str) -> bytes | None:
+    def content(self, settings_hash: str) -> bytes | None:
         """Join and decompress the pieces.
 
-        Returns None if one is missing or damaged, or if their fingerprint is not `rules`.
+        Returns None if one is missing or damaged, or if their fingerprint is not `settings_hash`.
         """
         pieces = [self.pieces[index] for index in sorted(self.pieces)]
-        if pieces and all((each.rules, each.count) == (rules, len(pieces)) for each in pieces):
+        if pieces and all(
+            (each.settings_hash, each.count) == (settings_hash, len(pieces)) for each in pieces
+        ):
             with suppress(zstandard.ZstdError):
                 return zstandard.decompress(b"".join(each.data for each in pieces))
         return None
@@ -70,7 +73,7 @@ class Checkpoint:
 
 
 def checkpoint_records(
-    partition: int, offset: int, rules: str, content: bytes, max_payload: int
+    partition: int, offset: int, settings_hash: str, content: bytes, max_payload: int
 ) -> tuple[Checkpoint, list[ProducerRecord]]:
     """Encode `content` as a new checkpoint, and records with up to `max_payload` bytes of it each.
 
@@ -79,7 +82,8 @@ def checkpoint_records(
     data = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
     name, starts = f"{partition}/{offset}/{uuid.uuid4().hex[:12]}", range(0, len(data), max_payload)
     pieces = [
-        _Piece(rules, n, len(starts), data[at : at + max_payload]) for n, at in enumerate(starts)
+        _Piece(settings_hash, n, len(starts), data[at : at + max_payload])
+        for n, at in enumerate(starts)
     ]
     keys = [f"{name}/{each.index}".encode() for each in pieces]
     records = list(map(ProducerRecord, keys, map(msgspec.msgpack.encode, pieces)))

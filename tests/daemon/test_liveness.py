@@ -23,13 +23,13 @@ from tests.harness import TIMEOUT_S, Plant, eventually, http
 @pytest.fixture
 def stuck(plant, monkeypatch):
     """A trainer whose poll loop stands still, and the event that frees it."""
-    free, hold_back = threading.Event(), loop.held_back
+    free, hold_back = threading.Event(), loop.hold_batch
 
     def standing(records, *rest):
         assert not records or free.wait(TIMEOUT_S)
         return hold_back(records, *rest)
 
-    monkeypatch.setattr(loop, "held_back", standing)
+    monkeypatch.setattr(loop, "hold_batch", standing)
     worker = Worker(
         Connection(plant.address, plant.name),
         EngineSettings(),

@@ -1,4 +1,4 @@
-"""Whatever the bytes, a record ends as something usable or as a dead letter, and nothing is raised."""
+"""Whatever the bytes, a record ends as usable input or a dead letter, and nothing is raised."""
 
 import json
 

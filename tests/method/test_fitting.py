@@ -33,8 +33,8 @@ def test_awkward_windows_give_a_sound_model(name, first, method):
     model = load_model(dump_model(fitted.model))
     assert fitted.groups.max() < model.n_groups
     assert ((fitted.doubt >= 0) & (fitted.doubt <= 1)).all()
-    strangers = np.random.default_rng(1).normal(size=windows.shape)
-    for batch in (windows, strangers, 1e30 * strangers, 0 * strangers - 1e30):
+    noise = np.random.default_rng(1).normal(size=windows.shape)
+    for batch in (windows, noise, 1e30 * noise, 0 * noise - 1e30):
         assert_sound(model.assess(batch), model)
 
 

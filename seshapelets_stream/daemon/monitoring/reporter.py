@@ -78,12 +78,12 @@ class Reporter:
         """Set the gauge of sensors that have a half-filled window."""
         self._metrics.set(metric.ASSEMBLING, sensors)
 
-    def take_events(self, rebalance: RebalanceEvents, partitions: frozenset[int]) -> None:
+    def rebalance(self, rebalanced: RebalanceEvents, partitions: frozenset[int]) -> None:
         """Count and log rebalances and offset resets. `partitions` are those now assigned."""
-        if rebalance.rebalances:
-            self._metrics.count(metric.REBALANCES, by=rebalance.rebalances)
+        if rebalanced.rebalances:
+            self._metrics.count(metric.REBALANCES, by=rebalanced.rebalances)
             log.info("Owns partitions %s of %s", sorted(partitions), self._topic)
-        for partition, wanted, earliest in rebalance.expired:
+        for partition, wanted, earliest in rebalanced.expired:
             if earliest > wanted:
                 self._metrics.count(metric.EXPIRED, by=earliest - wanted)
                 log.error(

@@ -128,7 +128,7 @@ class Pipeline:
             self._observed[partition] = earliest
             self._held.pop(partition, None)
         self._io.source.on_rebalance(events)
-        self._reporter.take_events(events, self._consumer.partitions)
+        self._reporter.rebalance(events, self._consumer.partitions)
         return records
 
     def _decode(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:

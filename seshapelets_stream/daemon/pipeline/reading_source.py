@@ -72,7 +72,7 @@ class ReadingSource:
         self._partitions: dict[int, _Partition] = {}
         # By partition, the first offset not yet counted in the metrics, so that none counts twice.
         self._counted: dict[int, int] = {}
-        self._rolled_back: set[int] = set()  # reset backwards, so their checkpoints are void
+        self._rolled_back: set[int] = set()  # reset backwards, so their checkpoints are stale
         self._irregular: Counter[str] = Counter()
         self._logged_at = self._warned_at = -_LOG_INTERVAL_S
 

@@ -18,14 +18,14 @@ FindWindows = Callable[[Collection[str]], WindowsById]
 
 
 def label_window(
-    transaction: StateTransaction, origin: Origin, action: Label, near: WindowsById, capacity: int
+    transaction: StateTransaction, origin: Origin, action: Label, cached: WindowsById, capacity: int
 ) -> None:
     """Apply a label, or store it as waiting if the trainer does not have its window.
 
-    `near` holds this worker's cached windows, and `capacity` is the size of the label buffer. A
+    `cached` holds this worker's cached windows, and `capacity` is the size of the label buffer. A
     waiting label is answered later, by `resolve_waiting`. May raise CommandRejected.
     """
-    window = action.window or _known_window(transaction.state, action, near)
+    window = action.window or _known_window(transaction.state, action, cached)
     if window is None and len(transaction.state.waiting) >= MAX_WAITING:
         raise CommandRejected(f"{MAX_WAITING} labels are already waiting for their windows")
     _withdraw(transaction, action.id, "a later label for the same window replaced it")

@@ -158,7 +158,7 @@ class FitAttempt:
     given: Ints  # the class of each window, or UNLABELLED
     options: FitOptions
     fit: Fit
-    seen: Assessment  # the fitted model's assessment of `values`
+    assessment: Assessment  # the fitted model's assessment of `values`
 
     @classmethod
     def of(cls, values: Floats, given: Ints, options: FitOptions) -> Self:
@@ -178,7 +178,9 @@ class FitAttempt:
             failed = [
                 each
                 for group, each in enumerate(emerging, self._n_classes)
-                if not each.stands_apart(attempt.seen.embedding, attempt.seen.group, group)
+                if not each.stands_apart(
+                    attempt.assessment.embedding, attempt.assessment.group, group
+                )
             ]
             if not failed:
                 return attempt
@@ -196,9 +198,11 @@ class FitAttempt:
         seeded = self.given.copy()
         for rows in seeds:
             seeded[rows] = seeded.max() + 1
-        for group in np.unique(self.seen.group[self.seen.group >= self._n_classes]):
-            if len(rows := np.flatnonzero((self.seen.group == group) & (seeded == UNLABELLED))):
-                seeded[core_rows(self.seen.embedding[rows], rows)] = seeded.max() + 1
+        for group in np.unique(self.assessment.group[self.assessment.group >= self._n_classes]):
+            if len(
+                rows := np.flatnonzero((self.assessment.group == group) & (seeded == UNLABELLED))
+            ):
+                seeded[core_rows(self.assessment.embedding[rows], rows)] = seeded.max() + 1
         refit = self.of(
             self.values, seeded, replace(self.options, n_clusters=int(seeded.max()) + 1)
         )

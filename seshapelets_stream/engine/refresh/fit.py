@@ -60,14 +60,14 @@ def refresh(job: RefreshJob) -> CandidateModel:
         options = replace(options, n_clusters=max(options.n_clusters, len(classes)))
     attempt = FitAttempt.of(values, given, options)
     if job.previous_models and (
-        anchors := find_anchors(job.previous_models[0], labels, sample, attempt.seen.group)
+        anchors := find_anchors(job.previous_models[0], labels, sample, attempt.assessment.group)
     ):
         given[list(anchors)] = list(anchors.values())
         attempt = FitAttempt.of(values, given, options)
     if job.previous_models and options.method == "default" and options.n_clusters is None:
-        emerging = find_emerging(job.previous_models, windows, sampled_at, attempt.seen.group)
+        emerging = find_emerging(job.previous_models, windows, sampled_at, attempt.assessment.group)
         attempt = attempt.with_emerging(emerging)
-    fit, groups = attempt.fit, attempt.seen.group
+    fit, groups = attempt.fit, attempt.assessment.group
     matched_ids = match_clusters(job, classes, windows, sampled_at, groups, fit.model.n_groups)
     names = {cluster: label for label, cluster in job.named.items()}
     group_names = [

@@ -14,9 +14,9 @@ MIN_LOSS = 0.05
 
 
 def rejection_reason(
-    serving: ServingModel, labels: Sequence[LabelledWindow], said: Sequence[str | None]
+    serving: ServingModel, labels: Sequence[LabelledWindow], predicted_names: Sequence[str | None]
 ) -> str | None:
-    """Return why a candidate must not be served, or None. `said` is its prediction for each label.
+    """Return why a candidate that predicts these names for the labels must not serve, or None.
 
     A one-sided sign test (exact McNemar test) on the labels that both models were fitted with, so
     that neither is favoured. A candidate with a new class, or with no such labels, always passes.
@@ -29,7 +29,7 @@ def rejection_reason(
         return None
     clusters = serving.predict([labels[row].window for row in rows]).cluster.tolist()
     pairs = [
-        (serving.names.get(cluster) == labels[row].label, said[row] == labels[row].label)
+        (serving.names.get(cluster) == labels[row].label, predicted_names[row] == labels[row].label)
         for row, cluster in zip(rows, clusters, strict=True)
     ]
     lost, won = pairs.count((True, False)), pairs.count((False, True))

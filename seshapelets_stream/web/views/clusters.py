@@ -74,9 +74,7 @@ def clusters_view(
         new = at is not None and now - at < NEW_FOR_S
         summary = id_, name, labels[name or ""], sampled[id_], round(1000 * at) if at else None, new
         profile = (
-            scored.once(("portrait", id_), partial(cluster_profile, scored, id_))
-            if scored
-            else None
+            scored.once(("profile", id_), partial(cluster_profile, scored, id_)) if scored else None
         )
         if profile is None:
             listed.append(Cluster(*summary))

@@ -16,7 +16,7 @@ from seshapelets_stream.state.state import State
 
 # Seconds for which a scored sample is reused after the sample or the labels have changed. The
 # sample changes all the time, and the plots should hold still.
-STALE_AFTER = 15.0
+STALE_AFTER_S = 15.0
 
 T = TypeVar("T")
 
@@ -61,7 +61,7 @@ class ScoredSampleCache:
         last, serving, now = self._last, state.serving, self._clock()
         if last and last.serving is serving:
             unchanged = last.state.sample is state.sample and last.state.labels is state.labels
-            if unchanged or 0 <= now - last.at < STALE_AFTER:
+            if unchanged or 0 <= now - last.at < STALE_AFTER_S:
                 return last
         self._last = None
         if serving and (windows := _accepted_windows(state, serving)):

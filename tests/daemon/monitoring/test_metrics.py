@@ -168,7 +168,7 @@ def test_refreshes_are_counted_and_the_first_models_clusters_are_not_news(rig):
 
 
 def test_an_offset_past_the_end_is_not_a_loss(rig):
-    rig.reporter.take_events(
+    rig.reporter.rebalance(
         RebalanceEvents(rebalances=2, expired=[(0, 10, 40), (1, 500, 0)]), frozenset({0, 1})
     )
     assert (rig.value("records_expired_total"), rig.value("rebalances_total")) == (30, 2)

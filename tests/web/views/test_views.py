@@ -20,7 +20,7 @@ from seshapelets_stream.web.views.downsample import trace
 from seshapelets_stream.web.views.map import map_view
 from seshapelets_stream.web.views.marker import marker
 from seshapelets_stream.web.views.models import models_view
-from seshapelets_stream.web.views.scored_sample import STALE_AFTER, ScoredSampleCache
+from seshapelets_stream.web.views.scored_sample import STALE_AFTER_S, ScoredSampleCache
 from seshapelets_stream.web.views.suggestions import suggestions_view
 from seshapelets_stream.web.views.window_detail import window_detail
 from tests import real_data, signals
@@ -134,7 +134,7 @@ def test_a_scored_sample_is_kept_while_it_will_do():
     first = scored_samples.of(stream.state)
     stream.learn(stream.make(20, "wave"))
     assert scored_samples.of(stream.state) is first
-    now[0] += STALE_AFTER
+    now[0] += STALE_AFTER_S
     second = scored_samples.of(stream.state)
     assert len(second.windows) > len(first.windows)
     stream.command(Rename("wave", "swell"))
