@@ -53,7 +53,7 @@ def main() -> None:
     """Run the command line and exit, with one line and no traceback for an expected error.
 
     The status is 1 for a UserError and 2 for bad usage. As in a shell, it is 130 after Ctrl-C and
-    141 after a closed pipe.
+    141 if the final flush meets a closed pipe. Within a command, typer exits with 1 on that.
     """
     try:
         code = app(prog_name="seshapelets", standalone_mode=False)

@@ -52,7 +52,10 @@ class Unlabel:
 
 @dataclass(frozen=True)
 class Name:
-    """The action that names a cluster. If it has no labels, its most typical windows get one."""
+    """The action that names a cluster. If it has no labels, its most typical windows get one.
+
+    If another cluster has that name, the two are merged.
+    """
 
     cluster: int
     label: str

@@ -22,7 +22,7 @@ class Trigger(StrEnum):
     SETTINGS = "settings"  # the fit options differ from those of the serving model
     DRIFT = "drift"  # novelty rose under the serving model
     FOLLOW_UP = "follow_up"  # the serving model saw only the start of a change or a backlog
-    GROWTH = "growth"  # the sample has doubled, or has filled up
+    GROWTH = "growth"  # the sample has doubled or filled up since the serving model
     INTERVAL = "interval"  # --refresh-interval has passed
     IMPORT = "import"  # the model was imported, not fitted by the daemon
 
@@ -100,7 +100,7 @@ class NewModel(_Refresh, frozen=True, tag="model", kw_only=True):
         labels: How many labels it was fitted with.
         sample: How many windows of the sample it was fitted with.
         clusters: How many clusters it has.
-        note: Why it serves although the gate rejected it, or None if it passed.
+        note: Set if the gate rejected it, yet it serves for the sake of new labels. Says why.
     """
 
     model: int

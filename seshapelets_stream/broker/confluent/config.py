@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-# Between two warnings of one error code. librdkafka reports every failed reconnection.
+# Between two warnings of one error code. librdkafka repeats it throughout an outage.
 _WARNING_INTERVAL_S = 60.0
 _warned_at: dict[int, float] = {}
 

@@ -174,7 +174,8 @@ def check_state_topic(topic: Topic) -> None:
 def check_group(connection: Connection) -> bool:
     """Check the ACL Read on the consumer group, and return whether it could be verified.
 
-    Raises Denied if it is missing. Waits 30 s or more for a group coordinator to appear.
+    Raises Denied if it is missing. Waits for a group coordinator to appear, for up to 30 s or
+    --connect-timeout, whichever is longer.
     """
     group, deadline = connection.group_id, time.monotonic() + max(connection.connect_timeout, 30)
     with closing(connect(KafkaAdminClient, connection)) as client:

@@ -40,8 +40,8 @@ def stop_sender(producer: KafkaProducer) -> None:
         producer._sender.force_close()
 
 
-# kafka-python would hash every record's key again, in pure Python. A key is usually a sensor, and
-# 65,536 of them take some megabytes; with more, the hashing only gets slower.
+# kafka-python would hash every record's key again, in pure Python. A key is usually a sensor.
+# A full cache takes some megabytes, and further keys cost only cache misses.
 @lru_cache(maxsize=2**16)
 def key_hash(key: bytes) -> int:
     """Return the murmur2 hash by which the Java client picks a key's partition."""

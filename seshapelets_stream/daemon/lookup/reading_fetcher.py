@@ -23,8 +23,8 @@ from seshapelets_stream.windowing.windower import parse_window_id
 
 log = logging.getLogger(__name__)
 
-# Records read in one step of the search backwards. The step doubles from the first size to the
-# second, so a short window costs little and a sparse sensor takes few seeks.
+# Records read in one step of the search backwards. After the source record alone, the step doubles
+# from the first size to the second, so a short window costs little and a sparse sensor few seeks.
 _MIN_SPAN, _MAX_SPAN = 1000, 1_000_000
 # Records before its source within which a window must start. It bounds the time of one search.
 _MAX_LOOKBACK = 20_000_000

@@ -50,7 +50,7 @@ def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
             _check_one_window(document, paths)
             label = _label(source, document)
             if isinstance(document, dict):
-                document.pop("label", None)  # or it could be taken for the sensor's name
+                document.pop("label", None)  # or a reading with no sensor would be rejected
             if not isinstance(readings := read_content(document, record, paths), list):
                 raise InvalidMessage(
                     MessageFault.WRONG_TYPE, "this is a whole window; leave out --window-size"

@@ -20,8 +20,8 @@ from seshapelets_stream.web.routes.params import Params
 from seshapelets_stream.web.routes.responses import json_response
 
 MAX_BYTES = 1_000_000  # in a command: about the largest record that a topic takes by default
-# Seconds to wait for the answer before replying 'pending'. A running trainer needs less, and a
-# client should not hang when there is none.
+# Seconds to wait for the answer before replying 'pending'. It is usually quicker, but none comes
+# while there is no trainer, or while a label waits for its window.
 DEFAULT_WAIT_S = 10
 
 

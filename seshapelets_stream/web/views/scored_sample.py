@@ -55,8 +55,8 @@ class ScoredSampleCache:
     def of(self, state: State) -> ScoredSample | None:
         """Return the scored sample, or None if there is no model or no window that it accepts.
 
-        A new serving model is used at once, and other changes once STALE_AFTER has passed. The call
-        blocks while the windows are scored.
+        A new serving model is used at once, and other changes once STALE_AFTER_S has passed. The
+        call blocks while the windows are scored.
         """
         last, serving, now = self._last, state.serving, self._clock()
         if last and last.serving is serving:
