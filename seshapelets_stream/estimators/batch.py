@@ -36,8 +36,8 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
     """Semi-supervised clustering of time series windows by their distances to shapelets.
 
     A fit selects short patterns (shapelets) that tell the windows apart, and spreads the few labels
-    to the other windows. A window then goes to the cluster of the nearest centroid. Cluster `i <
-    len(classes_)` stands for the label `classes_[i]`, and any later cluster is unnamed.
+    to the other windows. A window then goes to the cluster of the nearest centroid. Cluster
+    `i < len(classes_)` stands for the label `classes_[i]`, and any later cluster is unnamed.
 
     After the fit, every method takes windows of any length, and resamples them to the fitted
     length. A window's cluster and scores do not depend on the rest of its batch. The first use in
@@ -46,8 +46,9 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
     Parameters
     ----------
     n_clusters : int or None, default=None
-        The number of clusters. None gives one for each class, and any more that the data shows. A
-        number below that of the classes is raised to it, with a warning.
+        The number of clusters. None gives one for each class, and any more that the data shows
+        ("paper" adds none to two or more classes). A number below that of the classes is raised to
+        it, with a warning.
     method : {"default", "paper"}, default="default"
         How shapelets and clusters are found. "paper" is SE-Shapelets as published.
     random_state : int, RandomState or None, default=0
@@ -91,7 +92,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Learn shapelets and clusters from windows, of which any number may be labelled.
 
-        It learns from at most 3,000 windows, the labelled ones first, and assigns the rest.
+        It learns from at most 3,000 windows, up to 2,000 labelled ones first, and assigns the rest.
 
         Parameters
         ----------

@@ -151,8 +151,8 @@ class Changelog:
                 self.garbage[key] = None
             return
         if parsed.stamp > self._pending_stamp:
-            # A trainer starts a write only once its last was committed, so that one counts even if
-            # its commit marker has been compacted away.
+            # A trainer starts a write only once its last was committed. So the pending write counts
+            # even if its commit marker has been compacted away.
             same_trainer = parsed.stamp.epoch == self._pending_stamp.epoch
             self._close_write(keep=same_trainer or not self._awaits_commit())
             self._pending_stamp = parsed.stamp

@@ -74,7 +74,7 @@ class ServingModel:
         return stack(windows, self.version.channels, self.model.n_points)
 
     def assess(self, windows: Sequence[Window]) -> Assessment:
-        """Score one or more windows that it `accepts` in chunks, and return the full output."""
+        """Return the model's full output for one or more windows, all of which it `accepts`."""
         step = max(1, _MAX_CHUNK_VALUES // (self.model.n_channels * self.model.n_points))
         parts = [
             self.model.assess(self.stack(windows[start : start + step]))

@@ -15,8 +15,8 @@ def rebuild_window(
 ) -> RawWindow | None:
     """Cut the window that starts at time `first` with `rank`, or return None if it cannot be cut.
 
-    `readings` are one sensor's, in their order on the topic. If they came very irregularly, the
-    gaps may lie elsewhere than the first time. Raises InvalidMessage for too many channels.
+    `readings` are one sensor's, in their order on the topic. If they came very irregularly, its
+    gaps may lie elsewhere than in the original window. Raises InvalidMessage for too many channels.
     """
     starts = [index for index, each in enumerate(readings) if each.time >= first]
     if not starts:

@@ -44,7 +44,7 @@ class SensorBuffer(Struct, gc=False, array_like=True):
     covered: int = 0  # leading points that are already in an earlier, overlapping window
     dropped_at: int = 0  # the time of the last point that was removed
     dropped: int = 0  # how many removed points had that time, which gives a window its rank
-    moments: int = 0  # distinct times in the stretch, which decide when `sampling` is first set
+    moments: int = 0  # the stretch's distinct times; used, and exact, only until `sampling` is set
     late_run: int = 0  # late readings dropped in a row; a window of them means a clock set back
     irregular_at: int | None = None  # the last time that came outside `low` and `high`
     swept_at: tuple[int, int] | None = None  # `last` and the number of points at the last sweep

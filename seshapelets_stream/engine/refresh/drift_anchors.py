@@ -29,8 +29,8 @@ def find_anchors(
 ) -> dict[int, int]:
     """Return the rows to treat as labelled, each with its class, if a fit has shrunk a class.
 
-    That is, if it moved many of a class's recent windows to another class; otherwise the result
-    is empty. The rows, like the fit's `groups`, run over the labels and then the sample.
+    That is, if it gave another class many of the windows sampled since the class's last label.
+    The rows, like the fit's `groups`, run over the labels and then the sample.
     """
     windows = [each.window for each in labels] + [each.window for each in sample]
     if not _is_trusted(serving, labels):

@@ -19,8 +19,8 @@ from seshapelets_stream.state.state import State
 # Values in the whole sample: 48 MB, which every worker holds in memory and reads at start.
 MAX_SAMPLE_VALUES = 6_000_000
 MIN_SLOTS = 50  # however long the windows are, so that a fit still has enough of them
-# Slots that a stratum keeps however rare it is, so that a fit can still find its cluster. More
-# would leave fewer slots to follow the stream.
+# Slots that a stratum keeps however rare it is, so that a fit can still find its cluster. It is
+# fewer where the strata together would otherwise reserve over half of the sample.
 MAX_RESERVED_SLOTS = 60
 # The lowest probability of admission. Plain reservoir sampling lets it fall towards 0, and the
 # sample would stop following the stream; this floor biases it to recent windows.

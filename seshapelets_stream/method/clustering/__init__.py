@@ -1,1 +1,1 @@
-"""Clustering and neighbour-graph steps that both fitting methods use."""
+"""General steps of a fit: clustering, the neighbour graph, and the detection of wrong labels."""

@@ -2,7 +2,7 @@
 
 A *layout* is a view, a length and a dilation, drawn at random. Each gives several candidates, cut
 where FindChain finds salient subsequences or at random places. `FAMILIES` says how many layouts of
-each kind to draw: about 2,000 candidates in all, for one channel.
+each kind to draw: for one channel, about 1,600 normalised candidates and 800 raw ones.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ MAX_SPAN_SHARE = 0.9  # of the view's length; leaves the longest shapelet room t
 # Candidates for each layout. They share much of the cost of matching, so more are cheap, but make
 # the pool less varied.
 PER_LAYOUT = 8
-MAX_CHAIN_SIZE = 5  # subsequences in a chain; more take longer to find, and are less salient
+MAX_CHAIN_SIZE = 5  # subsequences in a chain; FindChain's time grows in proportion
 PER_CHAIN = 2  # candidates taken from a chain; few, so that a layout draws on several windows
 MAX_CHAIN_POINTS = 192  # points that FindChain searches; its time is quadratic in them
 # Windows count as normalised if their levels and deviations differ by less than this share of the
@@ -52,7 +52,8 @@ class CandidateKind:
     shape_only: bool = False  # each subsequence is z-normalised before it is compared
     capped: bool = False  # the distance is a capped mean over all positions, not the best match
     salient: bool = True  # cut where FindChain finds a salient subsequence, not at random
-    # How far a match may be from where it was cut, as a share of the view. None is anywhere.
+    # The furthest a match may be from where it was cut, as a share of the view. Each layout draws
+    # from a quarter to all of this. None is anywhere.
     leeway: float | None = None
 
 

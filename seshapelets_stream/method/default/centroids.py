@@ -20,7 +20,8 @@ SHARPNESSES = np.geomspace(0.25, 64, 33)
 def place_centroids(distances: Floats, groups: Ints, error_rate: float, seed: int) -> Centroids:
     """Fit the metric and centroids for `groups`, and calibrate the confidence.
 
-    `error_rate` is the estimated share of windows whose entry in `groups` is wrong.
+    `error_rate` is the estimated share of windows whose entry in `groups` is wrong. The calibration
+    adds half the share that the centroids put in another group.
     """
     scaler = DistanceScaler.of(distances)
     features = scaler(distances)

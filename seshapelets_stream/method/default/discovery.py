@@ -22,8 +22,8 @@ from seshapelets_stream.method.default.ward_tree import WardTree
 
 MIN_GROUP_SIZE = 12  # windows; above `MAX_NEIGHBOURS`, so a group can hold all its own edges
 MAX_UNNAMED_GROUPS = 16  # in one fit; more would split the data too finely for a person to name
-# A branch is isolated if its outward edge weight is below this share of its inward weight. For a
-# piece of a continuum the two are about equal, so the share is far below 1.
+# A branch is isolated if the edges that leave it weigh less than this share of those across its
+# strongest split. For a piece of a continuum the two are about equal, so the share is far below 1.
 MAX_ISOLATED_CUT = 0.01
 # Classes count as spanning several isolated branches once they have this many beyond one each. A
 # single extra branch could come from a wrong label.
@@ -45,8 +45,8 @@ MAX_SEPARATION = 3.0  # units; keeps the bonus below the threshold, so it never 
 # A branch is drift if the variance along its first principal axis is over this many times that
 # along its second. A round cluster gives about 1.
 DRIFT_ELONGATION_RATIO = 2.5
-# It is also drift if its inward edge weight is below this share of its total: a thin chain has few
-# edges across any split.
+# It is also drift if less than this share of its edge weight crosses its strongest split: a thin
+# chain has few edges across any split.
 DRIFT_CUT = 0.02
 # A branch is a mode of its class if less than this share of its edge weight leaves it. More would
 # count arbitrary pieces of a class, and so hide real groups.
@@ -111,8 +111,8 @@ def _largest(groups: list[Ints], count: int) -> list[Ints]:
 def _isolated_groups(tree: WardTree, labels: Ints) -> list[Ints]:
     """The rows of each isolated group that holds no label and is far from every label.
 
-    Far means further than the isolated branches of one class are from each other. The windows
-    outside all isolated branches count as one more such group, on the same terms.
+    Far means further than `_class_reach`, which is 0 unless classes span several such branches. The
+    windows outside all isolated branches count as one more such group, on the same terms.
     """
     branch_of = _isolated_branches(tree, labels)
     known = np.flatnonzero(labels != UNLABELLED)

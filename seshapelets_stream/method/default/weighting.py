@@ -21,7 +21,7 @@ MAX_EVIDENCE_LABELS = 200  # labelled windows; the eigendecomposition is cubic i
 # Noise variances to try, relative to a feature's variance of 1: from almost none, to as much as the
 # signal.
 NOISE_LEVELS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])
-# How fast a log weight grows with the evidence for each label. Much more gives all the weight to
+# How fast a log weight grows with the mean evidence per label. Much more gives all the weight to
 # whatever a few labels happen to favour; much less ignores the labels.
 SHARPNESS = 30.0
 BROAD_SHARPNESS = 8.0  # the same among one scaling's families; lower, so weaker ones still count
@@ -98,7 +98,8 @@ def _evidence_by_part(features: Floats, targets: Floats, part: Ints) -> Floats:
 def _evidence(features: Floats, targets: Floats) -> float:
     """The log marginal likelihood of a linear Gaussian model of `targets`, divided by the rows.
 
-    It is taken at the best of `NOISE_LEVELS` (empirical Bayes), and omits a constant.
+    It is taken at the best overall scale and the best of `NOISE_LEVELS` (empirical Bayes), and
+    omits a constant.
     """
     variances, axes = np.linalg.eigh(features @ features.T / features.shape[1])
     spread = np.maximum(variances, 0) + NOISE_LEVELS[:, None]

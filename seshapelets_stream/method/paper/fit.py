@@ -33,14 +33,14 @@ from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.views import View
 from seshapelets_stream.method.stopwatch import Stopwatch
 
-# The grid for k, which is both the subsequences in a chain and the shapelets kept. Each value in
-# these three grids multiplies the time of the search.
+# The three grids are the paper's own. The first is for k, which is both the subsequences in a chain
+# and the shapelets kept.
 CHAIN_SIZES = range(2, 10)
 LENGTH_DIVISORS = (30, 25, 20, 15, 10)  # a shapelet's length is the window's over one of these
-LDS_WEIGHTS = (0.1, 1.0, 10.0)  # the grid for lambda: a factor of ten each side of equal weight
+LDS_WEIGHTS = (0.1, 1.0, 10.0)  # lambda, the weight of the within-class scatter
 MAX_SEARCHED = 400  # windows; few, because the search clusters them up to 120 times
 UNSUPERVISED_SOURCES = 64  # windows to cut candidates from; FindChain runs on each
-UNSUPERVISED_CHAIN = 4  # k where there is no search; four of the long length fit in a window
+UNSUPERVISED_CHAIN = 4  # k where there is no search
 MAX_WINDOW_POINTS = 1024  # FindChain is quadratic, so longer windows are block-averaged
 MAX_SHAPELETS = 64  # without selection, every channel would add its own to the cost of serving
 MIN_SPREAD = 1e-3  # a distance; avoids dividing by 0 when all windows lie on their centroids
