@@ -57,8 +57,8 @@ def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingMo
 def hold_batch(records: Sequence[Record], decoded: Decoded, held: dict[int, int]) -> Batch:
     """Return a batch of only the records before each partition's first window.
 
-    This is for when no model can serve. `held` gains those windows' offsets: they wait in Kafka,
-    not in memory.
+    This is for when there is no model, or during a `ColdStartHold`. `held` gains those windows'
+    offsets: they wait in Kafka, not in memory.
     """
     for window in decoded.windows:
         if window.source:

@@ -54,9 +54,9 @@ class PipelineIO:
 class Pipeline:
     """The poll loop, which consumes, decodes, assigns, produces and commits a batch at a time.
 
-    While there is no model to serve, windows are *held*: they are sampled, their offsets are not
-    committed, and the consumer seeks back to them later. One thread calls `run`; others may read
-    the public attributes.
+    With no model, or during a `ColdStartHold`, windows are *held*: they are sampled, their offsets
+    are not committed, and the consumer seeks back to them later. One thread calls `run`; others may
+    read the public attributes.
     """
 
     def __init__(

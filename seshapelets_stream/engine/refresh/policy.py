@@ -20,7 +20,7 @@ MIN_DRIFT_DELAY_S = 3.0
 # Windows sampled after a drift refresh before another follows, since an alarm may come before a new
 # pattern has enough windows for a cluster.
 FOLLOW_UP_WINDOWS = 150
-MIN_BACKOFF_S = 2.0  # before the first retry; short, since another seed may well succeed
+MIN_BACKOFF_S = 2.0  # before the first retry; short, since another seed may accepted succeed
 MAX_BACKOFF_S = 300.0  # ends the doubling, so that a lasting failure is still retried
 
 
@@ -103,9 +103,9 @@ class RefreshPolicy:
             return False
         return sum(each.at > version.sample_at for each in state.sample.values()) >= enough
 
-    def ended(self, now: float, well: bool) -> None:
-        """Record the end of a refresh. Unless its model was accepted (`well`), start a backoff."""
+    def ended(self, now: float, accepted: bool) -> None:
+        """Record the end of a refresh. Unless its model was accepted, start a backoff."""
         self._burst, self._ended = _Burst(), now
-        self.setbacks = 0 if well else self.setbacks + 1
+        self.setbacks = 0 if accepted else self.setbacks + 1
         backoff_s = min(MIN_BACKOFF_S * 2 ** min(self.setbacks - 1, 20), MAX_BACKOFF_S)
-        self._not_before = -math.inf if well else now + backoff_s
+        self._not_before = -math.inf if accepted else now + backoff_s

@@ -52,7 +52,7 @@ class ClusterDriftDetector:
 class DriftDetector:
     """Detects drift in one worker's predictions under the model with the given number.
 
-    It raises at most one alarm, since that brings a new model and with it a new detector.
+    It raises at most one alarm. The next model gets a new detector.
     """
 
     def __init__(self, model: int) -> None:
