@@ -1,18 +1,20 @@
 """An upgrade on real data: python -m benchmarks.upgrade COMMIT FILE.
 
-A worker of COMMIT learns from the first half of FILE, a UCR data set, on Apache Kafka, and stops.
+A worker of COMMIT learns from a random half of FILE, a UCR data set, on Apache Kafka, and stops.
 This tree's worker then takes over its topics. It must keep the labels, the model and the cluster
 ids, answer known windows as before, and assign every later window once.
 """
 
 import argparse
+import random
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 from sklearn.metrics import adjusted_rand_score
 
-from tests.harness import Plant, eventually
+from tests.harness import Plant, clean_environment, eventually
 from tests.kafka_server import KafkaServer
 
 ROOT = Path(__file__).parents[1]
@@ -24,7 +26,11 @@ def checked_out(commit, folder):
     archive = ["git", "-C", ROOT, "archive", commit, "seshapelets_stream"]
     folder.mkdir()
     subprocess.run(["tar", "-x", "-C", folder], input=subprocess.check_output(archive), check=True)
-    return {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    variables = {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    where = [sys.executable, "-c", "import seshapelets_stream as s; print(s.__file__)"]
+    found = subprocess.check_output(where, env=clean_environment(**variables), text=True)
+    assert found.startswith(str(folder)), f"the commit is hidden by {found}"
+    return variables
 
 
 def send(plant, name, rows, *flags, env=None):
@@ -82,6 +88,8 @@ def upgrade(plant, old, rows):
     assert not plant.records("dead-letters")
     assert "settings" not in [each["trigger"] for each in plant.events("model")]
     print(f"Its own model {refreshed['model']} keeps the labels and their ids")
+    assert worker.stop() == 0
+    plant.workers.clear()  # their logs are printed only after a failure
 
 
 def main():
@@ -95,7 +103,9 @@ def main():
         Plant(server.address, Path(scratch)) as plant,
     ):
         old = checked_out(given.commit, Path(scratch) / "earlier")
-        upgrade(plant, old, given.file.read_text().splitlines(keepends=True))
+        rows = given.file.read_text().splitlines(keepends=True)
+        random.Random(0).shuffle(rows)  # such files are often sorted by class
+        upgrade(plant, old, rows)
 
 
 if __name__ == "__main__":

@@ -250,7 +250,7 @@ class Worker:
         )
 
     def why_unhealthy(self) -> str | None:
-        """Return why /healthz fails, or None. An outage passes: a restart would not mend it."""
+        """Return why /healthz fails, or None. A Kafka outage does not: a restart cannot help."""
         if self._probe and not self._probe.broker_up:
             return None
         stuck = self.supervisor.stuck(self._settings.stall_timeout)

@@ -1,6 +1,7 @@
 """Whatever the bytes, a record ends as usable input or a dead letter, and nothing is raised."""
 
 import json
+from typing import get_args
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import (
     CutSettings,
     FieldSettings,
+    Format,
     FormatSettings,
     InputSettings,
 )
@@ -101,7 +103,7 @@ def check(decoded):
         )
 
 
-@pytest.mark.parametrize("format", ["auto", "json", "msgpack", "avro", "float32", "influx"])
+@pytest.mark.parametrize("format", get_args(Format))
 @settings(max_examples=120)
 @given(st.lists(messages, max_size=6), st.sampled_from(FIELDS), st.none() | st.binary(), headers)
 def test_every_decoder(format, values, fields, key, headers):

@@ -29,4 +29,4 @@ def test_a_follow_up_is_not_said_to_follow_a_drift():
 
 
 def test_the_trigger_of_a_later_release_is_shown_as_it_is():
-    assert after("nightly") == "nightly"
+    assert after("no_such_trigger") == "no_such_trigger"

@@ -17,7 +17,7 @@ class RefreshJob:
     labels: tuple[LabelledWindow, ...]
     sample: tuple[SampledWindow, ...]
     previous_models: tuple[ServingModel, ...]  # the kept models, newest first
-    named: Mapping[str, int]  # the cluster id of each label that has one
+    named: Mapping[str, int]  # the cluster id of each class that has one
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Novelty detection: how unlike the fitted windows a window is.
 
-The score multiplies three signs, each measured on robustly scaled shapelet distances:
+The score multiplies three terms, each measured on robustly scaled shapelet distances:
 
 - the Mahalanobis distance to the nearest group's mean;
 - the Mahalanobis distance to the nearest *landmark*, one of a subsample of the fitted windows;
@@ -41,7 +41,7 @@ WIDE_SCALING = 8.0
 # all of them, and the model stores them. It is a whole number of tiles at either vector width.
 MAX_LANDMARKS = 480
 # Added to each squared whitened distance, so that being on a landmark or a mean does not cancel the
-# other two signs.
+# other two terms.
 SQUARED_DISTANCE_FLOOR = 0.25
 # A share of a distance's overall standard deviation, added to that within groups. Without it, a
 # distance that hardly varies within groups would turn any small change into a large z-score.
