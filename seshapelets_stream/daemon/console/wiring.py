@@ -4,28 +4,38 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from starlette.types import ASGIApp
 
 from seshapelets_stream.broker.command_client import CommandClient
+from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.console.topic_browser import TopicBrowser
+from seshapelets_stream.daemon.input_factory import InputFactory
 from seshapelets_stream.daemon.lookup.window_fetcher import WindowFetcher
+from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.web.app import create_app
 from seshapelets_stream.web.auth import NEEDS_TOKEN, Auth
-from seshapelets_stream.web.backend import ConsoleBackend
+from seshapelets_stream.web.backend import ConsoleBackend, Worker
 from seshapelets_stream.web.recent_assignments import RecentAssignments
+from seshapelets_stream.web.server import Server
 from seshapelets_stream.web.settings import HttpSettings
 from seshapelets_stream.web.timeline import Timeline
-
-if TYPE_CHECKING:
-    from seshapelets_stream.daemon.worker import Worker
 
 log = logging.getLogger(__name__)
 
 
+class ConsoleWorker(Worker, Protocol):
+    """What the routes read from a worker, and the parts of it that the console is built on."""
+
+    connection: Connection
+    input_factory: InputFactory
+    observer: Observer
+    server: Server
+
+
 @contextmanager
-def console_app(worker: "Worker", settings: HttpSettings) -> Iterator[ASGIApp]:
+def console_app(worker: ConsoleWorker, settings: HttpSettings) -> Iterator[ASGIApp]:
     """Yield the worker's ASGI application, and close its Kafka clients afterwards.
 
     Entering it does not contact Kafka, so that the probes answer from the start.
