@@ -9,32 +9,52 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from inspect import isclass, isfunction, signature
+from itertools import takewhile
+from traceback import walk_stack
 from types import ModuleType
 from typing import Any
 
 from seshapelets_stream.compat.table import MOVES
 
 _PREFIX = "seshapelets_stream."
+_PARENTS = {old.rpartition(".")[0] for old in MOVES} - {""}
+_HOOKED = {_PREFIX + old for old in (*MOVES, *_PARENTS)}
 
 
 def install() -> None:
     """Put the hook before Python's own finders, once."""
-    if _Finder not in sys.meta_path:
-        sys.meta_path.insert(0, _Finder)
+    if _Finder in sys.meta_path:
+        return
+    sys.meta_path.insert(0, _Finder)
+    # Another thread can import a submodule while the package root is still being imported.
+    for name in _HOOKED & set(sys.modules):
+        _add_forwarding(sys.modules[name])
+
+
+def old_submodule(package: str, name: str) -> ModuleType:
+    """Import an old path that is spelled as an attribute of its package, or raise AttributeError.
+
+    A program could write `method.storage` with no import, if the release had imported it.
+    """
+    path = f"{package}.{name}"
+    if path.removeprefix(_PREFIX) not in MOVES:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    __import__(path)  # `import_module` would be named in the warning, in place of the program
+    return sys.modules[path]
 
 
 class _Finder:
-    """The entry in `sys.meta_path`. It claims only the modules that are in the table."""
+    """The entry in `sys.meta_path`. It claims the modules in the table, and their packages."""
 
     @staticmethod
     def find_spec(
         name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in MOVES:
+        if name not in _HOOKED:
             return None
         spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
         spec.loader = _Loader(spec.loader)  # type: ignore[assignment]
@@ -52,7 +72,7 @@ class _Loader:
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
         module = ModuleType(spec.name)
-        vars(module)["__getattr__"] = _forwarder(module)
+        _add_forwarding(module)
         spec.loader = self._real or spec.loader
         return module
 
@@ -61,7 +81,14 @@ class _Loader:
             self._real.exec_module(module)
         else:
             old = module.__name__.removeprefix(_PREFIX)
+            vars(module)["__dir__"] = lambda: _public_names(old)
             _warn(old, MOVES[old].module)
+
+
+def _add_forwarding(module: ModuleType) -> None:
+    old = module.__name__.removeprefix(_PREFIX)
+    forward = _forwarder(module) if old in MOVES else partial(old_submodule, module.__name__)
+    vars(module)["__getattr__"] = forward
 
 
 def _forwarder(module: ModuleType) -> Callable[[str], Any]:
@@ -70,28 +97,35 @@ def _forwarder(module: ModuleType) -> Callable[[str], Any]:
 
     def forward(name: str) -> Any:
         if name == "__all__":  # for `import *`
-            own = vars(import_module(_PREFIX + move.module))
-            return [each for each in {**own, **move.names} if not each.startswith("_")]
+            return _public_names(old)
         home, _, new = move.names.get(name, name).rpartition(":")
         home = home or move.module
         # Python asks a package for a submodule before it imports that.
         submodules = (each.name for each in pkgutil.iter_modules(vars(module).get("__path__", [])))
         unmoved = (home, new) == (old, name) or name.startswith("__") or name in submodules
         if unmoved or not hasattr(import_module(_PREFIX + home), new):
-            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            return old_submodule(module.__name__, name)
         _warn(f"{old}.{name}", f"{home}.{new}")
-        return _forwarded(old, home, new)
+        return _forwarded(old, name, home, new)
 
     return forward
 
 
+def _public_names(old: str) -> list[str]:
+    move = MOVES[old]
+    own = vars(import_module(_PREFIX + move.module))
+    return [each for each in {**own, **move.names} if not each.startswith("_")]
+
+
 @cache
-def _forwarded(old: str, home: str, name: str) -> Any:
+def _forwarded(old: str, name: str, home: str, new: str) -> Any:
     """The object itself, unless it is a function whose parameters were renamed."""
-    found = getattr(import_module(_PREFIX + home), name)
+    found = getattr(import_module(_PREFIX + home), new)
     keywords = MOVES[old].keywords
-    if isfunction(found):
-        return _with_old_keywords(found, keywords)
+    if isfunction(found) and (wrapper := _with_old_keywords(found, keywords)) is not found:
+        # Pickle looks a function up by these two, and must get the same object.
+        wrapper.__module__, wrapper.__qualname__ = _PREFIX + old, name
+        return wrapper
     # A subclass would fail `isinstance` and pickling, so the constructor is wrapped in place.
     if isclass(found) and isfunction(constructor := vars(found).get("__init__")):
         found.__init__ = _with_old_keywords(constructor, keywords)  # type: ignore[method-assign]
@@ -112,4 +146,10 @@ def _with_old_keywords(function: Any, keywords: Mapping[str, str]) -> Any:
 
 
 def _warn(old: str, new: str) -> None:
-    warnings.warn(f"{_PREFIX}{old} is now {_PREFIX}{new}", DeprecationWarning, stacklevel=3)
+    """Warn at the program's own line, since Python shows the warning only for `__main__`."""
+    # `warn` does not count the frames of the import system either.
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+    callers = (each for each in modules if not each.startswith("importlib._bootstrap"))
+    ours = list(takewhile({__name__, _PREFIX[:-1]}.__contains__, callers))
+    message = f"{_PREFIX}{old} is now {_PREFIX}{new}"
+    warnings.warn(message, DeprecationWarning, stacklevel=len(ours) + 1)

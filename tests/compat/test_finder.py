@@ -1,5 +1,6 @@
 """Old import paths give today's objects, with a warning that says where they are now."""
 
+import pickle
 import subprocess
 import sys
 from importlib import import_module
@@ -42,7 +43,7 @@ def test_every_entry_of_the_table_leads_somewhere():
 
 
 def test_a_name_that_never_was_is_still_an_error():
-    for module in ("method.model", "messages.record"):
+    for module in ("method", "method.model", "messages.record"):
         assert not hasattr(import_module(f"seshapelets_stream.{module}"), "Nothing")
     with pytest.raises(ModuleNotFoundError):
         import_module("seshapelets_stream.engine.nothing")
@@ -77,6 +78,41 @@ def test_the_warning_points_at_the_program_and_a_star_import_works():
         "<string>:1: DeprecationWarning: seshapelets_stream.engine.cutter is now "
         "seshapelets_stream.windowing.windower"
     )
+
+
+@pytest.mark.parametrize(
+    ("script", "path"),
+    [
+        ("import seshapelets_stream as s; s.SEShapelets; m = s.method.storage", "method.storage"),
+        ("import seshapelets_stream as s; m = s.text", "text"),
+        ("from seshapelets_stream.engine import cutter as m", "engine.cutter"),
+        ("from seshapelets_stream import text as m", "text"),
+    ],
+)
+def test_an_old_module_is_an_attribute_of_its_package(script, path):
+    result = python(f"{script}; print(m.__name__)")
+    assert result.stdout == f"seshapelets_stream.{path}\n"
+    assert result.stderr.startswith(f"<string>:1: DeprecationWarning: seshapelets_stream.{path} is")
+
+
+def test_dir_lists_the_names_of_a_module_that_has_gone():
+    result = python("from seshapelets_stream.engine import cutter; print(*dir(cutter))")
+    assert "Cutter" in result.stdout.split()
+
+
+def test_a_function_that_takes_old_keywords_can_be_pickled():
+    function = old("engine.adoption", "give_ids")
+    with pytest.warns(DeprecationWarning, match="give_ids is now"):
+        assert pickle.loads(pickle.dumps(function)) is function
+
+
+def test_a_module_that_was_imported_before_the_hook_forwards_too():
+    script = (
+        "import sys; from seshapelets_stream.compat import finder; del sys.meta_path[0];"
+        "from seshapelets_stream.messages import record; print(hasattr(record, 'Source'));"
+        "finder.install(); print(record.Source.__name__)"
+    )
+    assert python(script).stdout == "False\nRecordPosition\n"
 
 
 def test_no_module_of_the_package_uses_an_old_path():
