@@ -62,7 +62,7 @@ _finder.install()
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts without numba and scikit-learn.
     if name not in _HOMES:
-        return _finder.old_submodule(__name__, name)
+        return _finder.submodule(import_module(__name__), name)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

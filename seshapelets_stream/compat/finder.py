@@ -21,8 +21,8 @@ from typing import Any
 from seshapelets_stream.compat.table import MOVES
 
 _PREFIX = "seshapelets_stream."
-_PARENTS = {old.rpartition(".")[0] for old in MOVES} - {""}
-_HOOKED = {_PREFIX + old for old in (*MOVES, *_PARENTS)}
+_PACKAGES = {old.rpartition(".")[0] for old in MOVES} - {""} | {"estimators"}  # those released
+_HOOKED = {_PREFIX + old for old in (*MOVES, *_PACKAGES)}
 
 
 def install() -> None:
@@ -35,16 +35,21 @@ def install() -> None:
         _add_forwarding(sys.modules[name])
 
 
-def old_submodule(package: str, name: str) -> ModuleType:
-    """Import an old path that is spelled as an attribute of its package, or raise AttributeError.
+def submodule(package: ModuleType, name: str) -> ModuleType:
+    """Import a module that is spelled as an attribute of its package, or raise AttributeError.
 
     A program could write `method.storage` with no import, if the release had imported it.
     """
-    path = f"{package}.{name}"
-    if path.removeprefix(_PREFIX) not in MOVES:
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    path = f"{package.__name__}.{name}"
+    if name.startswith("_") or not (path in _HOOKED or _has_submodule(package, name)):
+        raise AttributeError(f"module {package.__name__!r} has no attribute {name!r}")
     __import__(path)  # `import_module` would be named in the warning, in place of the program
     return sys.modules[path]
+
+
+def _has_submodule(package: ModuleType, name: str) -> bool:
+    found = pkgutil.iter_modules(vars(package).get("__path__", []))
+    return any(each.name == name for each in found)
 
 
 class _Finder:
@@ -86,9 +91,8 @@ class _Loader:
 
 
 def _add_forwarding(module: ModuleType) -> None:
-    old = module.__name__.removeprefix(_PREFIX)
-    forward = _forwarder(module) if old in MOVES else partial(old_submodule, module.__name__)
-    vars(module)["__getattr__"] = forward
+    moved = module.__name__.removeprefix(_PREFIX) in MOVES
+    vars(module)["__getattr__"] = _forwarder(module) if moved else partial(submodule, module)
 
 
 def _forwarder(module: ModuleType) -> Callable[[str], Any]:
@@ -100,13 +104,15 @@ def _forwarder(module: ModuleType) -> Callable[[str], Any]:
             return _public_names(old)
         home, _, new = move.names.get(name, name).rpartition(":")
         home = home or move.module
-        # Python asks a package for a submodule before it imports that.
-        submodules = (each.name for each in pkgutil.iter_modules(vars(module).get("__path__", [])))
-        unmoved = (home, new) == (old, name) or name.startswith("__") or name in submodules
+        unmoved = (
+            (home, new) == (old, name) or name.startswith("__") or _has_submodule(module, name)
+        )
         if unmoved or not hasattr(import_module(_PREFIX + home), new):
-            return old_submodule(module.__name__, name)
+            return submodule(module, name)
         _warn(f"{old}.{name}", f"{home}.{new}")
-        return _forwarded(old, name, home, new)
+        found: Any = getattr(import_module(_PREFIX + home), new)
+        wrappable: bool = isfunction(found) or isclass(found)
+        return _forwarded(old, name, found) if wrappable else found
 
     return forward
 
@@ -118,9 +124,8 @@ def _public_names(old: str) -> list[str]:
 
 
 @cache
-def _forwarded(old: str, name: str, home: str, new: str) -> Any:
-    """The object itself, unless it is a function whose parameters were renamed."""
-    found = getattr(import_module(_PREFIX + home), new)
+def _forwarded(old: str, name: str, found: Any) -> Any:
+    """The function or class itself, unless it is a function whose parameters were renamed."""
     keywords = MOVES[old].keywords
     if isfunction(found) and (wrapper := _with_old_keywords(found, keywords)) is not found:
         # Pickle looks a function up by these two, and must get the same object.

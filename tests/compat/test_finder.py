@@ -4,6 +4,8 @@ import pickle
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -12,10 +14,12 @@ from seshapelets_stream.compat.table import MOVES
 from seshapelets_stream.messages import record
 from seshapelets_stream.method.model.model import Model
 from seshapelets_stream.method.model.serialisation import ModelFormatError
+from seshapelets_stream.method.shapelets import chain
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
 from seshapelets_stream.web.timeline import Timeline
 from seshapelets_stream.windowing.windower import Windower
+from tests.released import interface
 
 
 def old(module, name):
@@ -83,7 +87,7 @@ def test_the_warning_points_at_the_program_and_a_star_import_works():
 @pytest.mark.parametrize(
     ("script", "path"),
     [
-        ("import seshapelets_stream as s; s.SEShapelets; m = s.method.storage", "method.storage"),
+        ("import seshapelets_stream as s; m = s.method.storage", "method.storage"),
         ("import seshapelets_stream as s; m = s.text", "text"),
         ("from seshapelets_stream.engine import cutter as m", "engine.cutter"),
         ("from seshapelets_stream import text as m", "text"),
@@ -93,6 +97,32 @@ def test_an_old_module_is_an_attribute_of_its_package(script, path):
     result = python(f"{script}; print(m.__name__)")
     assert result.stdout == f"seshapelets_stream.{path}\n"
     assert result.stderr.startswith(f"<string>:1: DeprecationWarning: seshapelets_stream.{path} is")
+
+
+def test_every_released_module_is_an_attribute_of_its_package():
+    release = Path(interface.__file__).with_name("15b80f5.txt").read_text().splitlines()
+    paths = [
+        words[1] for words in map(str.split, release) if words[0] == "import" and not words[2:]
+    ]
+    assert "estimators.batch" in paths
+    # An earlier import may have set the attribute, so it is removed first.
+    script = f"""
+import operator, sys
+import seshapelets_stream
+for path in {paths}:
+    package, _, name = f"seshapelets_stream.{{path}}".rpartition(".")
+    vars(operator.attrgetter(package)(sys.modules[__name__])).pop(name, None)
+    assert operator.attrgetter(path)(seshapelets_stream).__name__ == f"{{package}}.{{name}}"
+"""
+    result = python(script, "-W", "ignore")
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_an_old_path_does_not_keep_a_mock():
+    real = chain.find_chain
+    with mock.patch.object(chain, "find_chain") as fake:
+        assert old("method.chain", "find_chain") is fake
+    assert old("method.chain", "find_chain") is real
 
 
 def test_dir_lists_the_names_of_a_module_that_has_gone():
