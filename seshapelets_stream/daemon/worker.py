@@ -51,6 +51,9 @@ log = logging.getLogger(__name__)
 # How long a batch may go unconfirmed before /readyz fails. A healthy one takes well under a second,
 # so this rides out a brief stall.
 _STALLED_OUTPUT_S = 5.0
+# How often the main thread wakes. Any thread may receive a signal, but Python runs its handler only
+# on the main one, so a wait with no timeout could miss a SIGTERM. Longer would delay a shutdown.
+_SIGNAL_CHECK_S = 0.5
 
 
 class Worker:
@@ -99,7 +102,8 @@ class Worker:
                 parts.callback(self.supervisor.join, 3)
                 parts.callback(self.supervisor.stop)
                 self.supervisor.spawn("poll", pipeline.run)
-                self.supervisor.stopping.wait()
+                while not self.supervisor.stopping.wait(_SIGNAL_CHECK_S):
+                    pass
                 self._drain(pipeline)
             except Stopped:
                 self.supervisor.stop()

@@ -1,7 +1,9 @@
 """The daemon as a user runs it, on real windows."""
 
 import json
+import os
 import signal
+import sys
 import time
 
 import psutil
@@ -10,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from seshapelets_stream.engine.serving import cold_start
 from tests import real_data, signals
-from tests.harness import eventually
+from tests.harness import TIMEOUT_S, eventually
 
 POISON = {
     b"not json": "not JSON",
@@ -164,6 +166,18 @@ def test_a_killed_or_hung_refresh_leaves_the_old_model_serving(plant):
     [child] = worker.children()
     worker.kill()
     eventually(lambda: not child.is_running() or child.status() == "zombie", "the orphan's exit")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux takes a thread's id for a signal")
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT], ids=lambda each: each.name)
+def test_a_stop_signal_works_whichever_thread_receives_it(plant, number):
+    worker = plant.start()
+    worker.until(ready=True, trainer=True)
+    pid = worker.process.pid
+    oldest_other = min(each.id for each in psutil.Process(pid).threads() if each.id != pid)
+    os.kill(oldest_other, number)
+    assert worker.process.wait(TIMEOUT_S) == 0
+    assert "Stopping" in worker.log
 
 
 def test_a_trial_window_does_not_decide_the_backlog_that_follows(plant):
