@@ -104,13 +104,14 @@ def _forwarder(module: ModuleType) -> Callable[[str], Any]:
             return _public_names(old)
         home, _, new = move.names.get(name, name).rpartition(":")
         home = home or move.module
-        unmoved = (
-            (home, new) == (old, name) or name.startswith("__") or _has_submodule(module, name)
-        )
-        if unmoved or not hasattr(import_module(_PREFIX + home), new):
+        if (home, new) == (old, name) or name.startswith("__") or _has_submodule(module, name):
+            return submodule(module, name)
+        target = import_module(_PREFIX + home)
+        if not hasattr(target, new):
             return submodule(module, name)
         _warn(f"{old}.{name}", f"{home}.{new}")
-        found: Any = getattr(import_module(_PREFIX + home), new)
+        found: Any = getattr(target, new)
+        # `_forwarded` caches by the object, and a constant may not be hashable.
         wrappable: bool = isfunction(found) or isclass(found)
         return _forwarded(old, name, found) if wrappable else found
 

@@ -4,7 +4,6 @@ import pickle
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -19,7 +18,7 @@ from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import StateTransaction
 from seshapelets_stream.web.timeline import Timeline
 from seshapelets_stream.windowing.windower import Windower
-from tests.released import interface
+from tests.released.lists import each_release, listed
 
 
 def old(module, name):
@@ -99,11 +98,9 @@ def test_an_old_module_is_an_attribute_of_its_package(script, path):
     assert result.stderr.startswith(f"<string>:1: DeprecationWarning: seshapelets_stream.{path} is")
 
 
-def test_every_released_module_is_an_attribute_of_its_package():
-    release = Path(interface.__file__).with_name("15b80f5.txt").read_text().splitlines()
-    paths = [
-        words[1] for words in map(str.split, release) if words[0] == "import" and not words[2:]
-    ]
+@each_release
+def test_every_released_module_is_an_attribute_of_its_package(release):
+    paths = [words[1] for words in map(str.split, listed(release, imports=True)) if not words[2:]]
     assert "estimators.batch" in paths
     # An earlier import may have set the attribute, so it is removed first.
     script = f"""

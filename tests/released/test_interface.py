@@ -2,7 +2,6 @@
 
 import warnings
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
@@ -11,14 +10,7 @@ from seshapelets_stream.compat.table import MOVES, Move
 from seshapelets_stream.messages import commands
 from seshapelets_stream.messages.record import RecordPosition
 from tests.released import interface
-
-RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
-each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
-
-
-def listed(release, imports):
-    lines = release.read_text().splitlines()
-    return [line for line in lines if line.startswith("import ") == imports]
+from tests.released.lists import each_release, listed
 
 
 @each_release
