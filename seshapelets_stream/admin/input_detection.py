@@ -24,7 +24,7 @@ from seshapelets_stream.messages.limits import MAX_CHANNELS, MIN_POINTS
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.windowing.partition import PartitionWindower
-from seshapelets_stream.windowing.windower import ReadingCounts
+from seshapelets_stream.windowing.raw_window import ReadingCounts
 
 # Readings in a window, as a starting point. Long enough to have a shape, and short enough that the
 # few hundred records that the doctor reads can fill one.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from seshapelets_stream.cli.files import FILE_PANELS, LabelShare
+from seshapelets_stream.cli.data_files import FILE_PANELS, LabelShare
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.config import host_and_port
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings

@@ -2,36 +2,19 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.cli.data_files import FILE_PANELS, File, LabelShare, open_with_progress
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.settings import FileInput, FileSettings
-from seshapelets_stream.terminal import printable
-
-if TYPE_CHECKING:
-    from seshapelets_stream.files.example import Example
-
-File = Annotated[
-    Path,
-    typer.Argument(
-        metavar="FILE",
-        help="CSV, UCR, .ts, .arff, JSON Lines or .npy, plain or gzipped; - is standard input.",
-    ),
-]
-LabelShare = Annotated[
-    float,
-    typer.Option(min=0, max=1, metavar="SHARE", help="Of each class's labels, to learn from."),
-]
-FILE_PANELS = {"layout": "File", "fields": "File", "cut": "Single readings"}
 
 
 @with_settings(**FILE_PANELS, connection="Kafka")
@@ -46,7 +29,7 @@ def send(
     """Put a file's windows on NAME.windows, and a share of its labels on NAME.control."""
     from seshapelets_stream.admin.send import send_examples
 
-    with _open_with_progress(file, FileInput(layout, fields, cut), label_share) as read:
+    with open_with_progress(file, FileInput(layout, fields, cut), label_share) as read:
         windows, labels = send_examples(connection, read, label_share)
     topics = connection.topics
     print(f"Sent {windows:,} windows to {topics.windows} and {labels:,} labels to {topics.control}")
@@ -94,7 +77,7 @@ def cluster(
             stack.enter_context(atomic_write(output)), output_format or format_by_suffix
         )
         settings = FileInput(layout, fields, cut)
-        with _open_with_progress(file, settings, label_share) as read:
+        with open_with_progress(file, settings, label_share) as read:
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
             labelled = {each.window.id for each in learned.state.labels.values()}
@@ -124,39 +107,3 @@ def _check_different(file: Path, output: Path, report: Path | None) -> None:
     paths = [each.resolve() for each in (file, output, report) if each and str(each) != "-"]
     if len(set(paths)) < len(paths) or str(output) == str(report):
         raise UserError("FILE, --output and --report must all be different files")
-
-
-@contextmanager
-def _open_with_progress(
-    path: Path, settings: FileInput, share: float
-) -> "Iterator[Callable[[str | None], Iterator[Example]]]":
-    """Open a data file, and yield a function that starts a new pass over it.
-
-    That function takes the title of the pass's progress bar, or None for no bar.
-    """
-    from rich.console import Console
-    from rich.progress import Progress
-    from rich.text import Text
-
-    from seshapelets_stream.files.reader import data_file
-
-    console = Console(stderr=True)
-    bar = Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
-    )
-
-    def print_remark(remark: str) -> None:
-        console.print(Text(printable(remark)), soft_wrap=True)
-
-    with data_file(path, settings, print_remark, share) as file, bar:
-
-        def read(title: str | None) -> "Iterator[Example]":
-            for finished in bar.task_ids:
-                bar.remove_task(finished)
-            if title is None:
-                bar.stop()
-                return file.examples()
-            task = bar.add_task(title, total=None)
-            return file.examples(lambda done, total: bar.update(task, completed=done, total=total))
-
-        yield read

@@ -240,7 +240,7 @@ MOVES: dict[str, Move] = {
         {
             "Tally": "ReadingCounts",
             "Cut": "RawWindow",
-            "read_id": "parse_window_id",
+            "read_id": "windowing.raw_window:parse_window_id",
             "Cutter": "Windower",
         },
     ),
@@ -478,7 +478,11 @@ MOVES: dict[str, Move] = {
     ),
     "messages.decimals": Move("messages.float_json"),
     "messages.decoding": Move(
-        "decoding.windows", {"decode_windows": "compat.adapters:decode_windows"}
+        "decoding.windows",
+        {
+            "decode_windows": "compat.adapters:decode_windows",
+            "is_series": "decoding.field_paths:is_series",
+        },
     ),
     "messages.documents": Move("messages.documents", {"too_deep": "nesting_error"}),
     "messages.entries": Move(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from seshapelets_stream.broker.interfaces import Consumer
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
@@ -11,7 +12,7 @@ from seshapelets_stream.daemon.lookup.reading_fetcher import ReadingFetcher
 from seshapelets_stream.daemon.lookup.span_search import SpanSearch
 from seshapelets_stream.daemon.lookup.window_fetcher import WindowFetcher
 from seshapelets_stream.daemon.monitoring.reporter import Reporter
-from seshapelets_stream.daemon.pipeline.checkpoint_store import CheckpointStore
+from seshapelets_stream.daemon.pipeline.checkpoint_store import CheckpointStore, saved_births
 from seshapelets_stream.daemon.pipeline.reading_source import ReadingSource
 from seshapelets_stream.daemon.pipeline.window_source import InputSource, WindowSource
 from seshapelets_stream.decoding.readings import ReadingDecoder
@@ -60,9 +61,10 @@ class InputFactory:
         settings = self._settings
         if settings.cut.window_size is None:
             return WindowSource(self._decode)
-        decode = ReadingDecoder(settings.fields, settings.format.format, self._schemas)
+        decode = ReadingDecoder.of(settings, self._schemas)
         checkpoints = CheckpointStore(self._connection, settings, on_wait)
-        return ReadingSource(consumer, decode, checkpoints, reporter, settings.cut.sensor_timeout)
+        timeout, on_grid = settings.cut.sensor_timeout, bool(settings.cut.interval)
+        return ReadingSource(consumer, decode, checkpoints, reporter, timeout, on_grid)
 
     def fetcher(self, depth: int, on_wait: Callable[[], None]) -> WindowFetcher:
         """Return a new fetcher, whose search by id goes back `depth` records in a partition."""
@@ -74,4 +76,5 @@ class InputFactory:
     def span_search(self, on_wait: Callable[[], None]) -> Iterator[SpanSearch]:
         """Connect a search for the windows of spans, and close it after the block."""
         with TopicReader(self._connection, self._connection.topics.windows, wait=0.02) as reader:
-            yield SpanSearch(reader, self._settings, self._schemas, on_wait)
+            births = partial(saved_births, self._connection, self._settings, on_wait)
+            yield SpanSearch(reader, self._settings, self._schemas, on_wait, births=births)

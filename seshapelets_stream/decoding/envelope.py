@@ -7,22 +7,28 @@ import base64
 import re
 from collections.abc import Callable
 from typing import NamedTuple
-
-import numpy as np
+from uuid import UUID
 
 from seshapelets_stream.decoding.formats.line_protocol import read_lines
+from seshapelets_stream.decoding.formats.sparkplug import mqtt_topic, read_sparkplug
+from seshapelets_stream.decoding.packed import read_samples, with_decimals
 from seshapelets_stream.decoding.settings import Format
 from seshapelets_stream.messages.documents import check_size, read_json, read_msgpack
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.record import Record
 
-# Maps a schema's id to the reader of its records. It raises InvalidMessage for an unusable id. Any
-# other error means that the registry is unavailable, so the record must not be dead-lettered.
-Schemas = Callable[[int], Callable[[bytes], object]]
+# Maps a schema's id, or its GUID, to the reader of what follows that in a record. None stands for
+# a record with no framing. It raises InvalidMessage for an unusable id. Any other error means that
+# the registry is unavailable, so the record must not be dead-lettered.
+Schemas = Callable[[int | UUID | None], Callable[[bytes], object]]
 
 JSON, LINE_PROTOCOL = "JSON", "Influx line protocol"
+SPARKPLUG = "Sparkplug B"
+_WITH_SCHEMA = "Avro or Protobuf"
 
 _FRAME_BYTES = 5  # Confluent's prefix: a zero byte, then the schema's id in four
+_SCHEMA_HEADER = "__value_schema_id"  # from Confluent's version 8: the byte 1, then a GUID
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 # The bytes that start a MessagePack map, array or number, and cannot start JSON.
 _MSGPACK_FIRST_BYTES = frozenset([*range(0x80, 0xA0), *range(0xCA, 0xD4), *range(0xDC, 0xE0)])
 # Matches a comment, or a series followed by a space and "field=". The first byte must not be one
@@ -37,25 +43,77 @@ class Unpacked(NamedTuple):
     form: str  # in words, such as "JSON in Confluent's framing"
 
 
-def unpack(record: Record, format: Format, schemas: Schemas | None) -> Unpacked:
+def unpack(
+    record: Record, format: Format, schemas: Schemas | None, sample_type: str | None = None
+) -> Unpacked:
     """Parse a record's value in the given format; "auto" detects it from the first bytes.
 
-    Raises InvalidMessage. For Avro it calls `schemas`, which may block on the schema registry.
+    Raises InvalidMessage. It may call `schemas`, which may block on the schema registry.
     """
     data = record.value or b""
-    if format == "float32":
-        return Unpacked(_read_float32(record, data), "raw float32")
-    check_size(data)
-    if format == "avro" or (data[0] == 0 and format in ("auto", "json")):
+    if format in ("float32", "raw"):
+        kind = "float32" if format == "float32" else sample_type or "float32"
+        return Unpacked(_read_raw(record, data, kind), f"raw {kind}")
+    if data or format != "sparkplug":  # a death may have no payload
+        check_size(data)
+    if format == "sparkplug":
+        return Unpacked(read_sparkplug(record), SPARKPLUG)
+    if schemas and data[0] and format in ("auto", "avro", "protobuf"):
+        header = next((value for name, value in record.headers if name == _SCHEMA_HEADER), None)
+        if header and len(header) > 16 and header[0] == 1:
+            return Unpacked(schemas(UUID(bytes=header[1:17]))(header[17:] + data), _WITH_SCHEMA)
+        if format == "protobuf":
+            return Unpacked(schemas(None)(data), "Protobuf")
+    if format == "avro" or (data[0] == 0 and format in ("auto", "json", "protobuf")):
         return _unpack_confluent(data, format, schemas)
     if format == "msgpack" or (format == "auto" and data[0] in _MSGPACK_FIRST_BYTES):
-        return _unwrap_connect(read_msgpack(data), "MessagePack")
+        try:
+            return _unwrap_connect(read_msgpack(data), "MessagePack")
+        except InvalidMessage as invalid:
+            if format == "msgpack" or invalid.fault != MessageFault.UNREADABLE:
+                raise
+            # Cyrillic, Greek and Arabic letters start with the bytes of MessagePack's numbers.
+            if not (_is_text(data) and _LINE_PROTOCOL.match(data)):
+                raise _unknown_binary(record) from None
     if format == "influx" or (format == "auto" and _LINE_PROTOCOL.match(data)):
-        return Unpacked({"metrics": read_lines(data)}, LINE_PROTOCOL)
-    return _unwrap_connect(read_json(data), JSON)
+        return Unpacked({"metrics": _unless_binary(read_lines, record, format)}, LINE_PROTOCOL)
+    return _unwrap_connect(_unless_binary(read_json, record, format), JSON, b"Decimal" in data)
 
 
-def _unwrap_connect(document: object, form: str) -> Unpacked:
+def _unless_binary(read: Callable[[bytes], object], record: Record, format: Format) -> object:
+    """Parse text. For bytes that are none, a parser's own message would only mislead."""
+    try:
+        return read(record.value or b"")
+    except InvalidMessage as invalid:
+        unreadable = format == "auto" and invalid.fault == MessageFault.UNREADABLE
+        if unreadable and not _is_text(record.value or b""):
+            raise _unknown_binary(record) from None
+        raise
+
+
+def _is_text(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return data.lstrip()[:2] in (b'{"', b"[{")  # JSON in another encoding
+    return not _CONTROL_BYTES.search(data)
+
+
+def _unknown_binary(record: Record) -> InvalidMessage:
+    data = record.value or b""
+    if mqtt_topic(record):
+        return InvalidMessage(
+            MessageFault.UNREADABLE, "the message is Sparkplug B: pass --format sparkplug"
+        )
+    return InvalidMessage(
+        MessageFault.UNREADABLE,
+        f"the message is {len(data)} bytes of binary data, starting with {data[:8].hex(' ')}, "
+        "and is not MessagePack or another known format; for packed numbers see --format raw, and "
+        "for Protobuf --proto-descriptor",
+    )
+
+
+def _unwrap_connect(document: object, form: str, has_decimals: bool = False) -> Unpacked:
     """Take the payload out of Kafka Connect's envelope, if the document is one."""
     if not (isinstance(document, dict) and document.keys() == {"schema", "payload"}):
         return Unpacked(document, form)
@@ -71,11 +129,13 @@ def _unwrap_connect(document: object, form: str) -> Unpacked:
                     MessageFault.UNREADABLE, "the payload of bytes is not Base64"
                 ) from None
         payload = read_json(data)
+    elif has_decimals:
+        payload = with_decimals(schema, payload)
     return Unpacked(payload, f"{form} in Kafka Connect's envelope")
 
 
 def _unpack_confluent(data: bytes, format: Format, schemas: Schemas | None) -> Unpacked:
-    """Parse the JSON or Avro that follows Confluent's prefix."""
+    """Parse the JSON, Avro or Protobuf that follows Confluent's prefix."""
     if data[0] != 0 or len(data) <= _FRAME_BYTES:
         raise InvalidMessage(
             MessageFault.UNREADABLE, "the message lacks Confluent's zero byte and schema id"
@@ -90,34 +150,29 @@ def _unpack_confluent(data: bytes, format: Format, schemas: Schemas | None) -> U
     if schemas is None:
         raise InvalidMessage(
             MessageFault.UNREADABLE,
-            "the message starts with a zero byte: for Avro pass --schema-registry, "
-            "and for raw numbers --format float32",
+            "the message starts with a zero byte: for Avro pass --schema-registry, as for "
+            "Protobuf, and for raw numbers --format float32 or raw",
         )
-    return Unpacked(schemas(int.from_bytes(data[1:_FRAME_BYTES]))(body), "Avro")
+    return Unpacked(schemas(int.from_bytes(data[1:_FRAME_BYTES]))(body), _WITH_SCHEMA)
 
 
-def _read_float32(record: Record, data: bytes) -> dict[str, object]:
-    """Build a document from raw little-endian floats, with the headers as its other fields.
+def _read_raw(record: Record, data: bytes, sample_type: str) -> dict[str, object]:
+    """Build a document from packed numbers, with the headers as its other fields.
 
-    One float for each channel is a single reading, and more are a window.
+    One number for each channel is a single reading, and more are a window.
     """
     check_size(data)
-    if len(data) % 4:
-        raise InvalidMessage(
-            MessageFault.UNREADABLE, f"{len(data)} bytes are not a whole number of float32"
-        )
+    values = read_samples(data, sample_type)
     # Up to four floats could all be printable bytes by chance.
     if len(data) > 16 and data.isascii() and data.strip().decode().isprintable():
         raise InvalidMessage(
-            MessageFault.UNREADABLE, "the message is text, but --format is float32"
+            MessageFault.UNREADABLE, f"the message is text, but --format is {sample_type}"
         )
     document: dict[str, object] = {
         name.lower(): value.decode(errors="backslashreplace")
         for name, value in record.headers
         if value is not None
     }
-    with np.errstate(invalid="ignore"):
-        values = np.frombuffer(data, "<f4").astype(np.float64)
     if (given := document.get("channels")) is None:
         return document | {"values": values if len(values) > 1 else float(values[0])}
     names = [name.strip() for name in str(given).split(",")]

@@ -6,6 +6,8 @@ Keys match in any letter case, and a number in a path is an index into an array.
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 
@@ -14,6 +16,7 @@ Document = Mapping[Any, Any]
 # The default names of the values and of the time, in order of preference.
 VALUES = ("values", "value", "data", "samples")
 TIMES = ("ts", "timestamp", "time")
+DEFAULT_SENSOR = "sensor"  # for a topic with one sensor, whose readings need not name it
 
 
 class FieldPaths:
@@ -38,12 +41,29 @@ class FieldPaths:
         return found
 
 
-def find(document: Document, paths: Sequence[str]) -> object:
+def find(document: object, paths: Sequence[str]) -> object:
     """Return the value at the first of `paths` that exists, or None. A null counts as absent."""
     for path in paths:
         if (found := _follow(document, path)) is not None:
             return found
     return None
+
+
+def has_key(document: Document, path: str) -> bool:
+    """Return whether the lower-case `path` exists, even if its value is null."""
+    outer, _, name = path.rpartition(".")
+    nodes = ((document, path), (find(document, [outer]), name))
+    return any(
+        isinstance(node, dict) and key in {str(each).lower() for each in node}
+        for node, key in nodes
+    )
+
+
+def is_series(values: object) -> bool:
+    """Return whether it is an array, or an object whose first value is an array."""
+    if isinstance(values, dict):
+        values = next(iter(values.values()), None)
+    return isinstance(values, list | np.ndarray)
 
 
 def missing_field_error(document: Document, path: str, flag: str) -> InvalidMessage:

@@ -4,26 +4,38 @@ The general path here reads plain objects, bare numbers, Telegraf's metrics and 
 message that it reads, it may derive a fast path (`readings_fast.py`) for those that follow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from operator import attrgetter
+from typing import Self
 
 from seshapelets_stream.decoding import readings_fast
 from seshapelets_stream.decoding.envelope import JSON, LINE_PROTOCOL, Schemas, unpack
-from seshapelets_stream.decoding.field_paths import Document, FieldPaths, find, missing_field_error
+from seshapelets_stream.decoding.field_paths import (
+    DEFAULT_SENSOR,
+    Document,
+    FieldPaths,
+    find,
+    has_key,
+    is_series,
+    missing_field_error,
+)
+from seshapelets_stream.decoding.formats import sparkplug
 from seshapelets_stream.decoding.formats.senml import is_senml, read_senml
 from seshapelets_stream.decoding.formats.telegraf import metrics_in, read_metrics
-from seshapelets_stream.decoding.settings import FieldSettings, Format
-from seshapelets_stream.decoding.windows import is_series, read_window
+from seshapelets_stream.decoding.mapping import Mapping
+from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, Format, InputSettings
+from seshapelets_stream.decoding.windows import is_reading, read_window
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_key, read_microseconds
-from seshapelets_stream.messages.reading import Reading, new_reading
+from seshapelets_stream.messages.reading import Mapped, Reading, new_reading
 from seshapelets_stream.messages.record import Record
+from seshapelets_stream.messages.values import read_rows
 from seshapelets_stream.messages.window import UNNAMED, Window
 
-# What a record holds. A whole window passes as it is, and None is a tombstone.
-Content = Reading | list[Reading] | Window | InvalidMessage | None
-
-DEFAULT_SENSOR = "sensor"  # for a topic with one sensor, whose readings need not name it
+# What a record holds. A whole window passes as it is, and None is a tombstone. A list may be
+# `Mapped`. A Sparkplug message has still to be resolved, in its partition's order.
+Content = Reading | list[Reading] | Window | InvalidMessage | sparkplug.Message | None
 
 _STANDARD = FieldPaths(FieldSettings())
 _STANDARD_KEYS = frozenset(("id", "sensor", "ts", "values"))
@@ -37,11 +49,22 @@ class ReadingDecoder:
     """
 
     def __init__(
-        self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
+        self,
+        fields: FieldSettings,
+        format: Format = "auto",
+        schemas: Schemas | None = None,
+        cut: CutSettings | None = None,
     ) -> None:
         self._paths, self._format, self._schemas = FieldPaths(fields), format, schemas
+        self._mapping, self._whole = Mapping(fields, format, cut), Mapping(fields, format)
+        self._is_mapped = fields.is_mapped
+        self._size = cut.window_size if cut and cut.interval else None  # of a window on a grid
         self._telegraf = readings_fast.TelegrafFastPaths()
         self._fast_path: readings_fast.FastPath | None = None
+
+    @classmethod
+    def of(cls, settings: InputSettings, schemas: Schemas | None = None) -> Self:
+        return cls(settings.fields, settings.format.format, schemas, settings.cut)
 
     def __call__(self, records: Sequence[Record]) -> Sequence[Content]:
         """Return the content of each record, as one ReadingBatch if the fast path read them all.
@@ -67,15 +90,65 @@ class ReadingDecoder:
             lookahead = 2 * len(batch) if batch else 1
         return contents
 
+    def read(self, document: object, record: Record) -> list[Reading] | Window:
+        """Return a parsed message's readings in time order, or the whole window that it holds.
+
+        Raises InvalidMessage.
+        """
+        paths, is_object = self._paths, isinstance(document, dict)
+        if isinstance(document, dict) and _is_standard(document):
+            # On a grid, samples may come with an id too; only their number tells them apart.
+            is_whole = not self._size or read_rows(document["values"])[0].shape[1] == self._size
+            if is_whole and not self._is_mapped:
+                return _standard_window(document, record, paths)
+            if is_whole:
+                with suppress(InvalidMessage):
+                    if (mapped := self._whole.read(document, record)).windows or mapped.filtered:
+                        return mapped
+                return read_window(document, record, _STANDARD)
+        if self._is_mapped:
+            return self._mapping.read(document, record)
+        if self._size and (
+            is_series(find(document, paths.values))
+            if is_object
+            else isinstance(document, list) and not is_reading(document)
+        ):
+            return self._mapping.read(document, record)
+        return read_content(document, record, paths)
+
+    def resolve(self, content: Content, record: Record, births: sparkplug.Births) -> Content:
+        """Return the readings of a Sparkplug message, or any other content as it is."""
+        if not isinstance(content, sparkplug.Message):
+            return content
+        try:
+            return self._mapping.read(births.resolve(content), record)
+        except InvalidMessage as invalid:
+            return invalid.with_traceback(None)
+
+    def items(
+        self, records: Sequence[Record], births: sparkplug.Births
+    ) -> Iterator[Reading | Window]:
+        """Yield the records' readings and whole windows, and skip the invalid records."""
+        for record, unresolved in zip(records, self(records), strict=True):
+            content = self.resolve(unresolved, record, births)
+            if isinstance(content, Reading | Window):
+                yield content
+            elif isinstance(content, list):
+                yield from content
+                yield from content.windows if isinstance(content, Mapped) else ()
+
     def _decode_general(self, data: bytes, record: Record) -> Content:
         """Decode one record on the general path, and choose the next fast path from its shape."""
         try:
-            document, form = unpack(record, self._format, self._schemas)
-            content = read_content(document, record, self._paths)
+            sample_type = self._paths.given.sample_type
+            document, form = unpack(record, self._format, self._schemas, sample_type)
+            if isinstance(document, sparkplug.Message):
+                return document
+            content = self.read(document, record)
         except InvalidMessage as invalid:
             return invalid.with_traceback(None)
         if (
-            isinstance(content, list)
+            type(content) is list
             and len(content) == 1
             and len(data) <= readings_fast.MAX_FAST_BYTES
         ):
@@ -107,10 +180,7 @@ class ReadingDecoder:
 
 
 def read_content(document: object, record: Record, paths: FieldPaths) -> list[Reading] | Window:
-    """Return a parsed message's readings in time order, or the whole window that it holds.
-
-    Raises InvalidMessage.
-    """
+    """`ReadingDecoder.read` for the four plain paths, with no grid."""
     now = read_microseconds(record.timestamp)  # some producers put nanoseconds there
     if isinstance(document, dict):
         if (metrics := metrics_in(document)) is not None:
@@ -182,16 +252,6 @@ def _find_values(document: Document, paths: FieldPaths) -> Document:
     if all(value is None for value in found.values()):
         # A null is a gap, but a message with no such key at all is not a reading.
         wanted = {path.lower() for path in paths.values}
-        if not any(_has_key(document, path) for path in wanted):
+        if not any(has_key(document, path) for path in wanted):
             raise missing_field_error(document, (paths.channels or ["value"])[0], "--values-field")
     return found
-
-
-def _has_key(document: Document, path: str) -> bool:
-    """Return whether the lower-case `path` exists, even if its value is null."""
-    outer, _, name = path.rpartition(".")
-    nodes = ((document, path), (find(document, [outer]), name))
-    return any(
-        isinstance(node, dict) and key in {str(each).lower() for each in node}
-        for node, key in nodes
-    )

@@ -7,10 +7,9 @@ form, and gives the reason when a record is invalid.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from seshapelets_stream.decoding.envelope import Schemas, unpack
 from seshapelets_stream.decoding.field_paths import Document, FieldPaths, find, missing_field_error
+from seshapelets_stream.decoding.mapping import Mapping
 from seshapelets_stream.decoding.settings import FieldSettings, Format
 from seshapelets_stream.decoding.windows_fast import FastWindowDecoder
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
@@ -28,6 +27,7 @@ class Decoded:
     # The records that become dead letters, each with its reason.
     refused: list[tuple[Record, InvalidMessage]] = field(default_factory=list)
     tombstones: int = 0
+    filtered: int = 0  # whole windows and their channels that the settings leave out
 
 
 class WindowDecoder:
@@ -41,7 +41,9 @@ class WindowDecoder:
         self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
     ) -> None:
         self._paths, self._format, self._schemas = FieldPaths(fields), format, schemas
-        self._fast = FastWindowDecoder(self._paths) if format in ("auto", "json") else None
+        self._mapping = Mapping(fields, format) if fields.is_mapped else None
+        is_plain = format in ("auto", "json") and not self._mapping
+        self._fast = FastWindowDecoder(self._paths) if is_plain else None
 
     def __call__(self, records: Sequence[Record]) -> Decoded:
         """Split a batch into windows and invalid records, keeping the order of each."""
@@ -54,7 +56,10 @@ class WindowDecoder:
                 decoded.tombstones += 1
             else:
                 try:
-                    decoded.windows.append(self.decode_general(record))
+                    if self._mapping:
+                        self._add_mapped(self._mapping, record, decoded)
+                    else:
+                        decoded.windows.append(self.decode_general(record))
                 except InvalidMessage as invalid:
                     # Its traceback would keep the parsed message alive.
                     decoded.refused.append((record, invalid.with_traceback(None)))
@@ -62,9 +67,16 @@ class WindowDecoder:
 
     def decode_general(self, record: Record) -> Window:
         """Decode one record on the general path. Raises InvalidMessage."""
-        return read_window(
-            unpack(record, self._format, self._schemas).document, record, self._paths
-        )
+        return read_window(self._document(record), record, self._paths)
+
+    def _document(self, record: Record) -> object:
+        return unpack(record, self._format, self._schemas, self._paths.given.sample_type).document
+
+    def _add_mapped(self, mapping: Mapping, record: Record, decoded: Decoded) -> None:
+        if mapped := mapping.read(self._document(record), record):
+            raise _single_readings_error()
+        decoded.windows += mapped.windows
+        decoded.filtered += mapped.filtered + mapped.unreadable
 
 
 def read_window(document: object, record: Record, paths: FieldPaths) -> Window:
@@ -100,13 +112,6 @@ def is_reading(document: object) -> bool:
     if isinstance(document, list):
         return bool(document) and isinstance(document[0], dict)
     return isinstance(document, int | float) and not isinstance(document, bool)
-
-
-def is_series(values: object) -> bool:
-    """Return whether it is an array, or an object whose first value is an array."""
-    if isinstance(values, dict):
-        values = next(iter(values.values()), None)
-    return isinstance(values, list | np.ndarray)
 
 
 def _find_values(document: Document, paths: FieldPaths) -> object:

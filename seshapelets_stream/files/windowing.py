@@ -14,7 +14,8 @@ from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.windowing.windower import RawWindow, ReadingCounts, Windower
+from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
+from seshapelets_stream.windowing.windower import Windower
 
 FileReading = tuple[int, Reading, str | None]  # a line's number, its reading and its label
 

@@ -5,6 +5,7 @@ A value that cannot be read raises InvalidMessage, whose reason names the field.
 
 import math
 from array import array
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import UUID
@@ -66,6 +67,8 @@ def read_microseconds(value: object, field: str = "ts") -> int:
     """
     if isinstance(value, str):
         value = _parse_time(value.strip(), field)
+    elif isinstance(value, dict):
+        value = _seconds_and_nanos(value, field)
     if isinstance(value, datetime):
         return ((value if value.tzinfo else value.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
     if (
@@ -105,6 +108,17 @@ def _parse_time(text: str, field: str) -> datetime | int | float:
         except ValueError:
             continue
     raise _not_a_time(text, field)
+
+
+def _seconds_and_nanos(parts: dict[Any, Any], field: str) -> datetime:
+    """Read a time in two parts, as SiteWise and Protobuf write it."""
+    for seconds, nanos in (("timeInSeconds", "offsetInNanos"), ("seconds", "nanos")):
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            rest = int(parts.get(nanos) or 0) // 1000
+            time = _EPOCH + timedelta(seconds=int(parts[seconds]), microseconds=rest)
+            if time.year <= 5138:
+                return time
+    raise _not_a_time(parts, field)
 
 
 def _not_a_time(value: object, field: str) -> InvalidMessage:

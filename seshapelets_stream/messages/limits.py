@@ -23,3 +23,9 @@ MAX_SENSOR = 480
 # Sensors with a half-filled window in one partition. Bounds a worker's memory, and the size of a
 # checkpoint.
 MAX_SENSORS = 200_000
+MAX_ENTRIES = 50_000  # in one message, with every level of --each counted; bounds its decoding time
+# Grid points that one silence may be filled with, which is a day at one a second. It bounds the
+# windows that a single reading can complete.
+MAX_FILLED_POINTS = 100_000
+MAX_RECORD_VALUES = 4_000_000  # in the windows that one record completes on a grid: 32 MB
+MAX_ALIASES = 1_000_000  # of Sparkplug metrics in one partition; bounds the size of a checkpoint

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import repeat
 from typing import overload
 
+import numpy as np
 from msgspec import Struct
 
 from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.values import check_channels, magnitude_error, read_number
-from seshapelets_stream.messages.window import Channels
+from seshapelets_stream.messages.window import Channels, Window
 from seshapelets_stream.method.arrays import Floats, Ints
 
 
@@ -22,6 +24,37 @@ class Reading(Struct, frozen=True, gc=False):
     stamped: bool  # whether the sender gave `time`; if not, it is based on the record's timestamp
     channels: Channels  # sorted names
     values: tuple[float, ...]  # one for each channel; NaN is a gap
+
+
+class Block(Reading, frozen=True, gc=False):
+    """Samples that follow one another at a grid's interval. As a reading, it is its first."""
+
+    samples: Floats  # (n_channels, n_points); NaN is a gap
+
+
+class Mapped(list[Reading]):
+    """One message's readings, with its whole windows, and counts of what gave neither."""
+
+    def __init__(self) -> None:
+        self.windows: list[Window] = []
+        self.filtered = 0  # values and entries that the settings leave out
+        self.unreadable = 0  # entries that hold no number
+
+
+def new_block(
+    sensor: object, time: int, stamped: bool, samples: Floats, channels: Channels
+) -> Block:
+    """Build a block from samples (n_channels, n_points). Raises InvalidMessage past a limit."""
+    if not 0 < samples.size <= limits.MAX_VALUES:
+        fault = MessageFault.TOO_LARGE if samples.size else MessageFault.NO_VALUES
+        raise InvalidMessage(
+            fault, f"the message has {samples.size} samples; it may have 1 to {limits.MAX_VALUES}"
+        )
+    samples = np.where(np.isfinite(samples), samples, math.nan)
+    if (np.abs(samples) > limits.MAX_MAGNITUDE).any():
+        raise magnitude_error()
+    name = read_text(sensor, "sensor", limits.MAX_SENSOR)
+    return Block(name, time, stamped, channels, tuple(samples[:, 0].tolist()), samples)
 
 
 def new_reading(sensor: object, time: int, stamped: bool, values: Mapping[str, object]) -> Reading:

@@ -17,7 +17,13 @@ from seshapelets_stream.method.arrays import Floats
 
 
 def read_values(values: object) -> tuple[Floats, Channels]:
-    """Return the validated values (n_channels, n_points) and the channels' sorted names.
+    """Return what `read_rows` does, validated and with its gaps filled."""
+    rows, channels = read_rows(values)
+    return validate_values(rows, channels), channels
+
+
+def read_rows(values: object) -> tuple[Floats, Channels]:
+    """Return the values (n_channels, n_points), with NaN in gaps, and the channels' sorted names.
 
     `values` is an array of numbers, an object of such arrays by channel, or an array of such
     arrays, whose channels are named "0", "1" and so on.
@@ -25,7 +31,7 @@ def read_values(values: object) -> tuple[Floats, Channels]:
     if isinstance(values, list) and values and isinstance(values[0], list):
         values = {str(index): row for index, row in enumerate(values)}
     if isinstance(values, list | np.ndarray):
-        return validate_values(_numbers(values, "values")[None, :]), UNNAMED
+        return _numbers(values, "values")[None, :], UNNAMED
     if not isinstance(values, Mapping):
         raise InvalidMessage(
             MessageFault.WRONG_TYPE,
@@ -42,10 +48,10 @@ def read_values(values: object) -> tuple[Floats, Channels]:
             MessageFault.CHANNELS,
             f"the channels must be equally long, but have {min(lengths)} to {max(lengths)} points",
         )
-    return validate_values(np.array(arrays)), names
+    return np.array(arrays), names
 
 
-def validate_values(values: Floats) -> Floats:
+def validate_values(values: Floats, channels: Channels = ()) -> Floats:
     """Check `values` (n_channels, n_points) against the limits, and return it with gaps filled."""
     n_channels, n_points = values.shape
     check_channels(n_channels)
@@ -58,7 +64,8 @@ def validate_values(values: Floats) -> Floats:
             f"the window has {n_points} point(s); at least {limits.MIN_POINTS} are needed",
         )
     if not np.isfinite(values).all():
-        values = np.array([_fill_gaps(row) for row in values])
+        names = channels if len(channels) == n_channels > 1 else ("",) * n_channels
+        values = np.array(list(map(_fill_gaps, values, names)))
     if np.abs(values).max() > limits.MAX_MAGNITUDE:
         raise magnitude_error()
     return values
@@ -98,13 +105,15 @@ def _numbers(row: object, field: str) -> Floats:
     return np.array(row, dtype=np.float64)
 
 
-def _fill_gaps(row: Floats) -> Floats:
+def _fill_gaps(row: Floats, channel: str) -> Floats:
     """Fill gaps by linear interpolation, and those at either end with the nearest value."""
     known = np.flatnonzero(np.isfinite(row))
     if (missing := len(row) - len(known)) > limits.MAX_GAP_SHARE * len(row):
+        where = f" in channel {short_repr(channel)}" if channel else ""
         raise InvalidMessage(
             MessageFault.GAPS,
-            f"{missing} of {len(row)} points are missing; the limit is {limits.MAX_GAP_SHARE:.0%}",
+            f"{missing} of {len(row)} points are missing{where}; "
+            f"the limit is {limits.MAX_GAP_SHARE:.0%}",
         )
     if np.abs(row[known]).max() > limits.MAX_MAGNITUDE:
         raise magnitude_error()

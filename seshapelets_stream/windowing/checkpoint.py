@@ -15,13 +15,14 @@ from dataclasses import dataclass, field
 import msgspec
 import zstandard
 
-from seshapelets_stream.decoding.settings import InputSettings
+from seshapelets_stream.decoding.settings import PLAIN_FIELDS, InputSettings, changed
 from seshapelets_stream.messages.record import ProducerRecord, Record
 from seshapelets_stream.messages.record_mark import RecordMark
 
 # The version of a checkpoint's content, and of the rules by which windows are cut. Raising it makes
 # every earlier checkpoint unusable.
 FORMAT = 1
+_FIRST_SETTINGS = PLAIN_FIELDS | {"window_size", "window_step", "max_gap", "sensor_timeout"}
 
 
 def fingerprint(settings: InputSettings, group: str, topic: str) -> str:
@@ -33,7 +34,11 @@ def fingerprint(settings: InputSettings, group: str, topic: str) -> str:
     fields, cut = settings.fields, settings.cut
     paths = (fields.values_field, fields.sensor_field, fields.ts_field, fields.id_field)
     sizes = (cut.window_size, cut.window_step, cut.max_gap, cut.sensor_timeout)
-    covered = (FORMAT, group, topic, settings.format.format, paths, sizes)
+    covered: tuple[object, ...] = (FORMAT, group, topic, settings.format.format, paths, sizes)
+    newer = {k: v for k, v in (changed(fields) | changed(cut)).items() if k not in _FIRST_SETTINGS}
+    if settings.format.proto_message:
+        newer["proto_message"] = settings.format.proto_message
+    covered += tuple(sorted(newer.items()))
     return hashlib.sha256(repr(covered).encode()).hexdigest()[:16]
 
 
@@ -61,14 +66,16 @@ class Checkpoint:
         """The record that shows which log it was made from. Release 15b80f5 stored none."""
         return next((each.mark for each in self.pieces.values()), None)
 
-    def content(self, settings_hash: str) -> bytes | None:
+    def content(self, settings_hash: str | None) -> bytes | None:
         """Join and decompress the pieces.
 
-        Returns None if one is missing or damaged, or if their fingerprint is not `settings_hash`.
+        Returns None if one is missing or damaged, or if their fingerprint is not `settings_hash`,
+        where that is given.
         """
         pieces = [self.pieces[index] for index in sorted(self.pieces)]
         if pieces and all(
-            (each.settings_hash, each.count) == (settings_hash, len(pieces)) for each in pieces
+            settings_hash in (None, each.settings_hash) and each.count == len(pieces)
+            for each in pieces
         ):
             with suppress(zstandard.ZstdError):
                 return zstandard.decompress(b"".join(each.data for each in pieces))

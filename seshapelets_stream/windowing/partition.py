@@ -4,21 +4,25 @@ The state depends only on the records so far. So a worker that loads a checkpoin
 records after it, cuts the same windows.
 """
 
+import math
 from collections.abc import Sequence
 from operator import attrgetter
 
 import msgspec
 
-from seshapelets_stream.decoding.readings import Content
+from seshapelets_stream.decoding.formats.sparkplug import Birth, Births
+from seshapelets_stream.decoding.readings import Content, ReadingDecoder
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.errors import InvalidMessage
-from seshapelets_stream.messages.reading import Reading
+from seshapelets_stream.messages.reading import Mapped, Reading
 from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.window import Window
-from seshapelets_stream.windowing.fast_append import append_regular
+from seshapelets_stream.windowing.grid import GridWindower
+from seshapelets_stream.windowing.grid_run import SensorGrid
+from seshapelets_stream.windowing.raw_window import ReadingCounts
 from seshapelets_stream.windowing.sensor_buffer import SensorBuffer, Times, Values
-from seshapelets_stream.windowing.windower import ReadingCounts, Windower
+from seshapelets_stream.windowing.windower import Windower
 
 # Records in a row, each over a sensor timeout older than the last sweep, that show the sweep's
 # timestamp to be wrong. Without this, one timestamp far in the future would stop all sweeps. With
@@ -36,6 +40,8 @@ class _Stored(msgspec.Struct, array_like=True):
     swept_at: int | None  # the record timestamp of the last sweep, in milliseconds
     behind: int  # records in a row that were over a sensor timeout older than that
     buffers: dict[str, SensorBuffer]
+    grids: dict[str, SensorGrid] = {}  # in place of `buffers`, with --interval
+    births: dict[str, dict[str, Birth]] = {}  # of Sparkplug
 
 
 class PartitionWindower:
@@ -52,43 +58,56 @@ class PartitionWindower:
         # Silence is measured on the records' timestamps, so that a replay forgets the same sensors.
         self._swept_at: int | None = None
         self._behind = 0
+        self.births, self._decoder = Births(), ReadingDecoder.of(settings)
 
     def feed(
-        self, records: Sequence[Record], contents: Sequence[Content], decoded: Decoded
+        self,
+        records: Sequence[Record],
+        contents: Sequence[Content],
+        decoded: Decoded | None,
+        max_values: float = math.inf,
     ) -> ReadingCounts:
         """Process `records`, whose decoded forms are `contents`, and return their counts.
 
         Windows, dead letters and the count of tombstones are added to `decoded`. A window's source
-        is the record that completed it.
+        is the record that completed it. On a grid, where one reading can complete many windows, it
+        stops after the record that takes their values past `max_values`; `next` then says where.
         """
-        windower = self.windower
+        windower, n_values = self.windower, 0
         counts = windower.counts = ReadingCounts(taken=len(records))
         timestamps, (earliest, latest) = list(map(_timestamp, records)), self._range_without_sweep()
         # The fast path runs ahead of this loop, so it is safe only if no sweep can fall due.
         no_sweep = timestamps and earliest <= min(timestamps) and max(timestamps) < latest
         contents = contents if no_sweep else list(contents)  # ReadingBatch is slow to index
-        for index in (
-            append_regular(windower.buffers, contents) if no_sweep else range(len(records))
-        ):
-            record, content = records[index], contents[index]
+        for index in windower.append_regular(contents) if no_sweep else range(len(records)):
+            record, content, outputs = records[index], contents[index], decoded or Decoded()
             if not no_sweep:
                 self._sweep_if_due(record.timestamp)
             try:
                 if type(content) is Reading:
                     windower.add(content)
                 else:
-                    self._take_other(record, content, decoded)
+                    self._take_other(record, content, outputs)
             except InvalidMessage as invalid:
-                decoded.refused.append((record, invalid.with_traceback(None)))
+                outputs.refused.append((record, invalid.with_traceback(None)))
             if windower.completed:
-                self._collect_windows(record, decoded)
+                n_values += sum(each.values.size for each in windower.completed)
+                self._collect_windows(record, outputs)
+                if n_values > max_values and isinstance(windower, GridWindower):
+                    counts.taken -= len(records) - index - 1
+                    self.next = record.offset + 1
+                    return counts
         if records:
             self.next = records[-1].offset + 1
         return counts
 
     def dump(self) -> bytes:
         """Encode the whole state as MessagePack, for a checkpoint."""
-        stored = _Stored(self.next, self._swept_at, self._behind, self.windower.buffers)
+        stored = _Stored(self.next, self._swept_at, self._behind, {}, {}, self.births.nodes)
+        if isinstance(self.windower, GridWindower):
+            stored.grids = self.windower.buffers
+        else:
+            stored.buffers = self.windower.buffers
         return msgspec.msgpack.encode(stored, enc_hook=bytes)
 
     @classmethod
@@ -97,16 +116,25 @@ class PartitionWindower:
         stored = msgspec.msgpack.decode(data, type=_Stored, dec_hook=_array)
         restored = cls(settings, stored.next)
         restored._swept_at, restored._behind = stored.swept_at, stored.behind
-        restored.windower.buffers = stored.buffers
+        restored.births = Births(stored.births)
+        if isinstance(restored.windower, GridWindower):
+            restored.windower.buffers = stored.grids
+        else:
+            restored.windower.buffers = stored.buffers
         return restored
 
     def _take_other(self, record: Record, content: Content, decoded: Decoded) -> None:
         """Take a record of several readings, a whole window, an invalid message or a tombstone."""
         counts = self.windower.counts
         counts.taken -= 1
+        content = self._decoder.resolve(content, record, self.births)
+        if isinstance(content, Mapped):
+            decoded.windows += content.windows
+            counts.filtered += content.filtered
+            counts.unreadable += content.unreadable
         if isinstance(content, list):
             counts.taken += len(content)
-            for index in append_regular(self.windower.buffers, content):
+            for index in self.windower.append_regular(content):
                 self.windower.add(content[index])
         elif isinstance(content, Window):
             decoded.windows.append(content)
@@ -143,6 +171,11 @@ class PartitionWindower:
             self.windower.sweep()
         else:
             self._behind = self._behind + 1 if timestamp < self._swept_at - self._timeout_ms else 0
+
+
+def stored_births(data: bytes) -> Births:
+    """Return the births in what `dump` encoded, under any settings. Raises ValueError."""
+    return Births(msgspec.msgpack.decode(data, type=_Stored, dec_hook=_array).births)
 
 
 def _array(kind: type, data: bytes) -> Times | Values:

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.windowing.windower import RawWindow, Windower
+from seshapelets_stream.windowing.raw_window import RawWindow
+from seshapelets_stream.windowing.windower import Windower
 
 
 def rebuild_window(
@@ -18,6 +19,8 @@ def rebuild_window(
     `readings` are one sensor's, in their order on the topic. If they came very irregularly, its
     gaps may lie elsewhere than in the original window. Raises InvalidMessage for too many channels.
     """
+    if settings.cut.interval:
+        return _on_grid(settings, readings, first)
     starts = [index for index, each in enumerate(readings) if each.time >= first]
     if not starts:
         return None
@@ -39,3 +42,13 @@ def rebuild_window(
     windower.finish()
     raw = windower.completed[0] if windower.completed else None
     return replace(raw, rank=rank) if raw and raw.first == first else None
+
+
+def _on_grid(settings: InputSettings, readings: Sequence[Reading], first: int) -> RawWindow | None:
+    """A grid's windows start at fixed times, so cut them all, and keep the last at `first`."""
+    windower, found = Windower.of(settings.fields, settings.cut), None
+    for reading in (*readings, None):
+        windower.add(reading) if reading else windower.finish()
+        found = next((raw for raw in windower.completed if raw.first == first), found)
+        windower.completed.clear()
+    return found

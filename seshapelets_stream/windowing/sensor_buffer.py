@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from msgspec import Struct, field
 
+from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.window import Channels
 from seshapelets_stream.windowing.sampling_interval import MISSED_READING_RATIO, SamplingInterval
 
@@ -28,8 +29,8 @@ class Values(array):  # type: ignore[type-arg]
 class SensorBuffer(Struct, gc=False, array_like=True):
     """One sensor's points that wait for a window, and all else that `Windower` knows of it.
 
-    Checkpoints store every field by position, so adding, removing or reordering one needs a new
-    `checkpoint.FORMAT`. Times are in microseconds.
+    Checkpoints store every field by position, so a new one goes last, with a default. Times are in
+    microseconds.
     """
 
     channels: Channels  # the names of the values in each row
@@ -53,6 +54,7 @@ class SensorBuffer(Struct, gc=False, array_like=True):
     usual: Channels | None = None  # None sends every reading to the general path
     low: int = 0  # half a steady sensor's interval; otherwise 0, or -1 if times are shared
     high: int = 0  # the shortest interval that means a missing reading or a long gap
+    ahead: tuple[Reading, ...] = ()  # after a long gap, until the next shows if their time is wild
 
     def row_at(self, index: int) -> Row:
         width = len(self.channels)
@@ -98,7 +100,7 @@ class SensorBuffer(Struct, gc=False, array_like=True):
     def expect(self) -> None:
         """Set which readings the fast path may take next. Call it after the general path."""
         sampling = self.sampling
-        ready = sampling and self.row and not (self.unset or self.late_run)
+        ready = sampling and self.row and not (self.unset or self.late_run or self.ahead)
         self.usual = self.channels if ready else None
         if sampling and sampling.steady:
             self.low = sampling.interval // 2

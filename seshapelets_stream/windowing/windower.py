@@ -6,25 +6,21 @@ clock, so a replay gives the same windows. docs/readings.md states the rules.
 """
 
 import math
-import re
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import compress
-from typing import Self
 
 import numpy as np
-from msgspec import Struct
 from msgspec.structs import replace
 
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.messages.record import RecordPosition
-from seshapelets_stream.messages.values import check_channels, validate_values
-from seshapelets_stream.messages.window import Channels, Window
-from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.messages.values import check_channels
+from seshapelets_stream.messages.window import Channels
 from seshapelets_stream.windowing.fast_append import append_regular
+from seshapelets_stream.windowing.grid import GridWindower
+from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
 from seshapelets_stream.windowing.sampling_interval import (
     INITIAL_INTERVALS,
     MIN_INTERVALS,
@@ -39,52 +35,6 @@ from seshapelets_stream.windowing.sensor_buffer import (
     is_gap,
     rows_equal,
 )
-
-# A window's id: SENSOR@MILLISECONDS[.MICROSECONDS][+RANK].
-_WINDOW_ID = re.compile(r"(.*)@(-?[0-9]{1,18})(?:\.([0-9]{3}))?(?:\+([0-9]{1,9}))?", re.DOTALL)
-
-
-@dataclass
-class ReadingCounts:
-    """Counts of the readings received, and of each kind of irregular one, for the metrics."""
-
-    taken: int = 0  # all that were received
-    late: int = 0  # older than their sensor's newest, whether placed or dropped
-    repeated: int = 0  # duplicates, which were dropped
-    missing: int = 0  # skipped by a steady sensor, and so turned into gaps
-    abandoned: int = 0  # in no window, because their stretch ended first
-
-
-class RawWindow(Struct, frozen=True, gc=False):
-    """A full window as it was cut: not yet validated, and with NaN in its gaps."""
-
-    sensor: str
-    first: int  # the time of its first point, in microseconds
-    last: int  # and of its last
-    rank: int  # how many readings before its first had the same time
-    channels: Channels
-    values: Floats  # (n_channels, n_points)
-
-    @property
-    def id(self) -> str:
-        """Its sensor, first time in milliseconds and any rank: `pump-3@1766300000000.250+6`."""
-        milliseconds, rest = divmod(self.first, 1000)
-        fraction, rank = f".{rest:03d}" if rest else "", f"+{self.rank}" if self.rank else ""
-        return f"{self.sensor}@{milliseconds}{fraction}{rank}"
-
-    def window(self, source: RecordPosition | None) -> Window:
-        """Validate it and interpolate its gaps. Raises InvalidMessage, as for too many gaps."""
-        try:
-            values = validate_values(self.values)
-        except InvalidMessage as invalid:
-            raise InvalidMessage(invalid.fault, f"window {self.id}: {invalid}") from None
-        return Window(self.id, self.sensor, self.first // 1000, values, self.channels, source)
-
-
-def parse_window_id(window_id: str) -> tuple[str, int, int] | None:
-    """Split a `RawWindow.id` into sensor, first time in microseconds and rank, or give None."""
-    found = _WINDOW_ID.fullmatch(window_id)
-    return found and (found[1], int(found[2]) * 1000 + int(found[3] or 0), int(found[4] or 0))
 
 
 class Windower:
@@ -105,9 +55,13 @@ class Windower:
         self.new_sensors: list[str] | None = None  # collects new sensors, if it is a list
 
     @classmethod
-    def of(cls, fields: FieldSettings, cut: CutSettings) -> Self:
+    def of(cls, fields: FieldSettings, cut: CutSettings) -> "Windower | GridWindower":
         """The windower for these settings. The daemon and the file readers both build it here."""
-        return cls(cut, fields.channels)
+        return (GridWindower if cut.interval else cls)(cut, fields.required_channels)
+
+    def append_regular(self, contents: Sequence[object]) -> Iterator[int]:
+        """Take the regular readings, and yield the index of all else; see `fast_append.py`."""
+        return append_regular(self.buffers, contents)
 
     def add(self, reading: Reading) -> None:
         """Add one reading to its sensor's buffer, and cut any windows that it completes.
@@ -117,7 +71,7 @@ class Windower:
         """
         for _ in append_regular(self.buffers, [reading]):  # only if the fast path declines it
             buffer = self.buffers.get(reading.sensor) or self._new_buffer(reading)
-            self._add_general(buffer, reading)
+            self._add_unless_ahead(buffer, reading)
             buffer.expect()
 
     def sweep(self) -> None:
@@ -130,12 +84,15 @@ class Windower:
     def forget(self, sensor: str) -> None:
         """Drop a sensor's buffer. Its readings that are in no window count as abandoned."""
         buffer = self.buffers.pop(sensor)
+        self.counts.abandoned += len(buffer.ahead)
         self._end_stretch(buffer, len(buffer.times))
 
     def finish(self) -> None:
         """End the input: cut the full windows that were still waiting, and forget every sensor."""
         for sensor, buffer in list(self.buffers.items()):
-            buffer.unset = ()
+            for each in buffer.ahead:
+                self._add_general(buffer, each)
+            buffer.unset = buffer.ahead = ()
             if buffer.sampling is None:
                 self._init_interval(sensor, buffer)
             self._emit_full_windows(sensor, buffer)
@@ -152,6 +109,43 @@ class Windower:
         buffer = SensorBuffer(self._channels or reading.channels, reading.stamped, self._size)
         self.buffers[reading.sensor] = buffer
         return buffer
+
+    def _add_unless_ahead(self, buffer: SensorBuffer, reading: Reading) -> None:
+        """Add a reading. One after a long gap waits for the next, since its time may be wild.
+
+        If the next is back before the gap's end, only the readings that waited are lost.
+        """
+        waiting, sampling = buffer.ahead, buffer.sampling
+        is_ahead = bool(
+            sampling and buffer.row and reading.stamped and self._ends_stretch(buffer, reading.time)
+        )
+        same_point = all(
+            each.time == reading.time and {*each.channels}.isdisjoint(reading.channels)
+            for each in waiting
+        )
+        if is_ahead and same_point and len(waiting) < limits.MAX_CHANNELS:
+            buffer.ahead += (reading,)
+            return
+        buffer.ahead = ()
+        if waiting and not (is_ahead and reading.time >= waiting[0].time):
+            self.counts.abandoned += len(waiting)
+            self._add_unless_ahead(buffer, reading)
+            return
+        for each in (*waiting, reading):
+            self._add_general(buffer, each)
+
+    def _ends_stretch(self, buffer: SensorBuffer, time: int) -> bool:
+        """Whether the silence up to `time` is a long gap."""
+        assert buffer.sampling
+        too_many = self._missing(buffer, time) > limits.MAX_GAP_SHARE * self._size
+        return too_many or time - buffer.last > buffer.sampling.gap
+
+    def _missing(self, buffer: SensorBuffer, time: int) -> int:
+        """How many readings a steady sensor has skipped before `time`."""
+        interval, sampling = time - buffer.last, buffer.sampling
+        if sampling and sampling.steady and interval >= MISSED_READING_RATIO * sampling.interval:
+            return round(interval / sampling.interval) - 1
+        return 0
 
     def _add_general(self, buffer: SensorBuffer, reading: Reading) -> None:
         """The general path for one reading.
@@ -235,12 +229,9 @@ class Windower:
         """
         interval, sampling = time - buffer.last, buffer.sampling
         if sampling and buffer.row:
-            missing = 0
-            if sampling.steady and interval >= MISSED_READING_RATIO * sampling.interval:
-                missing = round(interval / sampling.interval) - 1
-            if interval > sampling.gap or missing > limits.MAX_GAP_SHARE * self._size:
+            if self._ends_stretch(buffer, time):
                 self._end_stretch(buffer, len(buffer.times))
-            elif missing:
+            elif missing := self._missing(buffer, time):
                 self.counts.missing += missing
                 parts = missing + 1
                 buffer.times.extend(buffer.last + interval * n // parts for n in range(1, parts))

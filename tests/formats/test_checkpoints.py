@@ -52,12 +52,17 @@ def test_a_successor_cuts_the_same_windows(sample):
 
 
 def test_the_fingerprint_covers_every_setting_that_changes_a_window():
-    base = InputSettings(cut=CutSettings(8))
+    base = InputSettings(fields=FieldSettings(quality_field="r"), cut=CutSettings(8, interval=1.0))
     changes = {"values_field": ("x",), "sensor_field": "s", "ts_field": "t", "id_field": "i"}
+    changes |= {"channel_field": "c", "each": "*", "preset": "opcua", "where": ("a=b",)}
+    changes |= {"tag_pattern": "{sensor}", "sensors": ("s",), "channel_names": ("c",)}
+    changes |= {"quality_field": "q", "good_quality": ("0",), "missing_value": ("1",)}
+    changes |= {"sample_type": "int8", "decimal_scale": 0}
     sizes = {"window_size": 9, "window_step": 2, "max_gap": 3.0, "sensor_timeout": 4.0}
+    sizes |= {"interval": 2.0, "fill": ("hold",)}
     assert [*changes, *sizes] == [each.name for each in fields(FieldSettings) + fields(CutSettings)]
     variants = [base, replace(base, format=FormatSettings("json"))]
-    variants += [replace(base, fields=FieldSettings(**{k: v})) for k, v in changes.items()]
+    variants += [replace(base, fields=replace(base.fields, **{k: v})) for k, v in changes.items()]
     variants += [replace(base, cut=replace(base.cut, **{k: v})) for k, v in sizes.items()]
     assert len({checkpoint.fingerprint(each, "g", "t") for each in variants}) == len(variants)
 
@@ -84,10 +89,11 @@ def test_the_position_of_each_field_of_a_sensor_s_buffer():
         usual=("z",),
         low=16,
         high=17,
+        ahead=(),
     )
     assert msgspec.json.decode(msgspec.json.encode(buffer, enc_hook=list)) == [
         *(["x"], True, 1, 2, [3.0], [4], [5.0], [6, True, False, 7], ["y"]),
-        *(8, 9, 10, 11, 12, 13, [14, 15], ["z"], 16, 17),
+        *(8, 9, 10, 11, 12, 13, [14, 15], ["z"], 16, 17, []),
     ]
 
 

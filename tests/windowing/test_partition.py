@@ -16,8 +16,8 @@ from seshapelets_stream.decoding.settings import (
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.reading import Reading, ReadingBatch
 from seshapelets_stream.windowing.partition import PartitionWindower
+from seshapelets_stream.windowing.raw_window import parse_window_id
 from seshapelets_stream.windowing.rebuild import rebuild_window
-from seshapelets_stream.windowing.windower import parse_window_id
 from tests.decoding.forms import START, record
 from tests.windowing.streams import inputs, stream, streams, summary
 

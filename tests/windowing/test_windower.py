@@ -8,7 +8,8 @@ from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.reading import Reading, new_reading
-from seshapelets_stream.windowing.windower import ReadingCounts, Windower, parse_window_id
+from seshapelets_stream.windowing.raw_window import parse_window_id
+from seshapelets_stream.windowing.windower import ReadingCounts, Windower
 
 
 def cut(readings, size=8, stamped=True, **settings):

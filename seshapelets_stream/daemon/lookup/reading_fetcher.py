@@ -9,6 +9,7 @@ from seshapelets_stream.broker.errors import Denied
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon.lookup.window_fetcher import WindowFetcher
+from seshapelets_stream.daemon.pipeline.checkpoint_store import saved_births
 from seshapelets_stream.decoding.envelope import Schemas
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import InputSettings
@@ -18,8 +19,8 @@ from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.state.entries import LookupResult
+from seshapelets_stream.windowing.raw_window import parse_window_id
 from seshapelets_stream.windowing.rebuild import rebuild_window
-from seshapelets_stream.windowing.windower import parse_window_id
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ class ReadingFetcher(WindowFetcher):
         super().__init__(
             connection, WindowDecoder(settings.fields, format, schemas), depth, on_wait
         )
-        self._settings, self._contents = settings, ReadingDecoder(settings.fields, format, schemas)
+        self._settings, self._contents = settings, ReadingDecoder.of(settings, schemas)
         self._index_builds, self._indexed_at, self._missed = 0, 0.0, False
 
     def sources(
@@ -78,13 +79,15 @@ class ReadingFetcher(WindowFetcher):
 
     def _window_at(self, source: RecordPosition, window_id: str | None) -> LookupResult:
         """Return the whole window at `source`, or else rebuild the one that its id names."""
-        whole = super()._window_at(source, window_id)
-        if whole.window or not (parsed_id := parse_window_id(window_id or "")):
+        whole, parsed_id = super()._window_at(source, window_id), parse_window_id(window_id or "")
+        if (whole.window and not (parsed_id and self._settings.cut.interval)) or not parsed_id:
             reason = "a window of readings is found by its 'id' and 'source' together"
             return whole if whole.window else LookupResult(None, reason)
         sensor, first, rank = parsed_id
         try:
             raw = rebuild_window(self._settings, self._readings(source, sensor, first), first, rank)
+            if raw is None and whole.window:
+                return whole
             if raw is None:
                 return LookupResult(None, f"Kafka has no readings of {window_id!r} up to {source}")
             return LookupResult(raw.window(source))
@@ -93,7 +96,10 @@ class ReadingFetcher(WindowFetcher):
 
     def _readings(self, source: RecordPosition, sensor: str, first: int) -> list[Reading]:
         """Return a sensor's readings, from just before the time `first` up to `source`."""
-        end, span = source.offset + 1, 1
+        end, span, cut = source.offset + 1, 1, self._settings.cut
+        births = saved_births(self._connection, self._settings, self._on_wait)
+        # On a grid, each channel's last reading before the window counts too.
+        lead = int(cut.gap_points * cut.interval_us) if cut.interval else 0
         earliest = max(self._reader().beginnings()[source.partition], end - _MAX_LOOKBACK)
         readings: list[Reading] = []
         while end > earliest:
@@ -101,13 +107,15 @@ class ReadingFetcher(WindowFetcher):
             found = [
                 reading
                 for records in self._read(source.partition, start, end)
-                for content in self._contents(records)
-                for reading in (content if isinstance(content, list) else (content,))
+                for reading in self._contents.items(records, births)
                 if isinstance(reading, Reading) and reading.sensor == sensor
             ]
             readings = found + readings
             # A sensor's very first window has nothing before it.
-            if (
+            if lead:
+                if _precede(readings, first - lead, first):
+                    break
+            elif (
                 not readings
                 or readings[0].time < first
                 or (readings[0].time == first and not found)
@@ -129,6 +137,18 @@ class ReadingFetcher(WindowFetcher):
         except Denied as error:
             log.warning("Labels for windows that another worker saw need their 'source': %s", error)
         return indexes
+
+
+def _precede(readings: list[Reading], start: int, first: int) -> bool:
+    """Whether a grid's readings reach back to `start`, or past the beginning of the run at `first`.
+
+    A backfill between them has earlier times too, so the run itself must have been met.
+    """
+    lead = first - start
+    if any(start - lead <= each.time <= start for each in readings):
+        return True
+    began = next((n for n, each in enumerate(readings) if start <= each.time <= first), 0)
+    return began > _MIN_SPAN
 
 
 def _index_assignments(

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.decoding.envelope import Schemas
+from seshapelets_stream.decoding.formats.sparkplug import Births
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
@@ -22,6 +23,7 @@ from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.span import Span, describe_time
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.entries import LookupResult
+from seshapelets_stream.windowing.grid import GridWindower
 from seshapelets_stream.windowing.windower import Windower
 
 # A topic is read whole up to this many bytes, where each record counts as at least the second
@@ -45,7 +47,7 @@ class _Collector:
     def __init__(self, span: Span, settings: InputSettings, size: int) -> None:
         self.span, self.windows, self._settings = span, SpanWindows(size), settings
         self._times: tuple[int, int] | None = None  # the earliest and latest of its sensors
-        self._windower: Windower | None = None
+        self._windower: Windower | GridWindower | None = None
         self._readings = 0
 
     def add(self, item: Item) -> None:
@@ -89,7 +91,7 @@ class _Collector:
             f"Kafka retains that sensor from {earliest} to {'' if whole else 'about '}{latest}",
         )
 
-    def _collect(self, windower: Windower) -> None:
+    def _collect(self, windower: Windower | GridWindower) -> None:
         for raw in windower.completed:
             with suppress(InvalidMessage):
                 self.windows.offer(raw.window(None))
@@ -115,11 +117,13 @@ class SpanSearch:
         schemas: Schemas | None,
         on_wait: Callable[[], None],
         max_whole_bytes: int = MAX_WHOLE_BYTES,
+        births: Callable[[], Births] = Births,
     ) -> None:
         self._reader, self._settings, self._on_wait = reader, settings, on_wait
         self._max_whole_bytes = max_whole_bytes
         self._windows = WindowDecoder(settings.fields, settings.format.format, schemas)
-        self._readings = ReadingDecoder(settings.fields, settings.format.format, schemas)
+        self._readings = ReadingDecoder.of(settings, schemas)
+        self._load_births, self._births = births, Births()
 
     def find(
         self, spans: Sequence[Span], size: int, partitions_of: Callable[[Span], set[int]]
@@ -129,6 +133,7 @@ class SpanSearch:
         `partitions_of` gives those in which a span's sensors were last seen. A large topic is only
         searched there, unless there are none.
         """
+        self._births = self._load_births()
         beginnings, ends = self._reader.beginnings(), self._reader.ends()
         ranges = {p: range(beginnings[p], end) for p, end in ends.items() if beginnings[p] < end}
         collectors = [_Collector(span, self._settings, size) for span in spans]
@@ -217,12 +222,7 @@ class SpanSearch:
         """Decode records as the poll loop does, and skip the invalid ones."""
         if self._settings.cut.window_size is None:
             return self._windows(records).windows
-        return (
-            item
-            for content in self._readings(records)
-            for item in (content if isinstance(content, list) else (content,))
-            if isinstance(item, Window | Reading)
-        )
+        return self._readings.items(records, self._births)
 
 
 def _ts(item: Item) -> int:

@@ -73,7 +73,10 @@ class WindowFetcher:
         if not decoded.windows:
             why = f": {decoded.refused[0][1]}" if decoded.refused else ""
             return LookupResult(None, f"there is no window at {source}{why}")
-        if window_id not in (None, (window := decoded.windows[0]).id):
+        window = next((each for each in decoded.windows if each.id == window_id), None)
+        if window is None and len(decoded.windows) > 1:
+            return LookupResult(None, f"the record at {source} has several windows; give an 'id'")
+        if window_id not in (None, (window := window or decoded.windows[0]).id):
             return LookupResult(None, f"the window at {source} has the id {window.id!r}")
         return LookupResult(window)
 

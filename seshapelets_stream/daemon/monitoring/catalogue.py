@@ -84,9 +84,10 @@ BROKER_UP = _gauge("broker_up", "1 if Kafka answered the last probe.", "each")
 READINGS = _counter("readings", "Single readings taken towards a window.")
 IRREGULAR = _counter(
     "irregular_readings",
-    "Readings that came late or twice, never came, or were given up with their window.",
-    kind=("late", "repeated", "missing", "abandoned"),
+    "Readings that came late or twice, never came, were given up or replaced, or held no number.",
+    kind=("late", "repeated", "missing", "abandoned", "conflicting", "unreadable"),
 )
+FILTERED = _counter("filtered_values", "Values and entries that the settings leave out.")
 ASSEMBLING = _gauge("sensors_assembling", "Sensors with a half-filled window.", "sum")
 
 # The clusters. A series goes away with its cluster.

@@ -47,6 +47,7 @@ class Reporter:
         metrics = self._metrics
         metrics.count(metric.RECORDS, by=len(batch.records))
         metrics.count(metric.TOMBSTONES, by=batch.tombstones)
+        metrics.count(metric.FILTERED, by=batch.filtered)
         metrics.observe(metric.BATCH, seconds)
         for record, invalid in batch.refused:
             metrics.count(metric.DEAD_LETTERS, invalid.fault)
@@ -72,11 +73,21 @@ class Reporter:
         self._summarise(windows=len(batch.windows), dead=len(batch.refused))
 
     def readings(
-        self, taken: int, late: int = 0, repeated: int = 0, missing: int = 0, abandoned: int = 0
+        self,
+        taken: int,
+        late: int = 0,
+        repeated: int = 0,
+        missing: int = 0,
+        abandoned: int = 0,
+        conflicting: int = 0,
+        filtered: int = 0,
+        unreadable: int = 0,
     ) -> None:
         """Count one batch's readings, and the irregular ones by kind."""
         self._metrics.count(metric.READINGS, by=taken)
         irregular = {"late": late, "repeated": repeated, "missing": missing, "abandoned": abandoned}
+        irregular |= {"conflicting": conflicting, "unreadable": unreadable}
+        self._metrics.count(metric.FILTERED, by=filtered)
         for kind, count in irregular.items():
             self._metrics.count(metric.IRREGULAR, kind, by=count)
 

@@ -26,6 +26,7 @@ class Batch:
     assignments: list[ProducerRecord] = field(default_factory=list)
     unassigned: list[Window] = field(default_factory=list)  # still worth sampling or labelling
     conditions: ConditionOutputs = field(default_factory=ConditionOutputs)
+    filtered: int = 0  # as in `Decoded`
 
     def dead_letters(self, topic: str, max_payload: int) -> list[ProducerRecord]:
         """Return a dead letter for each refused record. `topic` is the one that they came from."""
@@ -38,7 +39,7 @@ class Batch:
 def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingModel) -> Batch:
     """Assign the windows with the serving model. One with other channels becomes a dead letter."""
     batch = Batch(records, next_offsets(records), decoded.refused, decoded.tombstones)
-    batch.windows = decoded.windows
+    batch.windows, batch.filtered = decoded.windows, decoded.filtered
     # One window for each set of channels, which is all that `accepts` needs to be asked about.
     by_channels = dict(zip(map(attrgetter("channels"), batch.windows), batch.windows, strict=True))
     if not all(map(serving.accepts, by_channels.values())):

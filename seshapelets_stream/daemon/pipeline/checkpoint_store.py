@@ -15,6 +15,7 @@ from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.kafka_python.truncation import retriable_if_truncated
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.decoding.formats.sparkplug import Birth, Births
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import ProducerRecord
@@ -25,7 +26,7 @@ from seshapelets_stream.windowing.checkpoint import (
     fingerprint,
     read_checkpoints,
 )
-from seshapelets_stream.windowing.partition import PartitionWindower
+from seshapelets_stream.windowing.partition import PartitionWindower, stored_births
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +57,24 @@ def check_compacted(topic: Topic) -> None:
         )
 
 
+def saved_births(
+    connection: Connection, settings: InputSettings, on_wait: Callable[[], None]
+) -> Births:
+    """Return the Sparkplug births in the newest checkpoints, for reading from mid-topic.
+
+    Blocks on Kafka, but not for another format.
+    """
+    nodes: dict[str, dict[str, Birth]] = {}
+    if settings.format.format == "sparkplug":
+        with TopicReader(connection, connection.checkpoints_topic, wait=0.02) as reader:
+            records = list(reader.compacted(on_wait))
+        named = {(each.key or b"").partition(b"/")[0] for each in records}
+        for each in read_checkpoints(records, [int(name) for name in named if name.isdigit()]):
+            with suppress(ValueError):
+                nodes |= stored_births(each.content(None) or b"").nodes
+    return Births(nodes)
+
+
 class CheckpointStore:
     """Loads, saves and deletes each partition's checkpoints in the checkpoints topic.
 
@@ -73,6 +92,7 @@ class CheckpointStore:
         self._producer = KafkaPythonProducer(connection, self._topic.limit)
         self._known: dict[int, list[Checkpoint]] = {}  # those in the topic, by partition
         self._usable: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
+        self._births: dict[int, Births] = {}  # of Sparkplug, which outlast a change of settings
         self._fingerprint = fingerprint(settings, connection.group_id, connection.topics.windows)
 
     def load(self, positions: Mapping[int, int]) -> dict[int, PartitionWindower]:
@@ -81,8 +101,11 @@ class CheckpointStore:
         A partition with none is left out. This reads the whole topic, and must precede `start` and
         `save` for a newly assigned partition.
         """
+        self._births = {p: each for p, each in self._births.items() if p not in positions}
         found, usable = read_checkpoints(self._reader.compacted(self._on_wait), positions), {}
         for each in reversed(found):
+            if each.partition not in usable and each.offset <= positions[each.partition]:
+                self._note_births(each)
             wanted = each.partition not in usable and each.offset <= positions[each.partition]
             content = each.content(self._fingerprint) if wanted else None
             if content and not (each.mark and self._readings.has_lost(each.partition, each.mark)):
@@ -121,9 +144,9 @@ class CheckpointStore:
             )
             self._send_and_confirm([record for each in stale for record in each.tombstones()])
         self._known[partition], self._usable[partition] = [], []
-        self.save(
-            partition, windower := PartitionWindower(self._settings, first.offset), None, first
-        )
+        windower = PartitionWindower(self._settings, first.offset)
+        windower.births = self._births.pop(partition, windower.births)
+        self.save(partition, windower, None, first)
         return windower
 
     def save(
@@ -160,6 +183,11 @@ class CheckpointStore:
         self._producer.close()
         self._reader.close()
         self._readings.close()
+
+    def _note_births(self, checkpoint: Checkpoint) -> None:
+        if self._settings.format.format == "sparkplug" and checkpoint.partition not in self._births:
+            with suppress(ValueError):
+                self._births[checkpoint.partition] = stored_births(checkpoint.content(None) or b"")
 
     def _note_last(self) -> None:
         """Mark the topic's last record, unless an earlier loss has still to be noticed."""

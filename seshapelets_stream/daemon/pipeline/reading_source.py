@@ -4,7 +4,6 @@ import logging
 import math
 import time
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.interfaces import Consumer, RebalanceEvents
 from seshapelets_stream.daemon.monitoring.reporter import Reporter
 from seshapelets_stream.daemon.pipeline.checkpoint_store import CheckpointStore
+from seshapelets_stream.daemon.pipeline.loss_log import LossLog
 from seshapelets_stream.decoding.readings import Content, ReadingDecoder
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.errors import short_repr
@@ -29,8 +29,11 @@ log = logging.getLogger(__name__)
 # most about this many bytes for each reading or second.
 _CHECKPOINT_READINGS, _MAX_BYTES_PER_READING = 200_000, 8
 _CHECKPOINT_INTERVAL_S, _MAX_BYTES_PER_SECOND = 10.0, 50_000
-# Between two log lines of one kind. Irregular readings can come with every batch.
+# Between two warnings of a split sensor, which can come with every batch.
 _LOG_INTERVAL_S = 60.0
+
+# In the windows that one batch cuts from a partition. On a grid, a few readings can fill many.
+_MAX_BATCH_VALUES = 4_000_000
 
 _offset = attrgetter("offset")
 
@@ -70,6 +73,7 @@ class ReadingSource:
         checkpoints: CheckpointStore,
         reporter: Reporter,
         sensor_timeout: float,
+        on_grid: bool = False,
     ) -> None:
         self._consumer, self._decode, self._checkpoints = consumer, decode, checkpoints
         self._reporter, self._sensor_timeout = reporter, sensor_timeout
@@ -77,8 +81,8 @@ class ReadingSource:
         # By partition, the first offset not yet counted in the metrics, so that none counts twice.
         self._counted: dict[int, int] = {}
         self._rolled_back: set[int] = set()  # reset backwards, so their checkpoints are stale
-        self._irregular: Counter[str] = Counter()
-        self._logged_at = self._warned_at = -_LOG_INTERVAL_S
+        self._losses = LossLog(on_grid)
+        self._warned_at = -_LOG_INTERVAL_S
         self._checked_at = time.monotonic()
 
     def take(self, records: Sequence[Record]) -> tuple[Sequence[Record], Decoded]:
@@ -125,10 +129,7 @@ class ReadingSource:
                 self._save(partition, progress)
         buffers = (progress.windower.windower.buffers for progress in self._partitions.values())
         self._reporter.open_windows(sum(map(len, buffers)))
-        if +self._irregular and now - self._logged_at >= _LOG_INTERVAL_S:
-            counts = ", ".join(f"{count} {kind}" for kind, count in (+self._irregular).items())
-            log.info("Irregular readings: %s", counts)
-            self._logged_at, self._irregular = now, Counter()
+        self._losses.log_if_due(now)
 
     def close(self) -> None:
         self._checkpoints.close()
@@ -188,10 +189,14 @@ class ReadingSource:
             start, bisect_left(records, self._counted.get(partition, 0), key=_offset)
         )
         if first_uncounted:
-            windower.feed(records[:start], contents[:start], Decoded())
+            windower.feed(records[:start], contents[:start], None)
             windower.feed(records[start:first_uncounted], contents[start:first_uncounted], decoded)
         windower.windower.new_sensors = new_sensors
-        counts = vars(windower.feed(records[first_uncounted:], contents[first_uncounted:], decoded))
+        fresh = records[first_uncounted:], contents[first_uncounted:]
+        counts = vars(windower.feed(*fresh, decoded, _MAX_BATCH_VALUES))
+        if windower.next <= records[-1].offset:  # the rest come with the next batch
+            self._consumer.seek({partition: windower.next})
+            records = records[: bisect_left(records, windower.next, key=_offset)]
         windower.windower.new_sensors, progress.last = None, records[-1]
         self._counted[partition] = max(windower.next, self._counted.get(partition, 0))
         progress.unsaved, progress.fed_at = (
@@ -199,7 +204,7 @@ class ReadingSource:
             time.monotonic(),
         )
         self._reporter.readings(**counts)
-        self._irregular.update(counts | {"taken": 0})
+        self._losses.add(counts)
         self._warn_of_split_sensor(partition, new_sensors)
         return records[start:]
 

@@ -1,5 +1,6 @@
 """Extracts readings from a SenML pack (RFC 8428)."""
 
+from collections import defaultdict
 from typing import Any
 
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
@@ -12,7 +13,16 @@ _MAX_VERSION = 10  # the version that RFC 8428 defines; it forbids reading a lat
 _MIN_ABSOLUTE_TIME_S = 2**28  # by the RFC, a smaller time is relative to now
 _MAX_TIME_S = 10**11  # the year 5138; a larger time is probably not in seconds
 _SEPARATORS = ":/._-"  # between a sensor's name and a channel's
-_SENML_KEYS = frozenset(("bn", "bt", "bv", "bver", "n"))
+_SENML_KEYS = frozenset(("bn", "bt", "bv", "bver", "bu", "bs", "n"))
+
+
+class SenmlEntry(dict[str, Any]):
+    """A record with its base fields applied. Its keys `sensor` and `u` are always there."""
+
+    channel: str
+    value: float
+    time: int  # microseconds since 1970
+    stamped: bool
 
 
 def is_senml(pack: list[Any]) -> bool:
@@ -26,8 +36,20 @@ def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
     Each full name is a sensor. With `channels`, a name must end in one of them, and the rest of it
     is the sensor; other records are skipped. `now`, in microseconds, is the base of relative times.
     """
-    bases: dict[str, Any] = {"bn": "", "bt": 0, "bv": None, "bver": _MAX_VERSION}
-    longest_first, readings = sorted(channels, key=len, reverse=True), []
+    return [
+        new_reading(each["sensor"], each.time, each.stamped, {each.channel: each.value})
+        for each in senml_entries(pack, now, channels)
+    ]
+
+
+def senml_entries(pack: list[Any], now: int, channels: Channels) -> list[SenmlEntry]:
+    """Resolve the pack's base fields, and return its numeric records as entries for the mapping.
+
+    Where one name has several units, each unit is a channel of its own.
+    """
+    bases: dict[str, Any] = {"bn": "", "bt": 0, "bv": None, "bu": "", "bver": _MAX_VERSION}
+    longest_first, found = sorted(channels, key=len, reverse=True), []
+    units = defaultdict[str, set[str]](set)
     for record in pack:
         _check_record(record)
         bases |= {key: record[key] for key in bases if key in record}
@@ -48,10 +70,15 @@ def read_senml(pack: list[Any], now: int, channels: Channels) -> list[Reading]:
         stamped = time >= _MIN_ABSOLUTE_TIME_S * 10**6
         value = read_number(record["v"], "v") + read_number(bases["bv"] or 0, "bv")
         sensor = name.removesuffix(channel).rstrip(_SEPARATORS) or name if channel else name
-        readings.append(
-            new_reading(sensor, time if stamped else now + time, stamped, {channel: value})
-        )
-    return readings
+        units[name].add(unit := read_text(record.get("u") or bases["bu"] or "", "u"))
+        entry = SenmlEntry(record, sensor=sensor, u=unit)
+        entry.channel, entry.value, entry.stamped = channel, value, stamped
+        entry.time = time if stamped else now + time
+        found.append((name, entry))
+    for name, entry in found:
+        if len(units[name]) > 1:
+            entry.channel = f"{entry.channel} {entry['u']}".strip()
+    return [entry for _, entry in found]
 
 
 def _is_last_part(part: str, name: str) -> bool:

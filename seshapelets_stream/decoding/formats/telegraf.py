@@ -23,10 +23,10 @@ def read_metrics(metrics: list[Any], now: int, paths: FieldPaths) -> list[Readin
     """
     readings = []
     for metric in metrics:
-        if values := _values(metric, paths):
+        if values := metric_values(metric, paths):
             ts = paths.find_given(metric, "ts")
             time = now if ts is None else read_microseconds(ts, "timestamp")
-            readings.append(new_reading(_sensor(metric, paths), time, ts is not None, values))
+            readings.append(new_reading(metric_sensor(metric, paths), time, ts is not None, values))
     return readings
 
 
@@ -38,7 +38,7 @@ def _is_metric(document: object) -> bool:
     )
 
 
-def _values(metric: Document, paths: FieldPaths) -> dict[str, object]:
+def metric_values(metric: Document, paths: FieldPaths) -> dict[str, object]:
     """Return the fields that --values-field names, or by default all the numeric ones."""
     fields = metric["fields"]
     if not paths.channels:
@@ -47,7 +47,7 @@ def _values(metric: Document, paths: FieldPaths) -> dict[str, object]:
     return {name: value for name, value in found.items() if value is not None}
 
 
-def _sensor(metric: Document, paths: FieldPaths) -> object:
+def metric_sensor(metric: Document, paths: FieldPaths) -> object:
     """Return the sensor that --sensor-field names, or else Influx's series: name and all tags."""
     tags = metric.get("tags") or {}
     if not isinstance(tags, dict):

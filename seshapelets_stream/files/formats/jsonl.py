@@ -6,15 +6,16 @@ from itertools import islice
 from msgspec.structs import replace
 
 from seshapelets_stream.decoding.envelope import unpack
-from seshapelets_stream.decoding.field_paths import FieldPaths, find
-from seshapelets_stream.decoding.readings import read_content
-from seshapelets_stream.decoding.windows import is_series, read_window
+from seshapelets_stream.decoding.field_paths import FieldPaths, find, is_series
+from seshapelets_stream.decoding.readings import ReadingDecoder
+from seshapelets_stream.decoding.windows import read_window
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.windowing import FileReading
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
+from seshapelets_stream.messages.reading import Mapped
 from seshapelets_stream.messages.record import PlainRecord
 
 
@@ -42,7 +43,8 @@ def read_window_lines(source: FileSource) -> Iterator[Example]:
 
 def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
     """Yield the readings in each line, with that line's number and label."""
-    paths = FieldPaths(source.settings.fields)
+    fields, cut = source.settings.fields, source.settings.cut
+    paths, decoder = FieldPaths(fields), ReadingDecoder(fields, cut=cut)
     for index, (number, data) in enumerate(_messages(source)):
         with source.row(number):
             record = PlainRecord(0, index, index, None, data)
@@ -51,7 +53,10 @@ def read_reading_lines(source: FileSource) -> Iterator[FileReading]:
             label = _label(source, document)
             if isinstance(document, dict):
                 document.pop("label", None)  # or a reading with no sensor would be rejected
-            if not isinstance(readings := read_content(document, record, paths), list):
+            readings = decoder.read(document, record)
+            if not isinstance(readings, list) or (
+                isinstance(readings, Mapped) and readings.windows
+            ):
                 raise InvalidMessage(
                     MessageFault.WRONG_TYPE, "this is a whole window; leave out --window-size"
                 )

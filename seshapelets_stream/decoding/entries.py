@@ -1,0 +1,108 @@
+"""Walks a message along --each, to the entries that each hold one tag's value or one reading."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from seshapelets_stream.decoding.field_paths import find
+from seshapelets_stream.decoding.quality import as_word
+from seshapelets_stream.decoding.settings import FieldSettings
+from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
+
+# The objects in which an entry's fields are looked for: itself, and then those that enclose it. The
+# key that {name} matched is in an object of its own.
+Scopes = tuple[dict[Any, Any], ...]
+
+_WILDCARD = re.compile(r"(?:^|\.)(\*|\{\w+\})(?=\.|$)")
+
+
+def lookup(scopes: Scopes, paths: Sequence[str]) -> object:
+    """Return the value of the first of `paths` in the innermost scope that has any, or None."""
+    for scope in scopes:
+        if (found := find(scope, paths)) is not None:
+            return found
+    return None
+
+
+class EntryPath:
+    """The paths of --each, of which the first that fits a message is used, and --where.
+
+    `reserved` are the keys that hold a time or a name, and so are no entries of a map.
+    """
+
+    def __init__(self, settings: FieldSettings, reserved: Sequence[str]) -> None:
+        self._text = settings.each or ""
+        self._paths = [
+            [step for part in _WILDCARD.split(path) if (step := part.strip("."))]
+            for path in self._text.split("|")
+        ]
+        self._conditions = [
+            (path.split("|"), wanted, {as_word(each) for each in values})
+            for path, wanted, values in settings.conditions
+        ]
+        self._reserved = {each.lower() for each in reserved}
+
+    def entries(self, document: object, outer: Scopes) -> tuple[list[tuple[object, Scopes]], int]:
+        """Return each entry with its scopes, and how many --where left out.
+
+        Raises InvalidMessage if no path leads anywhere, or past the limit on entries.
+        """
+        for steps in self._paths:
+            walk = _Walk(self)
+            walk.visit(document, steps, outer)
+            if walk.entries or walk.left_out or walk.reached:
+                return walk.entries, walk.left_out
+        keys = zip(document if isinstance(document, dict) else (), range(8), strict=False)
+        names = ", ".join(short_repr(key) for key, _ in keys)
+        raise InvalidMessage(
+            MessageFault.NO_VALUES,
+            f"the message has nothing at {short_repr(self._text)}; "
+            f"its fields are {names or 'none'}: see --each",
+        )
+
+    def passes(self, scopes: Scopes, is_entry: bool = True) -> bool:
+        """Whether --where holds. A field that is absent fails `=`, once the entry is reached."""
+        for paths, wanted, values in self._conditions:
+            found = lookup(scopes, paths)
+            if (found is not None or is_entry) and (as_word(found) in values) != wanted:
+                return False
+        return True
+
+    def children(self, node: object, step: str) -> Iterator[tuple[object, Scopes]]:
+        """Yield what a wildcard runs over, each with the scope that names its key, if any."""
+        if isinstance(node, dict):
+            for key, child in node.items():
+                if str(key).lower() not in self._reserved:
+                    yield child, () if step == "*" else ({step[1:-1]: key},)
+        elif isinstance(node, list):
+            for index, child in enumerate(node):
+                yield child, () if step == "*" else ({step[1:-1]: index},)
+
+
+class _Walk:
+    """One message's walk along one path."""
+
+    def __init__(self, path: EntryPath) -> None:
+        self._path, self._visited = path, 0
+        self.entries: list[tuple[object, Scopes]] = []
+        self.left_out = 0
+        self.reached = False  # whether the last wildcard met a list or a map, even an empty one
+
+    def visit(self, node: object, steps: list[str], outer: Scopes, keys: Scopes = ()) -> None:
+        self._visited += 1
+        if self._visited > limits.MAX_ENTRIES:
+            raise InvalidMessage(
+                MessageFault.TOO_LARGE, f"the message has over {limits.MAX_ENTRIES} entries"
+            )
+        scopes = (*keys, node, *outer) if isinstance(node, dict) else (*keys, *outer)
+        if not self._path.passes(scopes, is_entry=not steps):
+            self.left_out += 1
+        elif not steps:
+            self.entries.append((node, scopes))
+        elif steps[0] == "*" or steps[0].startswith("{"):
+            self.reached |= len(steps) == 1 and isinstance(node, dict | list)
+            for child, key in self._path.children(node, steps[0]):
+                self.visit(child, steps[1:], scopes, key)
+        elif isinstance(node, dict | list) and (child := find(node, steps[:1])) is not None:
+            self.visit(child, steps[1:], scopes)
