@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import inspect
+import json
 import tomllib
 from collections.abc import Callable
 from functools import wraps
@@ -59,6 +60,30 @@ def set_options(context: typer.Context) -> tuple[set[str], set[str]]:
     given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
     typed = {name for name, source in sources.items() if source and source.name == "COMMANDLINE"}
     return given, typed
+
+
+def save_config(path: Path, *settings: Any) -> None:
+    """Write the settings that differ from their defaults as a new file for --config.
+
+    Secrets are left out, as are a client's own settings, which may hold some. Raises UserError.
+    """
+    lines = [
+        f"{each.name} = {_as_toml(value)}\n"
+        for part in settings
+        for each in dataclasses.fields(part)
+        if (value := getattr(part, each.name)) != each.default
+        and not (each.metadata["about"].secret or each.name.endswith("_setting"))
+    ]
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.writelines(lines)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _as_toml(value: Any) -> str:
+    """JSON's strings, numbers and arrays are TOML's too, but for one control character."""
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
 
 
 def _tuple_if_list(value: Any) -> Any:

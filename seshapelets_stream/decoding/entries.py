@@ -1,7 +1,6 @@
 """Walks a message along --each, to the entries that each hold one tag's value or one reading."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from seshapelets_stream.decoding.field_paths import find
@@ -13,8 +12,6 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, sho
 # The objects in which an entry's fields are looked for: itself, and then those that enclose it. The
 # key that {name} matched is in an object of its own.
 Scopes = tuple[dict[Any, Any], ...]
-
-_WILDCARD = re.compile(r"(?:^|\.)(\*|\{\w+\})(?=\.|$)")
 
 
 def lookup(scopes: Scopes, paths: Sequence[str]) -> object:
@@ -28,15 +25,12 @@ def lookup(scopes: Scopes, paths: Sequence[str]) -> object:
 class EntryPath:
     """The paths of --each, of which the first that fits a message is used, and --where.
 
-    `reserved` are the keys that hold a time or a name, and so are no entries of a map.
+    `reserved` are the paths that hold a time or a name, and so are no entries of a map.
     """
 
     def __init__(self, settings: FieldSettings, reserved: Sequence[str]) -> None:
         self._text = settings.each or ""
-        self._paths = [
-            [step for part in _WILDCARD.split(path) if (step := part.strip("."))]
-            for path in self._text.split("|")
-        ]
+        self._paths = [[*filter(None, path.split("."))] for path in self._text.split("|")]
         self._conditions = [
             (path.split("|"), wanted, {as_word(each) for each in values})
             for path, wanted, values in settings.conditions
@@ -69,15 +63,8 @@ class EntryPath:
                 return False
         return True
 
-    def children(self, node: object, step: str) -> Iterator[tuple[object, Scopes]]:
-        """Yield what a wildcard runs over, each with the scope that names its key, if any."""
-        if isinstance(node, dict):
-            for key, child in node.items():
-                if str(key).lower() not in self._reserved:
-                    yield child, () if step == "*" else ({step[1:-1]: key},)
-        elif isinstance(node, list):
-            for index, child in enumerate(node):
-                yield child, () if step == "*" else ({step[1:-1]: index},)
+    def is_reserved(self, path: str) -> bool:
+        return path.lower() in self._reserved
 
 
 class _Walk:
@@ -89,20 +76,35 @@ class _Walk:
         self.left_out = 0
         self.reached = False  # whether the last wildcard met a list or a map, even an empty one
 
-    def visit(self, node: object, steps: list[str], outer: Scopes, keys: Scopes = ()) -> None:
+    def visit(
+        self, node: object, steps: list[str], outer: Scopes, keys: Scopes = (), name: str = ""
+    ) -> None:
+        """Follow `steps` from `node`. `name` is the step that led to it, unless a wildcard did."""
         self._visited += 1
         if self._visited > limits.MAX_ENTRIES:
             raise InvalidMessage(
                 MessageFault.TOO_LARGE, f"the message has over {limits.MAX_ENTRIES} entries"
             )
-        scopes = (*keys, node, *outer) if isinstance(node, dict) else (*keys, *outer)
+        runs_over = bool(steps) and _is_wildcard(steps[0])
+        # In a field that holds the entries, one called "time" is a tag like any other.
+        is_scope = isinstance(node, dict) and not (name and runs_over)
+        scopes: Any = (*keys, node, *outer) if is_scope else (*keys, *outer)
         if not self._path.passes(scopes, is_entry=not steps):
             self.left_out += 1
         elif not steps:
             self.entries.append((node, scopes))
-        elif steps[0] == "*" or steps[0].startswith("{"):
-            self.reached |= len(steps) == 1 and isinstance(node, dict | list)
-            for child, key in self._path.children(node, steps[0]):
-                self.visit(child, steps[1:], scopes, key)
-        elif isinstance(node, dict | list) and (child := find(node, steps[:1])) is not None:
-            self.visit(child, steps[1:], scopes)
+        elif runs_over and isinstance(node, dict | list):
+            self.reached |= len(steps) == 1
+            for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+                if type(key) is int or not self._path.is_reserved(f"{name}.{key}".lstrip(".")):
+                    bound = () if steps[0] == "*" else ({steps[0][1:-1]: key},)
+                    self.visit(child, steps[1:], scopes, bound)
+        elif not runs_over:
+            for count in range(1, len(steps) + 1):  # a key may have dots in it
+                if (child := find(node, [step := ".".join(steps[:count])])) is not None:
+                    self.visit(child, steps[count:], scopes, name=step)
+                    break
+
+
+def _is_wildcard(step: str) -> bool:
+    return step == "*" or (step[:1], step[-1:]) == ("{", "}")

@@ -73,7 +73,7 @@ def unpack(
             if format == "msgpack" or invalid.fault != MessageFault.UNREADABLE:
                 raise
             # Cyrillic, Greek and Arabic letters start with the bytes of MessagePack's numbers.
-            if not (_is_text(data) and _LINE_PROTOCOL.match(data)):
+            if not (is_text(data) and _LINE_PROTOCOL.match(data)):
                 raise _unknown_binary(record) from None
     if format == "influx" or (format == "auto" and _LINE_PROTOCOL.match(data)):
         return Unpacked({"metrics": _unless_binary(read_lines, record, format)}, LINE_PROTOCOL)
@@ -86,12 +86,12 @@ def _unless_binary(read: Callable[[bytes], object], record: Record, format: Form
         return read(record.value or b"")
     except InvalidMessage as invalid:
         unreadable = format == "auto" and invalid.fault == MessageFault.UNREADABLE
-        if unreadable and not _is_text(record.value or b""):
+        if unreadable and not is_text(record.value or b""):
             raise _unknown_binary(record) from None
         raise
 
 
-def _is_text(data: bytes) -> bool:
+def is_text(data: bytes) -> bool:
     try:
         data.decode()
     except UnicodeDecodeError:

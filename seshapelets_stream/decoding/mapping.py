@@ -3,6 +3,7 @@
 It serves every setting beyond the four plain paths: entries, presets, names, quality and packing.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -60,7 +61,8 @@ class Mapping:
         self, fields: FieldSettings, format: Format = "auto", cut: CutSettings | None = None
     ) -> None:
         self._fields = given = with_preset(fields, format)
-        self._is_preset = given != fields  # its fields are optional, as in the formats
+        # A preset's fields are optional, as in the formats, but those that the user names are not.
+        self._named, self._is_preset = fields, given != fields
         self._joins = bool(cut and cut.interval)
         self._plain = FieldPaths(replace(given, sensor_field=None))
         self._values = {name: name.split("|") for name in given.channels}
@@ -77,7 +79,7 @@ class Mapping:
             _template(given.id_field or "id"),
         )
         names = [path for part in self._sensor[1::2] for path in part]
-        reserved = [] if given.preset == "opcua" else [*self._ts, *self._quality, *names]
+        reserved = [*self._ts, *self._quality, *names]
         bound = _PLACEHOLDER.findall(given.each or "")
         self._path = EntryPath(given, [each for each in reserved if each not in bound])
         self._selection = Selection(
@@ -153,8 +155,8 @@ class Mapping:
         """Return the sensor's name: from the message, or else the record's key, or else none."""
         if (name := _fill(self._sensor, scopes, "sensor")) is not None:
             return name
-        if self._fields.sensor_field and not self._is_preset:
-            raise missing_field_error(scopes[0], self._fields.sensor_field, "--sensor-field")
+        if self._named.sensor_field:
+            raise missing_field_error(scopes[0], self._named.sensor_field, "--sensor-field")
         return str(scopes[-1]["@key"] or "")
 
     def _time_of(self, scopes: Scopes) -> object:
@@ -162,13 +164,13 @@ class Mapping:
         if isinstance(scopes[0], SenmlEntry):
             return scopes[0].time
         ts = lookup(scopes, self._ts)
-        if ts is None and self._fields.ts_field and not self._is_preset:
-            raise missing_field_error(scopes[0], self._fields.ts_field, "--ts-field")
+        if ts is None and self._named.ts_field:
+            raise missing_field_error(scopes[0], self._named.ts_field, "--ts-field")
         return ts if ts is None or isinstance(ts, list) else read_microseconds(ts)
 
     def _metric_values(self, metric: Any) -> dict[str, object]:
         values, skipped = metric_values(metric, self._plain), {q.lower() for q in self._quality}
-        return {name: each for name, each in values.items() if name.lower() not in skipped}
+        return {name: each for name, each in values.items() if str(name).lower() not in skipped}
 
     def _values_of(self, node: object) -> dict[Any, object]:
         """Return an entry's raw values by name. A single one has the name ""."""
@@ -227,7 +229,7 @@ class Mapping:
                     # One tag of text must not cost its message's other tags.
                     result.unreadable += 1
                     if self._selection.channels:
-                        kept[name] = None
+                        kept[name] = math.nan
         return kept
 
     def _unpacked(self, value: object, quality: object) -> object:
@@ -240,7 +242,7 @@ class Mapping:
                 value = read_decimal(value, fields.decimal_scale)
         if not isinstance(value, list | np.ndarray):
             gap = not self._good.is_good(quality) or (markers and value in markers)
-            return None if gap else float(value) if isinstance(value, Decimal) else value
+            return math.nan if gap else float(value) if isinstance(value, Decimal) else value
         codes = quality if isinstance(quality, list) else [quality]
         if isinstance(quality, list) and len(codes) != len(value):
             raise InvalidMessage(
@@ -260,7 +262,10 @@ class Mapping:
         arrays = {name: each for name, each in values.items() if is_series(each)}
         sensor = group.sensor or DEFAULT_SENSOR
         if not arrays:
-            result.append(new_reading(sensor, time, stamped, values))
+            # A grid takes only a reading with no value at all for a gap, so those go apart.
+            gaps = {name: each for name, each in values.items() if self._joins and each != each}
+            parts = gaps, {name: each for name, each in values.items() if name not in gaps}
+            result.extend(new_reading(sensor, time, stamped, each) for each in parts if each)
         elif len(arrays) < len(values):
             name = next(name for name in values if name not in arrays)
             raise InvalidMessage(

@@ -65,10 +65,11 @@ class GridWindower:
         if isinstance(reading, Block):
             irregular, block_size = self._put_block(run, slot, reading), reading.samples.shape[1]
         else:
-            for name, value in zip(reading.channels, reading.values, strict=True):
-                irregular = (
-                    run.series[name].put(slot, time, value, self._is_held(name)) or irregular
-                )
+            # Beside other values, a null is a channel that was not sampled, as in a wide table.
+            pairs = list(zip(reading.channels, reading.values, strict=True))
+            for name, value in [each for each in pairs if not math.isnan(each[1])] or pairs:
+                series = run.series[name]
+                irregular = series.put(slot, time, value, self._is_held(name)) or irregular
             if slot < run.start and run.covered is not None and self._step <= self._size:
                 irregular = irregular or "late"
             if irregular != "repeated":
@@ -130,7 +131,7 @@ class GridWindower:
                 # A burst of wild times must not push out a run that is getting somewhere.
                 lone = [n for n, each in enumerate(runs) if each.first == each.newest]
                 self._close(sensor, runs.pop(lone[-1] if len(lone) > 1 else -1))
-            run = Run(slot, self._next_start(slot), slot, slot, slot, {})
+            run = Run(slot, self._next_start(slot), slot, slot, slot, {}, is_first=not runs)
             known = self._channels or (runs[0].series if runs else ())
             run.series = {name: Series() for name in known}
         runs.insert(0, run)
@@ -204,7 +205,8 @@ class GridWindower:
         window = RawWindow(sensor, first, last, 0, names, np.array(rows), next(iter(silent), None))
         self.completed.append(window)
         self._values_cut += window.values.size
-        if run.covered is None:
+        # A sensor's very first readings seldom start at a window's time, and that is no loss.
+        if run.covered is None and not run.is_first:
             self.counts.abandoned += run.waiting(start)
         run.covered, run.start = start + max(self._size, self._step), start + self._step
         for name in names:

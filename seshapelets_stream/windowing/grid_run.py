@@ -107,6 +107,7 @@ class Run(Struct, array_like=True):
     newest: int  # the highest slot of any reading
     series: dict[str, Series]
     covered: int | None = None  # one past the last slot that is in a window; None until the first
+    is_first: bool = False  # of its sensor
 
     def advance(self, slot: int, gap: int) -> None:
         """Note a reading. A jump of up to `gap` slots counts only once the next reading follows it.

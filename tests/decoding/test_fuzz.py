@@ -1,5 +1,6 @@
 """Whatever the bytes, a record ends as usable input or a dead letter, and nothing is raised."""
 
+import copy
 import json
 from typing import get_args
 
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from seshapelets_stream.admin.record_findings import Diagnosis
 from seshapelets_stream.decoding.formats.avro import avro_reader
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import (
@@ -17,6 +19,7 @@ from seshapelets_stream.decoding.settings import (
     Format,
     FormatSettings,
     InputSettings,
+    Preset,
 )
 from seshapelets_stream.decoding.windows import Decoded, WindowDecoder
 from seshapelets_stream.messages import limits
@@ -24,7 +27,8 @@ from seshapelets_stream.messages.commands import decode_command
 from seshapelets_stream.messages.dead_letter import dead_letter_record
 from seshapelets_stream.messages.window import window_document
 from seshapelets_stream.windowing.partition import PartitionWindower
-from tests.decoding import forms
+from tests.admin.detection.topics import TOPICS
+from tests.decoding import forms, sparkplug
 
 WINDOW = {"id": "w", "sensor": "s", "ts": forms.START, "values": [0.5 * n for n in range(8)]}
 PAIRS = [(forms.START + n, 0.5) for n in range(9)]
@@ -121,6 +125,68 @@ def test_every_decoder(format, values, fields, key, headers):
     check(decoded)
     assert counts.taken + len(decoded.windows) + len(decoded.refused) >= len(records)
     assert windower.dump()
+
+
+MAPPED = [
+    *(FieldSettings(preset=each) for each in get_args(Preset)),
+    FieldSettings(("v",), "{n}/{name}", "t", channel_field="x", each="values.*|{name}.*"),
+    FieldSettings(each="{n}", sensor_field="n", tag_pattern="{sensor}e{channel}", where=("v!=1",)),
+    FieldSettings(quality_field="n", missing_value=("0", "²"), channel_names=("x,y",)),
+    FieldSettings(sample_type="int16be", sensors=("s*",), id_field="{id}{ts}"),
+    FieldSettings(decimal_scale=2),
+]
+PLANT_SEEDS = [next(each.messages())[1] for each in TOPICS.values()]
+
+
+@st.composite
+def altered_inside(draw):
+    """A plant's message, with one value at any depth replaced."""
+    holder = [copy.deepcopy(draw(st.sampled_from([s for s in PLANT_SEEDS if type(s) is dict])))]
+    node, key = holder, 0
+    while isinstance(node[key], dict | list) and node[key] and draw(st.integers(0, 5)):
+        node = node[key]
+        key = draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+    node[key] = draw(documents | odd_keys)
+    return msgspec.msgpack.encode(holder[0])
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(messages | altered_inside(), max_size=4),
+    st.sampled_from(MAPPED),
+    st.sampled_from([CutSettings(8), CutSettings(8, interval=0.001, max_gap=9, fill=("x=hold",))]),
+)
+def test_the_mapping(values, fields, cut):
+    records = forms.records(values, key=b"s")
+    check(WindowDecoder(fields)(records))
+    check_readings(records, InputSettings(FormatSettings(), fields, cut))
+
+
+@settings(max_examples=300)
+@given(st.lists(damaged([sparkplug.BIRTH, sparkplug.DATA]), max_size=4), st.data())
+def test_sparkplug(values, data):
+    kinds = st.sampled_from(["DBIRTH", "DDATA", "DDEATH", "NDEATH", "NBIRTH", "DCMD", "X"])
+    records = [
+        forms.record(each, key=f"spBv1.0/g/{data.draw(kinds)}/n/d".encode(), offset=offset)
+        for offset, each in enumerate([sparkplug.BIRTH, *values])
+    ]
+    check_readings(
+        records, InputSettings(FormatSettings("sparkplug"), cut=CutSettings(8, interval=1))
+    )
+
+
+@settings(max_examples=60, deadline=None)
+@given(st.lists(messages | altered_inside(), min_size=1, max_size=3), st.sampled_from([None, 8]))
+def test_the_doctor(values, size):
+    records = forms.records(values * 12, key=b"s")
+    assert list(Diagnosis.of(records, InputSettings(cut=CutSettings(size)), None).findings())
+
+
+def check_readings(records, given):
+    windower = PartitionWindower(given, 0)
+    windower.feed(records, ReadingDecoder.of(given)(records), decoded := Decoded())
+    check(decoded)
+    assert PartitionWindower.load(given, windower.dump()).dump() == windower.dump()
 
 
 @settings(max_examples=600)

@@ -53,8 +53,9 @@ class Feed:
         first = START + 10 * number * SIZE
         return f"{kind}-{sensor}@{first}", self._shapes[kind][(number + sensor) % 50]
 
-    def ids(self):
-        counts = (max(self.rounds - sensor, 0) // SIZE for sensor in range(SENSORS))
+    def ids(self, on_grid):
+        """On a grid, a window is complete with the first reading of the next."""
+        counts = (max(self.rounds - sensor - on_grid, 0) // SIZE for sensor in range(SENSORS))
         return {self.window(s, n)[0] for s, count in enumerate(counts) for n in range(count)}
 
     def _run(self):
@@ -90,8 +91,10 @@ class Feed:
 
 @pytest.mark.timeout(1800 if THOROUGH else 600)
 @pytest.mark.parametrize(("mode", "client"), MODES)
-def test_every_window_and_label_survives(new_kafka, tmp_path, mode, client):
+@pytest.mark.parametrize("on_grid", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_every_window_and_label_survives(new_kafka, tmp_path, mode, client, on_grid):
     flags = [mode, "--client", client, "--window-size", SIZE, "--sample-size", 100]
+    flags += ["--interval", 0.01] * on_grid
     with relayed_kafka(new_kafka) as relayed:
         injector = Injector(*relayed, tmp_path, flags)
         with injector.plant as plant:
@@ -100,14 +103,14 @@ def test_every_window_and_label_survives(new_kafka, tmp_path, mode, client):
                 for fault in CHOSEN:
                     injector.inject(fault)
                 injector.settle()
-            audit(plant, feed, exactly_once=mode == "--exactly-once")
+            audit(plant, feed, exactly_once=mode == "--exactly-once", on_grid=on_grid)
 
 
-def audit(plant, feed, exactly_once):
+def audit(plant, feed, exactly_once, on_grid):
     eventually(lambda: plant.committed() == feed.records, "the last commit")
     assignments = plant.read("assignments")
     counts = Counter(each["id"] for each in assignments)
-    assert counts.keys() == feed.ids()
+    assert counts.keys() == feed.ids(on_grid)
     assert len({(each["id"], *each["source"].values()) for each in assignments}) == len(counts)
     letters = Counter(repr(each.headers) for each in plant.records("dead-letters"))
     assert len(letters) == feed.poison

@@ -7,6 +7,7 @@ import msgspec
 import pytest
 
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.decoding.formats.sparkplug import Birth
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import (
     CutSettings,
@@ -17,6 +18,7 @@ from seshapelets_stream.decoding.settings import (
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.windowing import checkpoint
+from seshapelets_stream.windowing.grid_run import Run, SensorGrid, Series
 from seshapelets_stream.windowing.partition import PartitionWindower
 from seshapelets_stream.windowing.sampling_interval import SamplingInterval
 from seshapelets_stream.windowing.sensor_buffer import SensorBuffer, Times, Values
@@ -103,3 +105,14 @@ def test_the_position_of_each_field_of_a_sensor_s_buffer():
 )
 def test_the_name_of_the_topic(state_topic, name):
     assert Connection(name="pumps", state_topic=state_topic).checkpoints_topic == name
+
+
+def test_the_position_of_each_field_of_a_grid_and_of_a_birth():
+    series = Series(slots=Times("q", [1]), values=Values("d", [2.0]), time=3, value=4.0, count=5)
+    places = {"first": 6, "start": 7, "previous": 8, "reached": 9, "newest": 10}
+    run = Run(**places, series={"x": series}, covered=11, is_first=True)
+    stored = SensorGrid(runs=[run], heard=False, last=12), Birth(names={1: "x"}, datatypes={"x": 9})
+    assert msgspec.json.decode(msgspec.json.encode(stored, enc_hook=list)) == [
+        [[[6, 7, 8, 9, 10, {"x": [[1], [2.0], 3, 4.0, 5]}, 11, True]], False, 12],
+        [{"1": "x"}, {"x": 9}],
+    ]

@@ -3,6 +3,7 @@
 The few Protobuf fields are read here, so that the base install needs no Protobuf library.
 """
 
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -104,7 +105,7 @@ class Births:
     def resolve(self, message: Message) -> dict[str, object]:
         """Note a birth, and return the message as a document with names and signed values.
 
-        A death gives each metric a null, so that no value is held past it. Raises InvalidMessage.
+        A death gives each metric a gap, so that no value is held past it. Raises InvalidMessage.
         """
         key = f"{message.group}/{message.node}"
         if message.type.endswith("BIRTH"):
@@ -112,7 +113,7 @@ class Births:
         devices, entries = self.nodes.get(key, {}), list[dict[str, object]]()
         if message.type.endswith("DEATH"):
             entries = [
-                {"device": device, "name": name, "value": None}
+                {"device": device, "name": name, "value": math.nan}
                 for device, birth in devices.items()
                 if message.type == "NDEATH" or device == message.device
                 for name, datatype in birth.datatypes.items()
@@ -197,7 +198,7 @@ def _metric(data: bytes) -> Metric:
         elif number >= 15:
             metric.value = value if number == 16 and isinstance(value, bytes) else "not a number"
     if is_null:
-        metric.value = None
+        metric.value = math.nan
     return metric
 
 
