@@ -11,7 +11,6 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from seshapelets_stream.config import check_bounds, flag, read_secret, setting
-from seshapelets_stream.decoding.quality import read_good_values
 from seshapelets_stream.decoding.selection import compile_pattern
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages import limits
@@ -128,7 +127,10 @@ class FieldSettings:
             raise UserError("--where takes PATH=VALUES or PATH!=VALUES, such as op=c,r")
         if self.good_quality and not (self.quality_field or self.preset):
             raise UserError("--good-quality needs --quality-field")
-        read_good_values(split_names(self.good_quality))
+        if self.good_quality:
+            from seshapelets_stream.decoding.quality import read_good_values  # loads numpy
+
+            read_good_values(split_names(self.good_quality))
         if self.tag_pattern is not None:
             compile_pattern(self.tag_pattern)
 

@@ -79,8 +79,11 @@ def is_senml_pack(document: Any) -> bool:
     )
 
 
-def find_each(nodes: Sequence[Any], depth: int = 0) -> str | None:
-    """Return the path to the entries in these parsed messages, or None if each is one entry."""
+def find_each(nodes: Sequence[Any], depth: int = 0, is_named: bool = False) -> str | None:
+    """Return the path to the entries in these parsed messages, or None if each is one entry.
+
+    `is_named` is whether an enclosing object names a machine. Numbered fields are then channels.
+    """
     if depth >= len(_WILDCARD_NAMES):
         return None
     if 2 * sum(bool(_objects([each])) for each in nodes) > len(nodes):
@@ -100,9 +103,12 @@ def find_each(nodes: Sequence[Any], depth: int = 0) -> str | None:
         return _join(wildcard, find_each(entries, depth + 1))
     plain = [key for key, each in children.items() if key not in nested and _has_numbers(each[0])]
     tags = [key for key in plain if not (words.TIME.search(key) or words.COUNTER.search(key))]
-    if (words.are_alike(tags) and not words.are_quantities(tags)) or find_pattern(tags, 2):
+    is_named = is_named or any(map(words.MACHINE.fullmatch, children))
+    if (words.are_alike(tags) and not (is_named or words.are_quantities(tags))) or find_pattern(
+        tags, 2
+    ):
         return wildcard
-    paths = [(len(each), key, find_each(each, depth)) for key, each in nested.items()]
+    paths = [(len(each), key, find_each(each, depth, is_named)) for key, each in nested.items()]
     found = [(n, _join(key, path)) for n, key, path in paths if path and not {*key} & {*"*{|"}]
     return max(found)[1] if found else None
 

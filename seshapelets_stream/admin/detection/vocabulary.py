@@ -9,6 +9,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 SENSOR = _words(r"sensor|device|machine|asset|equip|node|tag|name|host|topic|station|serial|id$")
+MACHINE = _words(r"(sensor|device|machine|asset|equipment)_?(id|name)?")
 CHANNEL = _words(r"axis|channel|metric|measur|signal|variable|propert|param|quantity|type|unit|^u$")
 TIME = _words(r"time|date|stamp|epoch|(^|[._])(t|ts|at|ms|us|ns)$")
 # The time at which a message passed some system, which is not when it was measured.

@@ -70,6 +70,11 @@ def tidy_readings():
     return (plain(s, level(s)) for s in range(SECONDS))
 
 
+@topic(channels=3)
+def numbered_probes_of_one_machine():
+    return (plain(s, {f"probe{k}": level(s, k) for k in (1, 2, 3)}) for s in range(SECONDS))
+
+
 @topic()
 def on_change():
     return (plain(s, level(s)) for s in range(SECONDS) if is_sent(s))

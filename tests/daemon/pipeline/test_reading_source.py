@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.broker.kafka_python.admin import Topic
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.daemon.pipeline import checkpoint_store
+from seshapelets_stream.daemon.pipeline import checkpoint_store, reading_source
 from seshapelets_stream.daemon.pipeline.reading_source import ReadingSource
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.settings import CutSettings, InputSettings
@@ -211,3 +211,15 @@ def test_a_sensor_in_two_partitions_is_named(monkeypatch, caplog):
     with caplog.at_level(logging.WARNING):
         worker.source.take([record(1, key=b"pump", partition=n) for n in (0, 1)])
     assert "Sensor 'pump' has readings in partitions 0 and 1" in caplog.text
+
+
+def test_a_batch_that_would_fill_too_many_windows_is_taken_in_parts(monkeypatch):
+    monkeypatch.setattr(reading_source, "_MAX_BATCH_VALUES", 200)
+    given_input = InputSettings(cut=CutSettings(8, max_gap=100, interval=1, fill=("hold",)))
+    messages = [{"sensor": "s", "ts": 10**9 + 80 * n, "value": n} for n in range(30)]
+    records = [record(each, offset=n) for n, each in enumerate(messages)]
+    worker = Worker(group := Group(records, monkeypatch), given_input)
+    first = worker.turn(100)
+    assert (len(first), group.offset) == (30, 5)
+    assert first + worker.finish() == undisturbed(records, given_input)
+    assert worker.taken == 30
