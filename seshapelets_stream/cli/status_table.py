@@ -31,6 +31,11 @@ def status_view(
     pinned = " (pinned)" if status.pinned else ""
     heading = f"Model {status.model}{pinned}: {status.shapelets} shapelets, "
     heading += f"fitted with {status.labels_in_model} of {labels}"
+    if status.resampled:
+        heading += (
+            f"\nIt resamples {status.resampled:,} labelled or sampled window(s) to its "
+            f"{status.points} points. If the sampling rate is the same, use --lengths keep"
+        )
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for column in ("Cluster", "Label", "Labels", counted, "Share"):
         table.add_column(column, justify="left" if column == "Label" else "right")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from seshapelets_stream.config import check_bounds, setting
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.method.options import FitOptions, IdleLimits, Method, Scaling
+from seshapelets_stream.method.options import FitOptions, IdleLimits, Lengths, Method, Scaling
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,9 @@ class EngineSettings:
     idle_channel: str | None = setting(
         None, "The channel that those two limits apply to, instead of all.", "NAME"
     )
+    lengths: Lengths = setting(
+        "resample", "For windows of another length; keep suits those at the same sampling rate."
+    )
 
     def __post_init__(self) -> None:
         check_bounds(self)
@@ -55,4 +58,6 @@ class EngineSettings:
     def fit(self) -> FitOptions:
         """The settings that a single fit takes."""
         idle = IdleLimits.of(self.idle_channel, self.idle_level, self.idle_deviation)
-        return FitOptions(self.method, self.scaling, self.n_clusters, self.seed, idle=idle)
+        return FitOptions(
+            self.method, self.scaling, self.n_clusters, self.seed, idle=idle, lengths=self.lengths
+        )

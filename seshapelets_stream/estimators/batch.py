@@ -23,11 +23,24 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from seshapelets_stream.method.arrays import MAX_VALUE, UNLABELLED, Floats, Ints
 from seshapelets_stream.method.clustering.fleet import Fleet
 from seshapelets_stream.method.fitting import fit_model
+from seshapelets_stream.method.model.lengths import (
+    assess_any_length,
+    distorted,
+    own_matches,
+    resampling_advice,
+    to_length,
+)
 from seshapelets_stream.method.model.model import Assessment
 from seshapelets_stream.method.model.serialisation import dump_model_file, load_model_file
 from seshapelets_stream.method.model.suggestion import suggest
-from seshapelets_stream.method.normalise import resample
-from seshapelets_stream.method.options import MIN_POINTS, FitOptions, IdleLimits, Method, Scaling
+from seshapelets_stream.method.options import (
+    MIN_POINTS,
+    FitOptions,
+    IdleLimits,
+    Lengths,
+    Method,
+    Scaling,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,9 +53,9 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
     to the other windows. A window then goes to the cluster of the nearest centroid. Cluster
     `i < len(classes_)` stands for the label `classes_[i]`, and any later cluster is unnamed.
 
-    After the fit, every method takes windows of any length, and resamples them to the fitted
-    length. A window's cluster and scores do not depend on the rest of its batch. The first use in
-    an installation is slow, while numba compiles the kernels.
+    After the fit, every method takes windows of any length: see `lengths`. A window's cluster and
+    scores do not depend on the rest of its batch. The first use in an installation is slow,
+    while numba compiles the kernels.
 
     Parameters
     ----------
@@ -62,6 +75,10 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         deviation is at most `idle_deviation`. With neither, idle windows are detected.
     idle_channel : int or None, default=None
         The index of the channel that those limits apply to. None is all of them.
+    lengths : {"resample", "keep"}, default="resample"
+        How a window of another length is matched. "resample" stretches it, which shifts its
+        frequencies, and warns. "keep" is for windows at the same sampling rate: a longer one is cut
+        into segments, and a shorter one is repeated.
 
     Attributes
     ----------
@@ -84,10 +101,9 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
     """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 15b80f5 had no idle parameters.
-        super().__setstate__(
-            dict.fromkeys(("idle_level", "idle_deviation", "idle_channel")) | state
-        )
+        # Release 15b80f5 had none of these parameters.
+        idle = dict.fromkeys(("idle_level", "idle_deviation", "idle_channel"))
+        super().__setstate__({**idle, "lengths": "resample", **state})
 
     def __init__(
         self,
@@ -98,6 +114,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         idle_level: float | None = None,
         idle_deviation: float | None = None,
         idle_channel: int | None = None,
+        lengths: Lengths = "resample",
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -106,6 +123,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         self.idle_level = idle_level
         self.idle_deviation = idle_deviation
         self.idle_channel = idle_channel
+        self.lengths = lengths
 
     def fit(
         self, X: ArrayLike, y: ArrayLike | None = None, sensors: ArrayLike | None = None
@@ -136,7 +154,9 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         """
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         idle = IdleLimits.of(self.idle_channel, self.idle_level, self.idle_deviation)
-        options = FitOptions(self.method, self.scaling, self.n_clusters, seed, idle=idle)
+        options = FitOptions(
+            self.method, self.scaling, self.n_clusters, seed, idle=idle, lengths=self.lengths
+        )
         windows = _as_windows(validate_data(self, X, dtype=np.float64, allow_nd=True))
         classes, labels = _as_labels(y, len(windows))
         if self.n_clusters is not None and self.n_clusters < len(classes):
@@ -145,7 +165,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
             )
             warnings.warn(message, stacklevel=2)
             options = replace(options, n_clusters=len(classes))
-        windows = resample(windows, max(windows.shape[2], MIN_POINTS))
+        windows = to_length(windows, max(windows.shape[2], MIN_POINTS), self.lengths)
         fit = fit_model(windows, labels, options, _as_fleet(sensors, len(windows)))
         self.classes_, self.model_, self.labels_ = classes, fit.model, fit.groups
         self.label_doubt_ = fit.doubt
@@ -244,7 +264,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
             Those four as `group`, `scores`, `distances` and `novelty`, with `confidence`, `novel`,
             `idle` and `embedding`. `match_shapelet` is the cluster's most characteristic shapelet,
             and `match_start` and `match_length` say where it fits best, in points of the fitted
-            length.
+            length, or with `lengths="keep"` in the window's own.
 
         Raises
         ------
@@ -254,7 +274,11 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
             If `X` is not finite, or has the wrong shape or number of channels.
         """
         windows = self._fitted_windows(X)
-        return self.model_.assess(windows)
+        found = assess_any_length(self.model_, windows)
+        if self.model_.lengths == "resample":
+            return found
+        start, length = own_matches(self.model_, found, windows.shape[2])
+        return replace(found, match_start=start, match_length=length)
 
     def suggest(self, X: ArrayLike, n: int = 10) -> Ints:
         """Pick the windows whose labels would improve the model most (active learning).
@@ -274,7 +298,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         ndarray of shape (min(n, n_windows),)
             Distinct row numbers of `X`, best first.
         """
-        windows = self._fitted_windows(X)
+        windows = self._at_fitted_length(X)
         return suggest(self.model_, windows, n)
 
     def plot(self, X: ArrayLike, n: int = 6) -> "Figure":
@@ -299,7 +323,7 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
         """
         from seshapelets_stream.estimators.plot import plot_shapelets
 
-        windows = self._fitted_windows(X)
+        windows = self._at_fitted_length(X)
         return plot_shapelets(self.model_, windows, [str(name) for name in self.classes_], n)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -354,17 +378,24 @@ class SEShapelets(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixi
     def _n_features_out(self) -> int:
         return self.model_.n_shapelets
 
+    def _at_fitted_length(self, X: ArrayLike) -> Floats:
+        windows = self._fitted_windows(X)
+        return to_length(windows, self.model_.n_points, self.model_.lengths)
+
     def _fitted_windows(self, X: ArrayLike) -> Floats:
-        """Validate `X` against the fitted model, and resample it to the model's length."""
+        """Validate `X` against the fitted model, and warn if it will be resampled."""
         check_is_fitted(self)
-        # With `ensure_2d` off, any length passes: it is resampled to the model's.
+        # With `ensure_2d` off, any length passes.
         checks = {"dtype": np.float64, "allow_nd": True, "ensure_2d": False}
         windows = _as_windows(validate_data(self, X, reset=False, **checks))
         if windows.shape[1] != self.model_.n_channels:
             raise ValueError(
                 f"X has {windows.shape[1]} channel(s), but the model has {self.model_.n_channels}"
             )
-        return resample(windows, self.model_.n_points)
+        if len(points := distorted(self.model_, np.array(windows.shape[2:]))):
+            advice = resampling_advice("Windows", points, self.model_.n_points, 'lengths="keep"')
+            warnings.warn(advice, stacklevel=3)
+        return windows
 
 
 def _as_windows(array: Floats) -> Floats:

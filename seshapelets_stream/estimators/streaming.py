@@ -3,6 +3,7 @@
 Pickles name this module's path and the class's attributes, private ones too, so they must stay.
 """
 
+import warnings
 from collections.abc import Hashable, Mapping
 from numbers import Integral
 from typing import Any
@@ -21,7 +22,9 @@ from seshapelets_stream.messages.events import Event, Rejected
 from seshapelets_stream.messages.fields import read_time
 from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window, describe_channels
-from seshapelets_stream.method.options import Method, Scaling
+from seshapelets_stream.method.model.lengths import distorted, resampling_advice
+from seshapelets_stream.method.model.model import Model
+from seshapelets_stream.method.options import Lengths, Method, Scaling
 
 # The engine's refresh policy is set in seconds, and here this many windows stand for one. So its
 # longest wait after a label, 3 s, is 60 windows. Fewer would refresh sooner, and more often.
@@ -33,7 +36,7 @@ class StreamingSEShapelets(Clusterer):
 
     A window `x` is a sequence of points, a dict from position to value, or a dict from channel name
     to points. It needs at least 8 points. Gaps (NaN or None) are interpolated, and a window of
-    another length is resampled to the model's.
+    another length is matched as `lengths` says.
 
     A cluster's id keeps its meaning and is never reused. The model is refreshed, which means fitted
     again, inside `learn_one`: within 60 windows of a new label, on drift, as the sample grows, and
@@ -62,6 +65,10 @@ class StreamingSEShapelets(Clusterer):
         deviation is at most `idle_deviation`. With neither, idle windows are detected.
     idle_channel : str or None, default=None
         The name of the channel that those limits apply to. None is all of them.
+    lengths : {"resample", "keep"}, default="resample"
+        How a window of another length is matched. "resample" stretches it, which shifts its
+        frequencies, and warns. "keep" is for windows at the same sampling rate: a longer one is cut
+        into segments, and a shorter one is repeated.
 
     Raises
     ------
@@ -81,9 +88,11 @@ class StreamingSEShapelets(Clusterer):
     'square'
     """
 
-    idle_level: float | None = None  # these three are absent from a pickle of release 15b80f5
+    idle_level: float | None = None  # these five are absent from a pickle of release 15b80f5
     idle_deviation: float | None = None
     idle_channel: str | None = None
+    lengths: Lengths = "resample"
+    _warned_of_length = False
 
     def __init__(
         self,
@@ -97,12 +106,13 @@ class StreamingSEShapelets(Clusterer):
         idle_level: float | None = None,
         idle_deviation: float | None = None,
         idle_channel: str | None = None,
+        lengths: Lengths = "resample",
     ) -> None:
         self.n_clusters, self.method, self.scaling = n_clusters, method, scaling
         self.refresh_every, self.sample_size = refresh_every, sample_size
         self.label_buffer, self.seed = label_buffer, seed
         self.idle_level, self.idle_deviation = idle_level, idle_deviation
-        self.idle_channel = idle_channel
+        self.idle_channel, self.lengths = idle_channel, lengths
         try:
             settings = EngineSettings(
                 method=method,
@@ -116,6 +126,7 @@ class StreamingSEShapelets(Clusterer):
                 idle_level=idle_level,
                 idle_deviation=idle_deviation,
                 idle_channel=idle_channel,
+                lengths=lengths,
             )
         except UserError as error:
             raise ValueError(str(error).replace("--", "").replace("-", "_")) from None
@@ -256,7 +267,16 @@ class StreamingSEShapelets(Clusterer):
         if serving and not serving.accepts(window):
             expected = describe_channels(serving.version.channels)
             raise ValueError(f"x has {describe_channels(channels)}, but the model reads {expected}")
+        other_length = serving and values.shape[1] != serving.model.n_points
+        if serving and other_length and not self._warned_of_length:
+            self._warn_if_resampled(serving.model, values.shape[1])
         return window
+
+    def _warn_if_resampled(self, model: Model, own_points: int) -> None:
+        if len(points := distorted(model, np.array([own_points]))):
+            self._warned_of_length = True
+            advice = resampling_advice("Windows", points, model.n_points, 'lengths="keep"')
+            warnings.warn(advice, stacklevel=4)
 
 
 def _read_ts(ts: Any) -> int:

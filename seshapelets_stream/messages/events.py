@@ -21,6 +21,7 @@ class Trigger(StrEnum):
     COMMAND = "command"  # an operator asked for it
     LABELS = "labels"  # the labels differ from those of the serving model
     SETTINGS = "settings"  # the fit options differ from those of the serving model
+    CHANNELS = "channels"  # most of the stream has other channels than the serving model
     DRIFT = "drift"  # novelty rose under the serving model
     FOLLOW_UP = "follow_up"  # the serving model saw only the start of a change or a backlog
     GROWTH = "growth"  # the sample has doubled or filled up since the serving model
@@ -236,6 +237,7 @@ _TRIGGER_PHRASES: dict[str, str] = {
     Trigger.COMMAND: "a refresh command",
     Trigger.LABELS: "changed labels",
     Trigger.SETTINGS: "changed settings",
+    Trigger.CHANNELS: "a change of channels",
     Trigger.DRIFT: "drift",
     Trigger.FOLLOW_UP: "more windows since the last model",
     Trigger.GROWTH: "a larger sample",

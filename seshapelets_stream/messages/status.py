@@ -44,3 +44,5 @@ class Status(Struct, frozen=True):
     conditions: bool = False  # whether this worker keeps the sensors' conditions
     sampling_rate: float | None = None  # points a second in a window, if that is known
     labels_given: int = 0  # `labels`, with all the windows of a span counted as one
+    points: int | None = None  # the serving model's length of window
+    resampled: int = 0  # labelled and sampled windows that it resamples from another length

@@ -83,7 +83,7 @@ def _fit_running(windows: Floats, labels: Ints, options: FitOptions, fleet: Flee
         fit_default(*given, fleet.take(rows)) if options.method == "default" else fit_paper(*given)
     )
     noise.doubt[rows], noise.rival[rows] = fitted_noise.doubt, fitted_noise.rival
-    model = replace(model, loudest=moments(windows).deviation.max(axis=0))
+    model = replace(model, loudest=moments(windows).deviation.max(axis=0), lengths=options.lengths)
     if len(rest := np.flatnonzero(groups == UNLABELLED)):
         groups[rest] = model.assess(windows[rest]).group
     return Fit(model, groups, noise.doubt, noise.rival, stopwatch.seconds)

@@ -8,6 +8,8 @@ from typing import Literal, get_args
 
 Method = Literal["default", "paper"]
 Scaling = Literal["auto", "raw", "normalised"]
+# How a window of another length is matched: stretched to the model's, or at its own sampling rate.
+Lengths = Literal["resample", "keep"]
 
 MIN_POINTS = 4  # points in a window; the default method's shortest candidate spans this many
 MAX_POINTS = 2**24  # points in a window; float32 counts positions exactly up to here
@@ -48,10 +50,11 @@ class FitOptions:
     # labels evidence of an unnamed group.
     random_labels: bool = True
     idle: IdleLimits | None = None  # None: the default method detects idle windows itself
+    lengths: Lengths = "resample"
 
     def __post_init__(self) -> None:
-        for name, allowed in (("method", get_args(Method)), ("scaling", get_args(Scaling))):
-            if getattr(self, name) not in allowed:
+        for name, choice in (("method", Method), ("scaling", Scaling), ("lengths", Lengths)):
+            if getattr(self, name) not in (allowed := get_args(choice)):
                 raise ValueError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}")
         if self.n_clusters is not None and self.n_clusters < 1:
             raise ValueError(f"n_clusters must be at least 1, not {self.n_clusters}")
@@ -65,8 +68,9 @@ class FitOptions:
         it upgrades.
         """
         idle = "" if self.idle is None else f", idle={self.idle!r}"
+        lengths = "" if self.lengths == "resample" else f", lengths={self.lengths!r}"
         return (
             f"FitOptions(method={self.method!r}, scaling={self.scaling!r}, "
             f"n_clusters={self.n_clusters!r}, seed={self.seed!r}, "
-            f"random_labels={self.random_labels!r}{idle})"
+            f"random_labels={self.random_labels!r}{idle}{lengths})"
         )

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from msgspec.structs import replace
 
 from seshapelets_stream.engine.local import LocalEngine
+from seshapelets_stream.engine.serving.length_warning import LengthWarning
 from seshapelets_stream.engine.serving.sampler import BURST, TURNOVER_S
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.errors import UserError
@@ -51,9 +53,9 @@ def assign_examples(
     """Yield each assignment, with its window, and the window's label if that was held back.
 
     `share` must be the one given to `learn_examples`. Raises UserError for a window whose channels
-    are not the model's.
+    are not the model's. It logs one warning if windows are resampled.
     """
-    serving = engine.state.serving
+    serving, warning = engine.state.serving, LengthWarning()
     for batch in _batches(examples, share):
         windows = [example.window for example, _ in batch]
         for window in windows:
@@ -62,6 +64,7 @@ def assign_examples(
                     f"window {window.id} has {describe_channels(window.channels)}, "
                     f"but the others have {describe_channels(serving.version.channels)}"
                 )
+        warning.check(engine.state, np.array([w.values.shape[1] for w in windows]), engine.now)
         held_back = (None if revealed else example.label for example, revealed in batch)
         yield from zip(engine.assign(windows), windows, held_back, strict=True)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
-from itertools import repeat
+from itertools import compress, repeat
 from operator import attrgetter
 from statistics import mode
 from typing import Any
@@ -16,9 +16,10 @@ from seshapelets_stream.messages.float_json import json_rows, rounded
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.window import Channels, Window, channels_match
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
+from seshapelets_stream.method.model.lengths import assess_any_length, own_matches, to_length
 from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD, Assessment, Model
 from seshapelets_stream.method.model.serialisation import load_model
-from seshapelets_stream.method.normalise import resample
+from seshapelets_stream.method.options import Lengths
 from seshapelets_stream.state.entries import ModelVersion
 
 # Values scored at once: 8 MB. It bounds memory when short windows are stretched for a long model.
@@ -39,6 +40,7 @@ class Predictions:
     match: Ints  # shapelet, start, length; in the window's own points
     likely: Ints | None = None  # the likeliest named cluster; None if none is named
     idle: Bools | None = None  # whether the machine is off
+    points: Ints | None = None  # the window's own length
 
     @property
     def novel(self) -> Bools:
@@ -90,37 +92,62 @@ class ServingModel:
         }
 
     def accepts(self, window: Window) -> bool:
-        """Whether the window has the model's channels. Any length is accepted, and resampled."""
+        """Whether the window has the model's channels. Any length is accepted."""
         layout = self.version.channels
         return window.channels == layout or channels_match(window.channels, layout)
 
     def stack(self, windows: Sequence[Window]) -> Floats:
         """Return the windows as one array, in the model's length and order of channels."""
-        return stack(windows, self.version.channels, self.model.n_points)
+        return stack(windows, self.version.channels, self.model.n_points, self.model.lengths)
+
+    def matched_segments(self, windows: Sequence[Window], starts: Ints) -> Floats:
+        """As `stack`, but of a longer window the segment at its `Assessment.segment_start`."""
+        model, layout = self.model, self.version.channels
+        rows = [
+            to_length(window.values, model.n_points, model.lengths, start)
+            for window, start in zip(windows, starts.tolist(), strict=True)
+        ]
+        return _in_layout(rows, layout)
 
     def assess(self, windows: Sequence[Window]) -> Assessment:
         """Return the model's full output for one or more windows, all of which it `accepts`."""
-        step = max(1, _MAX_CHUNK_VALUES // (self.model.n_channels * self.model.n_points))
+        if self.model.lengths == "resample":
+            return self._assess_as(windows, self.model.n_points)
+        # Shorter windows are repeated to the model's length, and each longer length goes apart.
+        points = np.maximum([window.values.shape[1] for window in windows], self.model.n_points)
+        if points.min() == points.max():
+            return self._assess_as(windows, int(points[0]))
         parts = [
-            self.model.assess(self.stack(windows[start : start + step]))
-            for start in range(0, len(windows), step)
+            self._assess_as(list(compress(windows, points == each)), int(each))
+            for each in np.unique(points)
         ]
-        if len(parts) == 1:
-            return parts[0]
-        names = [column.name for column in fields(Assessment)]
-        return Assessment(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+        return _joined(parts, np.argsort(np.argsort(points, kind="stable")))
+
+    def _assess_as(self, windows: Sequence[Window], n_points: int) -> Assessment:
+        """Assess the windows as arrays of `n_points`, a bounded number at a time."""
+        model, layout = self.model, self.version.channels
+        step = max(1, _MAX_CHUNK_VALUES // (model.n_channels * n_points))
+        parts = [
+            assess_any_length(
+                model, stack(windows[at : at + step], layout, n_points, model.lengths)
+            )
+            for at in range(0, len(windows), step)
+        ]
+        return parts[0] if len(parts) == 1 else _joined(parts, slice(None))
 
     def predict(self, windows: Sequence[Window]) -> Predictions:
         """Return what an assignment needs of `assess`, with cluster ids in place of groups."""
         found = self.assess(windows)
+        points = np.array([window.values.shape[1] for window in windows])
         return Predictions(
             cluster=self.cluster_of_group[found.group],
             confidence=found.confidence,
             novelty=found.novelty,
             distances=found.distances,
-            match=self._matches(found, np.array([window.values.shape[1] for window in windows])),
+            match=np.column_stack([found.match_shapelet, *own_matches(self.model, found, points)]),
             likely=self._likeliest(found.scores),
             idle=found.idle,
+            points=points,
         )
 
     def _likeliest(self, scores: Floats) -> Ints | None:
@@ -170,14 +197,11 @@ class ServingModel:
             repeat(None) if likely is None else map(self.names.get, likely.tolist()),
         )
 
-    def _matches(self, found: Assessment, lengths: Ints) -> Ints:
-        """Rescale each match from the model's length to that of its own window, in `lengths`."""
-        match = np.column_stack([found.match_shapelet, found.match_start, found.match_length])
-        match = match.astype(np.int64)
-        end = -(-(match[:, 1] + match[:, 2]) * lengths // self.model.n_points)
-        match[:, 1] = match[:, 1] * lengths // self.model.n_points
-        match[:, 2] = end - match[:, 1]
-        return match
+
+def _joined(parts: Sequence[Assessment], rows: Ints | slice) -> Assessment:
+    """Return these rows of the parts, put end to end."""
+    names = [column.name for column in fields(Assessment)]
+    return Assessment(**{n: np.concatenate([getattr(p, n) for p in parts])[rows] for n in names})
 
 
 def _unpickled(
@@ -187,16 +211,26 @@ def _unpickled(
     return ServingModel(version, cached_model(version.model), cluster_of_group, names)
 
 
-def stack(windows: Sequence[Window], layout: Channels, n_points: int) -> Floats:
+def stack(
+    windows: Sequence[Window], layout: Channels, n_points: int, lengths: Lengths = "resample"
+) -> Floats:
     """Return the windows as an array of shape (n_windows, n_channels, n_points).
 
-    Windows of another length are resampled, and the channels are put in the order of `layout`.
+    Windows of another length go through `to_length`, and the channels are put in the order of
+    `layout`.
     """
     rows = [
-        window.values if window.values.shape[1] == n_points else resample(window.values, n_points)
-        for window in windows
+        each.values
+        if each.values.shape[1] == n_points
+        else to_length(each.values, n_points, lengths)
+        for each in windows
     ]
-    stacked = np.concatenate(rows).reshape(len(windows), len(layout), n_points)
+    return _in_layout(rows, layout)
+
+
+def _in_layout(rows: list[Floats], layout: Channels) -> Floats:
+    """Stack equally long windows, whose channels are sorted by name, in the order of `layout`."""
+    stacked = np.concatenate(rows).reshape(len(rows), len(layout), -1)
     if list(layout) == sorted(layout):
         return stacked
     return np.ascontiguousarray(stacked[:, [sorted(layout).index(name) for name in layout]])

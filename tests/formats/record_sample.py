@@ -84,7 +84,7 @@ def record_state(folder):
         assert plant.run("export", folder / "export.json").returncode == 0
     values = np.array([each["values"] for each in stream])
     values = np.vstack([values, np.zeros((20, 32))])  # idle
-    model = SEShapelets().fit(values, np.array([0, 1, 2] * 3 + [-1] * 71))
+    model = SEShapelets(lengths="keep").fit(values, np.array([0, 1, 2] * 3 + [-1] * 71))
     model.save(folder / "estimator.model")
     for each in probes:
         each["estimator"] = model.transform([each["window"]["values"]])[0].tolist()

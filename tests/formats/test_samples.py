@@ -94,6 +94,13 @@ def test_the_idle_rule_and_trust_of_model_2():
     assert len(model.model_.centroids.trust) == len(model.model_.centroids.owners)
 
 
+@each_sample("state")
+def test_only_model_3_keeps_lengths(sample):
+    expected = "keep" if sample.name == "state-1-export-1-model-3" else "resample"
+    assert SEShapelets.load(sample / "estimator.model").model_.lengths == expected
+    assert imported(sample / "estimator.model").serving.model.lengths == expected
+
+
 @pytest.mark.parametrize(
     ("change", "said"),
     [

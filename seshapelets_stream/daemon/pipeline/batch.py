@@ -46,7 +46,8 @@ def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingMo
         batch.windows = [window for window in decoded.windows if serving.accepts(window)]
         batch.unassigned = [window for window in decoded.windows if not serving.accepts(window)]
         by_source = {RecordPosition(record.partition, record.offset): record for record in records}
-        batch.refused += [
+        # A new list, since the loop may yet hold these windows and use `decoded` again.
+        batch.refused = decoded.refused + [
             (by_source[window.source], channel_mismatch(window, serving))
             for window in batch.unassigned
             if window.source in by_source
@@ -60,8 +61,8 @@ def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingMo
 def hold_batch(records: Sequence[Record], decoded: Decoded, held: dict[int, int]) -> Batch:
     """Return a batch of only the records before each partition's first window.
 
-    This is for when there is no model, or during a `ColdStartHold`. `held` gains those windows'
-    offsets: they wait in Kafka, not in memory.
+    This is for when there is no model, or during a `ColdStartHold` or a `ChannelHold`. `held` gains
+    those windows' offsets: they wait in Kafka, not in memory.
     """
     for window in decoded.windows:
         if window.source:

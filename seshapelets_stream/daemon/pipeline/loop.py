@@ -24,6 +24,7 @@ from seshapelets_stream.daemon.pipeline.window_source import InputSource
 from seshapelets_stream.daemon.state_store import StateStore
 from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
 from seshapelets_stream.decoding.windows import Decoded
+from seshapelets_stream.engine.serving.channel_hold import ChannelHold
 from seshapelets_stream.engine.serving.cold_start import ColdStartHold
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.messages.record import Record, first_offsets
@@ -86,9 +87,9 @@ class Pipeline:
     """The poll loop, which consumes, decodes and assigns batches while earlier ones are delivered.
 
     Whatever it waits for, it pauses its partitions and goes on polling, so no rebalance waits for
-    it. With no model, or during a `ColdStartHold`, windows are *held*: they are sampled, their
-    offsets are not committed, and the consumer seeks back to them later. One thread calls `run`;
-    others may read the public attributes.
+    it. With no model, or during a `ColdStartHold` or `ChannelHold`, windows are *held*: they are
+    sampled, their offsets are not committed, and the consumer seeks back to them later. One thread
+    calls `run`; others may read the public attributes.
     """
 
     def __init__(
@@ -104,7 +105,7 @@ class Pipeline:
         self._reporter, self._supervisor = reporter, supervisor
         self._in_flight: InFlight[_Sent] = InFlight(io.delivery)
         self._held: dict[int, int] = {}  # by partition, the offset of the first held window
-        self._cold_start = ColdStartHold()
+        self._cold_start, self._channel_hold = ColdStartHold(), ChannelHold()
         self._paused, self._committed = False, True
         self._failed: Write | None = None  # the last that failed, until its batches are read again
         self._positioned_at = self._rewound_at = self._poll_ended_at = -math.inf
@@ -162,7 +163,8 @@ class Pipeline:
     def _process(self) -> None:
         """Poll one batch, assign it, and put it in flight."""
         state = self._store.state
-        if self._held and self._cold_start.may_serve(state, time.monotonic()):
+        holds = self._cold_start, self._channel_hold
+        if self._held and all(hold.may_serve(state, time.monotonic()) for hold in holds):
             self._seek({})
         if self._paused:
             self._consumer.pause(False)
@@ -192,6 +194,8 @@ class Pipeline:
         self._cold_start.update(state, len(decoded.windows), started)
         if state.serving and not self._held and self._cold_start.may_serve(state, started):
             batch = assign_batch(records, decoded, state.serving)
+            if batch.unassigned and self._channel_hold.start(state, decoded.windows, started):
+                batch = hold_batch(records, decoded, self._held)
         else:
             batch = hold_batch(records, decoded, self._held)
         starts = firsts if records is polled else first_offsets(records)

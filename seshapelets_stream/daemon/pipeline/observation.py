@@ -8,6 +8,7 @@ import numpy as np
 from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.daemon.pipeline.batch import Batch, next_offsets
 from seshapelets_stream.daemon.state_store import StateStore
+from seshapelets_stream.engine.serving.length_warning import LengthWarning
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
@@ -20,6 +21,7 @@ class BatchObserver:
     def __init__(self, observer: Observer, store: StateStore) -> None:
         self._observer, self._store = observer, store
         self._observed: dict[int, int] = {}  # by partition, the first offset not yet observed
+        self._length_warning = LengthWarning()
 
     def on_rebalance(self, events: RebalanceEvents) -> None:
         resumed = {partition: offset for partition, _, offset in events.expired}
@@ -34,6 +36,8 @@ class BatchObserver:
         windows, predictions = batch.windows, batch.predictions
         if predictions is not None:
             observer.count(windows, predictions)
+            if predictions.points is not None:
+                self._length_warning.check(state, predictions.points, time.monotonic())
             if not all(map(self._is_new, windows)):
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
                 windows, predictions = [windows[row] for row in rows], predictions.take(rows)

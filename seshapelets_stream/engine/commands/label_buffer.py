@@ -9,9 +9,10 @@ from collections import Counter
 
 from msgspec.structs import replace
 
+from seshapelets_stream.engine.channel_choice import choose_channels, layout_key, may_yet_win
 from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.span import Span
-from seshapelets_stream.messages.window import Window, channels_match, describe_channels
+from seshapelets_stream.messages.window import Channels, Window, channels_match, describe_channels
 from seshapelets_stream.state.entries import LabelledWindow, label_key
 from seshapelets_stream.state.state import State
 from seshapelets_stream.state.transaction import CommandRejected, StateTransaction
@@ -28,21 +29,29 @@ _POSITION_ID = re.compile(r"(control:)?[0-9]+:[0-9]+")
 def check_label(transaction: StateTransaction, window: Window, label: str) -> None:
     """Raise CommandRejected if the window has other channels, or its class is one too many."""
     others = [known for key, known in transaction.state.labels.items() if key != window.id]
-    # The labels decide which channels are fitted, so the first must match the stream's.
-    sampled = [each.window for each in transaction.state.sample.values()] if not others else []
-    peers = (
-        [others[0].window] if others else sampled if len(sampled) >= MIN_SAMPLE_FOR_CHANNELS else []
-    )
-    if peers and not any(channels_match(window.channels, each.channels) for each in peers):
+    layout = others[0].window.channels if others else _required_channels(transaction.state, window)
+    if layout and not channels_match(window.channels, layout):
         raise CommandRejected(
             f"the window has {describe_channels(window.channels)}, but the others have "
-            f"{describe_channels(peers[0].channels)}; use another NAME for another kind of signal"
+            f"{describe_channels(layout)}; use another NAME for another kind of signal"
         )
     classes = {known.label for known in others}
     if label not in classes and len(classes) >= MAX_CLASSES:
         raise CommandRejected(
             f"the limit of {MAX_CLASSES} classes is reached; merge some with rename"
         )
+
+
+def _required_channels(state: State, window: Window) -> Channels | None:
+    """Return the channels that a first label must have, or None if this window's will do.
+
+    The labels decide which channels are fitted, so a stray window's would exclude the majority.
+    """
+    sample, serving = state.sample.values(), state.serving.version.channels if state.serving else None
+    majority = choose_channels((), sample, serving)
+    if majority is None or len(sample) < MIN_SAMPLE_FOR_CHANNELS:
+        return None
+    return None if may_yet_win(sample, layout_key(window.channels), majority) else majority
 
 
 def add_label(

@@ -7,6 +7,7 @@ from statistics import median_low
 
 import numpy as np
 
+from seshapelets_stream.engine.channel_choice import choose_channels, layout_key
 from seshapelets_stream.engine.refresh.cluster_matching import match_clusters
 from seshapelets_stream.engine.refresh.gate import rejection_reason
 from seshapelets_stream.engine.refresh.job import CandidateModel, RefreshJob
@@ -26,6 +27,9 @@ from seshapelets_stream.state.serving_model import stack
 MIN_RANDOM_LABELS = 20
 # Doubt, from 0 to 1. Above this the other labels prefer another class, and the label is reported.
 DOUBT_THRESHOLD = 0.5
+# With lengths kept, the share of windows that may be shorter than the model. A segment of a longer
+# window is real signal, but a repeated shorter one has seams that a fit could learn.
+MAX_SHORTER_SHARE = 0.1
 
 
 def refresh(job: RefreshJob) -> CandidateModel:
@@ -45,7 +49,7 @@ def refresh(job: RefreshJob) -> CandidateModel:
     if job.previous_models:
         sample = drop_rare_novel(job.previous_models[0], sample)
     windows = [each.window for each in labels] + [each.window for each in sample]
-    values = stack(windows, layout, median_low(window.values.shape[1] for window in windows))
+    values = stack(windows, layout, _length(job, windows, len(labels)), job.options.lengths)
     classes = tuple(dict.fromkeys(each.label for each in labels))
     given = np.array([classes.index(each.label) for each in labels] + [UNLABELLED] * len(sample))
 
@@ -110,9 +114,21 @@ def _content_order(each: SampledWindow) -> tuple[int, float]:
 
 
 def _channel_layout(job: RefreshJob) -> Channels:
-    """Return the channels to fit: the commonest among the labels, or with none, in the sample."""
+    """Return the channels to fit. A lone channel gets the commonest of its names."""
+    serving = job.previous_models[0].version.channels if job.previous_models else None
+    chosen = choose_channels(job.labels, job.sample, serving)
     windows = [each.window for each in job.labels] or [each.window for each in job.sample]
-    return Counter(window.channels for window in windows).most_common(1)[0][0]
+    names = Counter(each.channels for each in windows if layout_key(each.channels) == chosen)
+    return names.most_common(1)[0][0]
+
+
+def _length(job: RefreshJob, windows: list[Window], n_labels: int) -> int:
+    """Return the length to fit: the median, or one that few are short of. Labels come first."""
+    points: list[int] = [window.values.shape[1] for window in windows]
+    if job.options.lengths == "resample":
+        return median_low(points)
+    short = sorted(points)[int(MAX_SHORTER_SHARE * len(points))]
+    return min(short, median_low(points[:n_labels] or points))
 
 
 def _channel_index(name: str, layout: Channels) -> int:

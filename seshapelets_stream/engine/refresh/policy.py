@@ -6,6 +6,7 @@ exponential backoff.
 
 import math
 
+from seshapelets_stream.engine.channel_choice import layout_key, wanted_channels
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.messages.events import Trigger
 from seshapelets_stream.state.entries import ModelVersion
@@ -67,6 +68,8 @@ class RefreshPolicy:
             return Trigger.LABELS if self._burst.over(state.serials, now) else None
         if version.options != self._settings.fit.fingerprint:
             return Trigger.SETTINGS
+        if self._has_other_channels(state, version):
+            return Trigger.CHANNELS if self._burst.over(sampled_at, now) else None
         if sampled_at <= version.sample_at:
             return None
         idle_s = now - max(version.at, self._ended)
@@ -85,6 +88,13 @@ class RefreshPolicy:
         ):
             return Trigger.GROWTH if self._burst.over(sampled_at, now) else None
         return Trigger.INTERVAL if idle_s >= self._settings.refresh_interval else None
+
+    def _has_other_channels(self, state: State, version: ModelVersion) -> bool:
+        """Whether a fit would now choose other channels than the serving model's."""
+        own = layout_key(version.channels)
+        if state.labels or all(each.window.channels == own for each in state.sample.values()):
+            return False
+        return wanted_channels(state) != own
 
     def _needs_follow_up(self, state: State, version: ModelVersion) -> bool:
         """Whether enough has been sampled since a `drift`, `first` or `growth` model to fit again.

@@ -10,7 +10,7 @@ from seshapelets_stream.engine.serving.sampler import Sampler
 from seshapelets_stream.engine.serving.status import status_of
 from seshapelets_stream.engine.serving.window_cache import WindowCache
 from seshapelets_stream.messages.status import Status
-from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window import Window, channels_match
 from seshapelets_stream.state.entries import ALARM_KEY, Changes, DriftAlarm
 from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
@@ -49,9 +49,12 @@ class Observer:
         if not windows:
             return {}
         self.recents.add(windows)
-        serving = state.serving
-        if predictions is None and state.labels and serving and not serving.accepts(windows[0]):
-            return {}  # the labels have fixed the channels, and these windows have others
+        if predictions is None and state.labels and state.serving:
+            # The labels have fixed the channels, so no fit would use a window with others.
+            layout = next(iter(state.labels.values())).window.channels
+            windows = [each for each in windows if channels_match(each.channels, layout)]
+            if not windows:
+                return {}
         changes = self.sampler.offer(state, windows, predictions, now)
         if predictions is not None and state.serving:
             number = state.serving.version.number

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
 from msgspec.structs import replace
 
 from seshapelets_stream.messages.status import ClusterStatus, Status
+from seshapelets_stream.method.model.lengths import distorted
 from seshapelets_stream.state.state import State
 
 
@@ -42,7 +44,19 @@ def status_of(
         labels_waiting=len(state.waiting),
         sample=len(state.sample),
         labels_given=len({each.span or id_ for id_, each in state.labels.items()}),
+        points=serving.model.n_points if serving else None,
+        resampled=_count_resampled(state),
     )
+
+
+def _count_resampled(state: State) -> int:
+    """Count the labelled and sampled windows whose length the serving model changes notably."""
+    if (serving := state.serving) is None:
+        return 0
+    windows = [each.window for each in state.labels.values()]
+    windows += [each.window for each in state.sample.values() if each.window.id not in state.labels]
+    points = np.array([each.values.shape[1] for each in windows if serving.accepts(each)])
+    return len(distorted(serving.model, points))
 
 
 def sample_counts(state: State) -> Counter[int]:

@@ -17,6 +17,7 @@ from seshapelets_stream.method.model.novelty import NoveltyModel
 from seshapelets_stream.method.model.pickling import PickledByFields
 from seshapelets_stream.method.model.scaling import DistanceScaler, fill_centre_distances
 from seshapelets_stream.method.normalise import FLAT_TOLERANCE, TINY, Scale, moments
+from seshapelets_stream.method.options import Lengths
 from seshapelets_stream.method.shapelets.shapelet import Description, Shapelet
 from seshapelets_stream.method.shapelets.transform import ShapeletTransform
 
@@ -60,6 +61,9 @@ class Assessment:
         The scaled and whitened distances: the space in which the centroids lie.
     idle : (n_windows,)
         Whether the machine is off. Such a window has the idle group, and a novelty of 0.
+    segment_start : (n_windows,)
+        Where the segment that holds the match begins, if a longer window was cut into segments.
+        Otherwise it is 0.
     """
 
     distances: Floats
@@ -72,6 +76,7 @@ class Assessment:
     scores: Floats
     embedding: Floats
     idle: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    segment_start: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def novel(self) -> Bools:
@@ -112,6 +117,7 @@ class Model(PickledByFields):
     # labelling, a row each, best first.
     questions: Floats
     idle: IdleRule | None = None
+    lengths: Lengths = "resample"  # how `lengths.py` matches windows of another length
 
     @property
     def n_channels(self) -> int:
@@ -169,6 +175,7 @@ class Model(PickledByFields):
             scores=scores,
             embedding=embedding,
             idle=idle,
+            segment_start=np.zeros(len(rows), np.int64),
         )
 
     def _discount(self, scores: Floats, nearest: Ints, novelty: Floats) -> Floats:

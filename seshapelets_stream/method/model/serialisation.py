@@ -17,11 +17,13 @@ from seshapelets_stream.method.model.model import Centroids, Model
 from seshapelets_stream.method.model.novelty import NoveltyModel
 from seshapelets_stream.method.model.scaling import DistanceScaler
 from seshapelets_stream.method.normalise import Scale
-from seshapelets_stream.method.options import MAX_POINTS, MIN_POINTS
+from seshapelets_stream.method.options import MAX_POINTS, MIN_POINTS, Lengths
 from seshapelets_stream.method.shapelets.shapelet import Shapelet
 from seshapelets_stream.method.shapelets.views import View, ViewKind
 
-FORMAT = 2  # the highest version that is read and written
+FORMAT = 3  # the highest version that is read and written
+# Written for a model that resamples. One that does not needs 3, or a reader of 2 would resample.
+FORMAT_WITH_RESAMPLING = 2
 # Written for a model with no idle rule, so that release 15b80f5 can serve it in a rolling upgrade.
 FORMAT_WITHOUT_IDLE = 1
 # The largest magnitude of any stored number that is not in the signal's own units, and the smallest
@@ -120,6 +122,7 @@ class _Stored(_Header):
     markers: Annotated[list[_Index], _NotEmpty]
     questions: bytes = b""
     idle: _Idle | None = None
+    lengths: Lengths | msgspec.UnsetType = msgspec.UNSET  # unset is "resample"
 
 
 class _File(_Header):
@@ -145,6 +148,7 @@ def dump_model(model: Model) -> bytes:
         markers=model.markers.tolist(),
         questions=_pack(model.questions),
         idle=_dump_idle(model.idle) if model.idle else None,
+        lengths="keep" if model.lengths == "keep" else msgspec.UNSET,
     )
     return msgspec.msgpack.encode(stored)
 
@@ -169,6 +173,7 @@ def load_model(data: bytes) -> Model:
         markers=np.array(stored.markers),
         questions=_load_questions(stored.questions, size),
         idle=_load_idle(stored.idle, len(level)) if stored.idle else None,
+        lengths="keep" if stored.lengths == "keep" else "resample",
     )
 
 
@@ -187,7 +192,9 @@ def load_model_file(data: bytes) -> tuple[Model, list[ClassName]]:
 
 
 def _format_of(model: Model) -> int:
-    return FORMAT if model.idle else FORMAT_WITHOUT_IDLE
+    if model.lengths == "keep":
+        return FORMAT
+    return FORMAT_WITH_RESAMPLING if model.idle else FORMAT_WITHOUT_IDLE
 
 
 def _decode(data: bytes, kind: type[_Struct]) -> _Struct:

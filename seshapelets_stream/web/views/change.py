@@ -49,7 +49,9 @@ def _differences(scored: ScoredSample, before: Window, after: Window) -> list[Ch
     count = min(_MAX_REFERENCES, _MAX_REFERENCE_VALUES // before.values.size)
     references = [scored.windows[row] for row in rows[:: -(-len(rows) // count)]]
     windows = [before, after, *references]
-    features = _features(stack(windows, before.channels, serving.model.n_points))
+    features = _features(
+        stack(windows, before.channels, serving.model.n_points, serving.model.lengths)
+    )
     # The two windows count towards the spread, so a channel that never varies has a finite score.
     moves = np.abs(features[1] - features[0]) / (features.std(axis=0) + 1e-12)
     scores = moves.max(axis=1)

@@ -43,7 +43,7 @@ def cluster_profile(scored: ScoredSample, cluster: int) -> ClusterProfile | None
         scored.serving.model,
         scored.found,
     )
-    values = scored.serving.stack(windows)
+    values = scored.serving.matched_segments(windows, assessment.segment_start[rows])
     shapelet, start = int(assessment.match_shapelet[rows[0]]), int(assessment.match_start[rows[0]])
     first_marker = marker(model, shapelet, values[0], start, windows[0].values.shape[1])
     ignore_amplitude = model.scaling == "normalised"

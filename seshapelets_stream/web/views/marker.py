@@ -35,26 +35,39 @@ class Marker(Struct, frozen=True):
 
 
 def marker(
-    model: Model, index: int, window: Floats, start: int, own_points: int | None = None
+    model: Model,
+    index: int,
+    window: Floats,
+    start: int,
+    own_points: int | None = None,
+    origin: int | None = None,
 ) -> Marker:
     """Lay shapelet `index` over `window`, where its match begins at the point `start`.
 
     `window` is (n_channels, n_points), in the model's length and order of channels. `own_points` is
-    the length that it had before, if it was resampled.
+    the length that it had before. With `origin`, `window` is a segment that begins at that point,
+    and the marker is placed on the whole.
     """
     described, drawn = model.describe_shapelet(index), overlay(model, index, window, start)
     (axis, window_values), (positions, values) = drawn.window, drawn.shapelet
     x, spectrum = (positions - axis[0]) / (axis[-1] - axis[0] or 1), None
     if described.kind == "spectrum":
         edges, spectrum = (x[0], x[-1]), trace(window_values / drawn.gain, _MAX_POINTS)
-    else:
+    elif origin is None or own_points is None:
         edges = start / axis[-1], min(start + described.span - 1, axis[-1]) / axis[-1]
+    else:
+        x = (origin + positions) / (own_points - 1)
+        first, last = origin + start, origin + start + described.span - 1
+        edges = max(first / (own_points - 1), 0), min(last / (own_points - 1), 1)
+        # A match can run over the end of a shorter window, into its repetition.
+        inside = (x >= 0) & (x <= 1)
+        x, values = (x[inside], values[inside]) if inside.any() else (x.clip(0, 1), values)
     kept = np.linspace(0, len(x) - 1, min(len(x), _MAX_POINTS)).round().astype(np.int64)
     frequencies, levels = positions[:0], values[:0]
     if spectrum is not None:
         deviation = float(moments(window[None]).deviation[0, described.channel])
         raw = model.shapelets[index].view.raw
-        stretch = (own_points or model.n_points) / model.n_points
+        stretch = own_points / model.n_points if own_points and model.lengths == "resample" else 1.0
         frequencies, levels = _in_decibels(drawn, deviation, raw, stretch)
     overshoot = max(values.max() - window_values.max(), window_values.min() - values.min())
     return Marker(

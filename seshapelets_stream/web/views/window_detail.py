@@ -5,6 +5,7 @@ from collections import defaultdict
 from msgspec import Struct
 
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.method.model.lengths import segment_origin
 from seshapelets_stream.state.state import State
 from seshapelets_stream.web.views.marker import Marker, marker
 from seshapelets_stream.web.views.spectrum import PlotKind, Spectra, best_plot, window_spectra
@@ -50,8 +51,8 @@ def window_detail(state: State, window: Window, points: int = DETAIL_POINTS) -> 
     spectra, plot = window_spectra(window.values, points), best_plot([window.values])
     if serving is None or not serving.accepts(window):
         return WindowDetail(drawn, labelled, spectra=spectra, best_plot=plot)
-    values = serving.stack([window])
-    assessment = serving.model.assess(values)
+    assessment = serving.assess([window])
+    values = serving.matched_segments([window], assessment.segment_start)
     probabilities: dict[int, float] = defaultdict(float)
     for cluster, score in zip(serving.cluster_of_group.tolist(), assessment.scores[0], strict=True):
         probabilities[cluster] += float(score)
@@ -61,7 +62,9 @@ def window_detail(state: State, window: Window, points: int = DETAIL_POINTS) -> 
     )
     likely = [Likely(id_, serving.names.get(id_), round(probabilities[id_], 4)) for id_ in ranked]
     shapelet, start = int(assessment.match_shapelet[0]), int(assessment.match_start[0])
-    window_marker = marker(serving.model, shapelet, values[0], start, drawn.points)
+    kept = serving.model.lengths == "keep"
+    origin = int(segment_origin(assessment, drawn.points)[0]) if kept else None
+    window_marker = marker(serving.model, shapelet, values[0], start, drawn.points, origin)
     layout = serving.version.channels
     return WindowDetail(
         drawn,

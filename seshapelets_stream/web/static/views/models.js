@@ -13,6 +13,7 @@ const TRIGGERS = {
   command: "Someone asked for a refresh",
   labels: "The labels changed",
   settings: "The settings changed",
+  channels: "Most windows had other channels",
   drift: "The stream drifted",
   follow_up: "More windows came since the last model",
   growth: "The sample grew",
@@ -37,6 +38,15 @@ export function models(status) {
         status.refreshing ? "Refreshing…" : "Refresh now",
       ),
     ),
+    status.resampled > 0 &&
+      h(
+        "p",
+        tag("warn", "Other lengths"),
+        ` The model resamples ${count(status.resampled, "labelled or sampled window")} to its`,
+        ` ${status.points} points, which shifts frequencies. If the sampling rate is the same, use `,
+        h("code", "--lengths keep"),
+        ".",
+      ),
     table(
       ["Model", "When", "Why", "Result", ""],
       found.data.history.map((each) => row(found.data, each)),
