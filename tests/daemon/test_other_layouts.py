@@ -19,7 +19,9 @@ def test_a_stray_sensor_s_model_loses_none_of_the_majority(plant):
     majority = two_channels(20)
     plant.send("windows", [b"not json", *majority], partition=0)
     assigned = plant.assignments(60)
-    assert sorted(each["id"] for each in assigned) == sorted(m["id"] for m in strays[:40] + majority)
+    assert sorted(each["id"] for each in assigned) == sorted(
+        m["id"] for m in strays[:40] + majority
+    )
 
     longer = two_channels(10, first=20, n_points=128)
     plant.send("windows", longer, partition=0)

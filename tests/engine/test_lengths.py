@@ -139,7 +139,9 @@ def test_a_cluster_is_drawn_from_the_segments_that_were_matched(keeping):
 
 
 def test_only_a_model_that_keeps_lengths_has_format_3(keeping, resampling):
-    stored = [msgspec.msgpack.decode(dump_model(e.state.serving.model)) for e in (keeping, resampling)]
+    stored = [
+        msgspec.msgpack.decode(dump_model(e.state.serving.model)) for e in (keeping, resampling)
+    ]
     assert [(each["format"], each.get("lengths")) for each in stored] == [(3, "keep"), (1, None)]
     assert keeping.state.serving.version.options != resampling.state.serving.version.options
 

@@ -47,7 +47,10 @@ def _required_channels(state: State, window: Window) -> Channels | None:
 
     The labels decide which channels are fitted, so a stray window's would exclude the majority.
     """
-    sample, serving = state.sample.values(), state.serving.version.channels if state.serving else None
+    sample, serving = (
+        state.sample.values(),
+        state.serving.version.channels if state.serving else None,
+    )
     majority = choose_channels((), sample, serving)
     if majority is None or len(sample) < MIN_SAMPLE_FOR_CHANNELS:
         return None
