@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from seshapelets_stream import SEShapelets, StreamingSEShapelets
+from seshapelets_stream.cli.status_table import status_view
 from seshapelets_stream.engine.serving.length_warning import WARNING_INTERVAL_S, LengthWarning
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.files.example import Example
@@ -167,6 +168,7 @@ def test_resampled_labels_are_reported_once_the_model_has_the_new_length(caplog)
     assert message.endswith("unpin the model")
     status = stream.observer.status(stream.state)
     assert (status.points, status.resampled) == (127, 40)
+    assert "resamples 40 labelled or sampled" in status_view(status).renderables[0].plain
 
 
 @pytest.mark.parametrize(("lengths", "warned"), [("resample", 1), ("keep", 0)])

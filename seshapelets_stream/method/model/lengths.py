@@ -87,8 +87,7 @@ def segment_origin(found: Assessment, own_points: Ints | int) -> Ints:
     It is negative where most of the match lies in a repetition of a shorter window.
     """
     middle = found.match_start + found.match_length // 2
-    origin: Ints = found.segment_start - middle // own_points * own_points
-    return origin
+    return np.asarray(found.segment_start - middle // own_points * own_points, np.int64)
 
 
 def own_matches(model: Model, found: Assessment, own_points: Ints | int) -> tuple[Ints, Ints]:
