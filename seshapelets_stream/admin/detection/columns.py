@@ -165,7 +165,7 @@ def _find_names(
         return
     chosen = (
         order[:1]
-        if _name_rank(order[0]) < (True, True, True) or len({*names[order[0]]}) == 1
+        if _name_rank(order[0]) < (True, True, True) or len({*names[order[0]]} - {""}) == 1
         else []
     )
     for path in order:
