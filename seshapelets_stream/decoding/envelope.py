@@ -6,6 +6,7 @@ It also removes the two envelopes: Confluent's framing, and Kafka Connect's sche
 import base64
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 from uuid import UUID
 
@@ -15,6 +16,7 @@ from seshapelets_stream.decoding.packed import read_samples, with_decimals
 from seshapelets_stream.decoding.settings import Format
 from seshapelets_stream.messages.documents import check_size, read_json, read_msgpack
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
+from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.record import Record
 
 # Maps a schema's id, or its GUID, to the reader of what follows that in a record. None stands for
@@ -28,6 +30,7 @@ _WITH_SCHEMA = "Avro or Protobuf"
 
 _FRAME_BYTES = 5  # Confluent's prefix: a zero byte, then the schema's id in four
 _SCHEMA_HEADER = "__value_schema_id"  # from Confluent's version 8: the byte 1, then a GUID
+_GUID_FRAME_BYTES = 17
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 # The bytes that start a MessagePack map, array or number, and cannot start JSON.
 _MSGPACK_FIRST_BYTES = frozenset([*range(0x80, 0xA0), *range(0xCA, 0xD4), *range(0xDC, 0xE0)])
@@ -54,16 +57,16 @@ def unpack(
     if format in ("float32", "raw"):
         kind = "float32" if format == "float32" else sample_type or "float32"
         return Unpacked(_read_raw(record, data, kind), f"raw {kind}")
+    # These come before the check of size: a Protobuf message of zeros is empty.
+    if schemas and format in ("auto", "avro", "protobuf"):
+        if (unpacked := _unpack_by_header(record, schemas)) is not None:
+            return unpacked
+        if format == "protobuf" and data[:1] != b"\0":
+            return Unpacked(schemas(None)(data), "Protobuf")
     if data or format != "sparkplug":  # a death may have no payload
         check_size(data)
     if format == "sparkplug":
         return Unpacked(read_sparkplug(record), SPARKPLUG)
-    if schemas and data[0] and format in ("auto", "avro", "protobuf"):
-        header = next((value for name, value in record.headers if name == _SCHEMA_HEADER), None)
-        if header and len(header) > 16 and header[0] == 1:
-            return Unpacked(schemas(UUID(bytes=header[1:17]))(header[17:] + data), _WITH_SCHEMA)
-        if format == "protobuf":
-            return Unpacked(schemas(None)(data), "Protobuf")
     if format == "avro" or (data[0] == 0 and format in ("auto", "json", "protobuf")):
         return _unpack_confluent(data, format, schemas)
     if format == "msgpack" or (format == "auto" and data[0] in _MSGPACK_FIRST_BYTES):
@@ -101,6 +104,11 @@ def _is_text(data: bytes) -> bool:
 
 def _unknown_binary(record: Record) -> InvalidMessage:
     data = record.value or b""
+    if _schema_header(record):
+        return InvalidMessage(
+            MessageFault.UNREADABLE,
+            f"the header {_SCHEMA_HEADER} names the message's schema: pass --schema-registry",
+        )
     if mqtt_topic(record):
         return InvalidMessage(
             MessageFault.UNREADABLE, "the message is Sparkplug B: pass --format sparkplug"
@@ -132,6 +140,37 @@ def _unwrap_connect(document: object, form: str, has_decimals: bool = False) -> 
     elif has_decimals:
         payload = with_decimals(schema, payload)
     return Unpacked(payload, f"{form} in Kafka Connect's envelope")
+
+
+def _schema_header(record: Record) -> tuple[int | UUID, bytes] | None:
+    """Return the schema's id from the record's header, and Protobuf's message indexes after it."""
+    for name, value in reversed(record.headers):
+        if name == _SCHEMA_HEADER and value:
+            if value[0] == 1 and len(value) >= _GUID_FRAME_BYTES:
+                return UUID(bytes=value[1:_GUID_FRAME_BYTES]), value[_GUID_FRAME_BYTES:]
+            if value[0] == 0 and len(value) >= _FRAME_BYTES:
+                return int.from_bytes(value[1:_FRAME_BYTES]), value[_FRAME_BYTES:]
+    return None
+
+
+def _unpack_by_header(record: Record, schemas: Schemas) -> Unpacked | None:
+    """Parse a value with the schema that its header names, or return None if it has none."""
+    if (header := _schema_header(record)) is None:
+        return None
+    data = record.value or b""
+    if len(data) > MAX_MESSAGE_BYTES:
+        check_size(data)
+    try:
+        return Unpacked(schemas(header[0])(header[1] + data), _WITH_SCHEMA)
+    except InvalidMessage as invalid:
+        # A program that encodes a record anew may copy the old header. The header still comes
+        # first, since Avro too can start with a zero byte.
+        with suppress(InvalidMessage):
+            if data[:1] == b"\0":
+                return _unpack_confluent(data, "auto", schemas)
+            if data[:2] == b'{"':
+                return _unwrap_connect(read_json(data), JSON, b"Decimal" in data)
+        raise invalid
 
 
 def _unpack_confluent(data: bytes, format: Format, schemas: Schemas | None) -> Unpacked:

@@ -1,17 +1,19 @@
-"""A schema registry on loopback, with the two routes of Confluent's API that a consumer uses."""
+"""A schema registry on loopback, with the routes of Confluent's API that a consumer uses."""
 
 import base64
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs
 
 
 class Registry:
-    """`outage` is a status to answer with, or "hang up"."""
+    """`outage` is a status to answer with, or "hang up". `deleted` has soft-deleted routes."""
 
     def __init__(self, schemas, login=None, tls=None):
         self.routes = {f"/schemas/ids/{n}": {"schema": json.dumps(s)} for n, s in schemas.items()}
         self.login, self.outage, self.asked = login, None, []
+        self.deleted = set()
         registry = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -49,6 +51,12 @@ class Registry:
             and authorization != f"Basic {base64.b64encode(self.login.encode()).decode()}"
         ):
             return 401, b'{"error_code": 401, "message": "Unauthorized"}'
-        if path not in self.routes:
+        path, _, query = path.partition("?")
+        query = parse_qs(query)
+        if path not in self.routes or (path in self.deleted and query.get("deleted") != ["true"]):
             return 404, b'{"error_code": 40403, "message": "Schema not found"}'
-        return 200, json.dumps(self.routes[path]).encode()
+        answer = dict(self.routes[path])
+        serialized = answer.pop("serialized", None)
+        if serialized and query.get("format") == ["serialized"]:
+            answer["schema"] = serialized
+        return 200, json.dumps(answer).encode()
