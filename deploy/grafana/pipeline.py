@@ -133,12 +133,18 @@ def _stream() -> list[Line]:
 
 
 def _readings() -> list[Line]:
+    lost = {
+        kind: rate(metric.IRREGULAR, kind=kind)
+        for kind in ("abandoned", "late", "conflicting", "unreadable")
+    }
+    total = f"({rate(metric.READINGS)} + {lost['unreadable']})"
     return [
         [
             graph(
                 "Readings",
-                "Single readings taken towards windows. Zero if whole windows are sent.",
-                {"readings": rate(metric.READINGS)},
+                "Single readings taken towards windows, which is zero if whole windows are sent, "
+                "and values that the settings leave out.",
+                {"readings": rate(metric.READINGS), "left out": rate(metric.FILTERED)},
                 unit="cps",
             ),
             graph(
@@ -148,13 +154,22 @@ def _readings() -> list[Line]:
                 unit="cps",
                 stacked=True,
             ),
+        ],
+        [
+            graph(
+                "Share of readings lost",
+                "By cause. Above a fifth for long, a setting does not fit the data: the worker's "
+                "log names it.",
+                {kind: ratio(each, total) for kind, each in lost.items()},
+                unit="percentunit",
+            ),
             graph(
                 "Sensors with a half-filled window",
                 "About the number of sensors that send. A fall means that some have gone quiet.",
                 {"sensors": level(metric.ASSEMBLING)},
                 unit="short",
             ),
-        ]
+        ],
     ]
 
 
@@ -177,11 +192,13 @@ def _workers() -> list[Line]:
             ),
             graph(
                 "Workers by condition",
-                "The three lines lie on one another when all is well.",
+                "When all is well, none waits for the schema registry, and the other lines lie on "
+                "one another.",
                 {
                     "running": f"count({series(metric.READY)})",
                     "reach Kafka": f"sum({series(metric.BROKER_UP)})",
                     "ready": level(metric.READY),
+                    "wait for the schema registry": level(metric.REGISTRY_PAUSED),
                 },
                 unit="short",
             ),

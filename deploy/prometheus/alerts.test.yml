@@ -69,7 +69,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, name: pumps}
             exp_annotations:
-              summary: The workers of pumps run, but none is ready. Kafka may be unreachable.
+              summary: The workers of pumps run, but none is ready. Kafka or the schema registry may be unreachable.
               runbook: docs/runbook.md#seshapeletsnotready
       - {alertname: SeshapeletsWorkerNotReady, eval_time: 14m}
       - alertname: SeshapeletsWorkerNotReady
@@ -155,6 +155,66 @@ tests:
             exp_annotations:
               summary: 100% of the outputs of pumps are dead letters.
               runbook: docs/runbook.md#seshapeletsdeadletters
+
+  - name: readings are lost in bulk by each cause, or all hold no number
+    interval: 1m
+    input_series:
+      - {series: 'seshapelets_readings_total{name="pumps",instance="a"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="a",kind="unreadable"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="a",kind="abandoned"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="a",kind="late"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="a",kind="conflicting"}', values: 0+0x150}
+      - {series: 'seshapelets_readings_total{name="pumps",instance="b"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="b",kind="unreadable"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="b",kind="abandoned"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="b",kind="late"}', values: 0+50x150}
+      - {series: 'seshapelets_irregular_readings_total{name="pumps",instance="b",kind="conflicting"}', values: 0+60x150}
+      - {series: 'seshapelets_readings_total{name="text",instance="a"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="text",instance="a",kind="unreadable"}', values: 0+100x150}
+    alert_rule_test:
+      - {alertname: SeshapeletsReadingsLost, eval_time: 15m}
+      - alertname: SeshapeletsReadingsLost
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: pumps, kind: abandoned}
+            exp_annotations:
+              summary: 50% of the readings of pumps in the last hour were abandoned.
+              runbook: docs/runbook.md#seshapeletsreadingslost
+          - exp_labels: {severity: warning, name: pumps, kind: late}
+            exp_annotations:
+              summary: 25% of the readings of pumps in the last hour were late.
+              runbook: docs/runbook.md#seshapeletsreadingslost
+          - exp_labels: {severity: warning, name: pumps, kind: conflicting}
+            exp_annotations:
+              summary: 30% of the readings of pumps in the last hour were conflicting.
+              runbook: docs/runbook.md#seshapeletsreadingslost
+          - exp_labels: {severity: warning, name: text, kind: unreadable}
+            exp_annotations:
+              summary: 100% of the readings of text in the last hour were unreadable.
+              runbook: docs/runbook.md#seshapeletsreadingslost
+
+  - name: losses are under a fifth, harmless, of a few readings, or from one outage
+    interval: 1m
+    input_series:
+      - {series: 'seshapelets_readings_total{name="under",instance="a"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="under",instance="a",kind="unreadable"}', values: 0+24x150}
+      - {series: 'seshapelets_irregular_readings_total{name="under",instance="a",kind="late"}', values: 0+19x150}
+      - {series: 'seshapelets_readings_total{name="harmless",instance="a"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="harmless",instance="a",kind="unreadable"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="harmless",instance="a",kind="repeated"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="harmless",instance="a",kind="missing"}', values: 0+100x150}
+      - {series: 'seshapelets_readings_total{name="few",instance="a"}', values: 0+2x150}
+      - {series: 'seshapelets_irregular_readings_total{name="few",instance="a",kind="unreadable"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="few",instance="a",kind="abandoned"}', values: 0+2x150}
+      - {series: 'seshapelets_readings_total{name="outage",instance="a"}', values: 0+100x150}
+      - {series: 'seshapelets_irregular_readings_total{name="outage",instance="a",kind="unreadable"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="outage",instance="a",kind="abandoned"}', values: 0x69 500x80}
+      - {series: 'seshapelets_readings_total{name="windows",instance="a"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="windows",instance="a",kind="unreadable"}', values: 0+0x150}
+      - {series: 'seshapelets_irregular_readings_total{name="windows",instance="a",kind="abandoned"}', values: 0+0x150}
+    alert_rule_test:
+      - {alertname: SeshapeletsReadingsLost, eval_time: 1h}
+      - {alertname: SeshapeletsReadingsLost, eval_time: 2h}
 
   - name: pumps loses its trainer and then has two; fans hands over
     interval: 1m

@@ -5,6 +5,7 @@ import re
 import pytest
 import yaml
 
+from seshapelets_stream.windowing.losses import MAX_LOST_SHARE
 from tests.deploy.shipped import ALERTS, DEPLOY, ROOT
 from tests.prometheus_server import promtool
 
@@ -36,6 +37,10 @@ def test_an_alert_has_a_duration_and_a_severity_which_its_runbook_repeats(alert)
     assert rule["annotations"]["runbook"] == f"{RUNBOOK}#{alert.lower()}"
     heading = f"## {alert}\n\n**{severity.capitalize()}, after {minutes} min.**"
     assert heading in (ROOT / RUNBOOK).read_text()
+
+
+def test_lost_readings_alert_at_the_share_at_which_a_worker_warns():
+    assert ALERTS["SeshapeletsReadingsLost"]["expr"].endswith(f"> {MAX_LOST_SHARE}\n")
 
 
 def test_the_runbook_has_no_section_for_an_alert_that_is_gone():

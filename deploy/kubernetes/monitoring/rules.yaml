@@ -39,7 +39,7 @@ spec:
           labels:
             severity: critical
           annotations:
-            summary: The workers of {{ $labels.name }} run, but none is ready. Kafka may be unreachable.
+            summary: The workers of {{ $labels.name }} run, but none is ready. Kafka or the schema registry may be unreachable.
             runbook: docs/runbook.md#seshapeletsnotready
 
         - alert: SeshapeletsWorkerNotReady
@@ -98,6 +98,28 @@ spec:
           annotations:
             summary: '{{ $value | humanizePercentage }} of the outputs of {{ $labels.name }} are dead letters.'
             runbook: docs/runbook.md#seshapeletsdeadletters
+
+        # The share and the fewest readings are those of the worker's own warning. An hour, since
+        # readings are abandoned a half-filled window at a time. Unreadable ones are not in `readings`.
+        - alert: SeshapeletsReadingsLost
+          expr: |
+            clamp_max(
+              sum by (name, kind) (
+                increase(seshapelets_irregular_readings_total{kind=~"abandoned|late|conflicting|unreadable"}[1h])
+              )
+              / on (name) group_left () (
+                sum by (name) (increase(seshapelets_readings_total[1h]))
+                + sum by (name) (increase(seshapelets_irregular_readings_total{kind="unreadable"}[1h]))
+                >= 200
+              ),
+              1
+            ) > 0.2
+          for: 15m
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $value | humanizePercentage }} of the readings of {{ $labels.name }} in the last hour were {{ $labels.kind }}.'
+            runbook: docs/runbook.md#seshapeletsreadingslost
 
     - name: seshapelets-model
       rules:

@@ -79,6 +79,9 @@ LATENCY = _histogram(
 REBALANCES = _counter("rebalances", "Times that this worker has joined or rejoined its group.")
 RETRIES = _counter("batch_retries", "Batches that could not be delivered, and were read again.")
 BROKER_UP = _gauge("broker_up", "1 if Kafka answered the last probe.", "each")
+REGISTRY_PAUSED = _gauge(
+    "schema_registry_paused", "1 while the stream waits for a schema that cannot be had.", "sum"
+)
 
 # Single readings, which --window-size gathers into windows. Without it these stay at zero.
 READINGS = _counter("readings", "Single readings taken towards a window.")
