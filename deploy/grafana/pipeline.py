@@ -137,7 +137,8 @@ def _readings() -> list[Line]:
         kind: rate(metric.IRREGULAR, kind=kind)
         for kind in ("abandoned", "late", "conflicting", "unreadable")
     }
-    total = f"({rate(metric.READINGS)} + {lost['unreadable']})"
+    # With whole windows there are no readings, and the share is then zero.
+    total = f"clamp_min({rate(metric.READINGS)} + {lost['unreadable']}, 1e-9)"
     return [
         [
             graph(
@@ -160,7 +161,7 @@ def _readings() -> list[Line]:
                 "Share of readings lost",
                 "By cause. Above a fifth for long, a setting does not fit the data: the worker's "
                 "log names it.",
-                {kind: ratio(each, total) for kind, each in lost.items()},
+                {kind: f"clamp_max({each} / {total}, 1)" for kind, each in lost.items()},
                 unit="percentunit",
             ),
             graph(
