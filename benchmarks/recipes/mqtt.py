@@ -28,7 +28,9 @@ SCALE = 4  # makes the values whole, so that they travel as signed integers
 def sparkplug_messages():
     """Births, and then only changes, by alias and with no datatype. Each machine has a node."""
     last, seq = {}, dict.fromkeys(rig.MACHINES, 0)
-    end = [(machine, rig.START + 1000 * rig.SIZE * rig.WINDOWS, 99) for machine in rig.MACHINES]
+    # A window on a grid is complete only once readings beyond it have come.
+    after = rig.START + 1000 * rig.SIZE * rig.WINDOWS
+    end = [(machine, after + 1000 * n, 99 + n) for n in range(3) for machine in rig.MACHINES]
     for node, time, value in rig.readings() + end:
         if last.get(node) == value:
             continue
