@@ -1,7 +1,7 @@
 # From the repository's root: docker build --file docker/Dockerfile --tag seshapelets-stream:0.1.0 .
 FROM python:3.11.14-slim-bookworm AS build
 
-ARG EXTRAS=fast,avro
+ARG EXTRAS=fast,avro,protobuf
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY seshapelets_stream seshapelets_stream

@@ -367,6 +367,7 @@ class Worker:
         """Yield the metric values that are computed at each scrape."""
         yield from status_samples(self.status(), self.state, self._lag(), self._settings.client)
         yield catalogue.BROKER_UP, (), bool(self._probe and self._probe.broker_up)
+        yield catalogue.REGISTRY_PAUSED, (), bool(self._pipeline and self._pipeline.paused_by)
         damaged = self._store.damaged if self._store else 0
         yield catalogue.DAMAGED, (), damaged + (self.fleet.damaged if self._fleet else 0)
         if self._consumer:

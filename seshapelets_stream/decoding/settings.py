@@ -4,7 +4,7 @@ Creating one with invalid values raises UserError.
 """
 
 import re
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -204,7 +204,7 @@ class CutSettings:
     )
     fill: tuple[str, ...] = setting(
         (),
-        "Between readings on a grid: linear, the default, or hold. CHANNEL=hold is for one.",
+        "On a grid: linear, the default but for Sparkplug, or hold. CHANNEL=hold is for one.",
         "HOW",
     )
 
@@ -259,6 +259,9 @@ class InputSettings:
             raise UserError("--format raw needs --sample-type")
         if self.format.format == "sparkplug" and not self.cut.window_size:
             raise UserError("--format sparkplug needs --window-size")
+        if self.format.format == "sparkplug" and self.cut.interval and not self.cut.fill:
+            # It sends only changes, so interpolation would invent ramps.
+            object.__setattr__(self, "cut", replace(self.cut, fill=("hold",)))
 
 
 def split_names(given: tuple[str, ...]) -> tuple[str, ...]:

@@ -42,8 +42,10 @@ def test_one_real_data_set_gives_the_same_assignments_in_every_form(plant, tmp_p
         eventually(lambda: worker.get("/readyz") == (503, "the schema registry does not answer\n"))
         assert worker.get("/healthz")[0] == 200
         assert "The stream is paused" in worker.log
+        assert worker.metric("schema_registry_paused") == 1
         registry.outage = None
         done = len(plant.assignments(done + count * len(WINDOW_FORMS)))
+        assert worker.metric("schema_registry_paused") == 0
         assert worker.stop() == 0
 
         flags = ["--schema-registry", registry.url, "--window-size", size]

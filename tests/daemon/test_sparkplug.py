@@ -2,6 +2,7 @@
 
 import shlex
 
+from seshapelets_stream.decoding.settings import CutSettings, FormatSettings, InputSettings
 from tests.decoding import sparkplug as sp
 from tests.decoding.forms import START
 from tests.harness import eventually
@@ -41,3 +42,12 @@ def test_births_outlast_a_worker_and_its_settings(plant, tmp_path):
     )
     [label] = eventually(lambda: plant.export()["labels"])
     assert label["window"]["values"] == [[second % 7 + 0.5 for second in range(24, 32)]]
+
+
+def test_a_grid_holds_its_values_unless_told_otherwise():
+    def fills(*given):
+        return InputSettings(
+            FormatSettings("sparkplug"), cut=CutSettings(8, interval=1, fill=given)
+        ).cut.fills
+
+    assert (fills(), fills("linear")) == ({None: "hold"}, {None: "linear"})
