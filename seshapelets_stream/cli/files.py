@@ -9,7 +9,15 @@ from typing import Annotated, Literal
 import typer
 
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.cli.data_files import FILE_PANELS, File, LabelShare, open_with_progress
+from seshapelets_stream.cli.data_files import (
+    FILE_PANELS,
+    File,
+    LabelShare,
+    as_paths,
+    check_not_input,
+    open_with_progress,
+    title_of,
+)
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.engine.settings import EngineSettings
@@ -56,9 +64,10 @@ def cluster(
     ] = None,
 ) -> None:
     """Cluster a file with no broker: one assignment a line on standard output."""
-    _check_different(file, output, report)
+    for path in as_paths(file):
+        _check_different(path, output, report)
+    check_not_input(file, output, report)
 
-    from seshapelets_stream.files.reader import display_name
     from seshapelets_stream.files.streams import atomic_write
     from seshapelets_stream.offline.cluster import assign_examples, learn_examples
     from seshapelets_stream.offline.output import assignment_writer
@@ -81,7 +90,7 @@ def cluster(
             learned = learn_examples(engine, read("Learning"), label_share)
             assert learned.state.serving is not None
             labelled = {each.window.id for each in learned.state.labels.values()}
-            html_report = HtmlReport(display_name(file).name, learned.state.serving, labelled)
+            html_report = HtmlReport(title_of(file), learned.state.serving, labelled)
             examples = read(None if on_screen else "Assigning")
             for assignment, window, held_back in assign_examples(learned, examples, label_share):
                 write(assignment)

@@ -37,14 +37,20 @@ class DataFile:
     """A file of windows or readings, in any known format, that can be read many times.
 
     `tell` is called once with each distinct remark about what was guessed or left out. `share` is
-    the share of the file's labels that will be learnt from.
+    the share of the file's labels that will be learnt from. `stem` replaces the file's name in ids.
     """
 
     def __init__(
-        self, path: Path, name: Path, settings: FileInput, tell: Callable[[str], None], share: float
+        self,
+        path: Path,
+        name: Path,
+        settings: FileInput,
+        tell: Callable[[str], None],
+        share: float,
+        stem: str | None = None,
     ) -> None:
         self.name, self._path, self._settings, self._tell = name, path, settings, tell
-        self._share = share
+        self._share, self._stem = share, stem or ""
         self._reported: set[str] = set()
 
     def examples(self, progress: Progress | None = None) -> Iterator[Example]:
@@ -52,7 +58,9 @@ class DataFile:
 
         Raises UserError for a file that cannot be read, or if two revealed labels share an id.
         """
-        source = FileSource(self._path, self.name, self._settings, self._note, progress)
+        source = FileSource(
+            self._path, self.name, self._settings, self._note, progress, stem=self._stem
+        )
         spellings: dict[str, str] = {}  # each label's first spelling, by its case-folded form
         labelled: dict[str, int] = {}  # the line of each id whose label is revealed
         unit = "line"

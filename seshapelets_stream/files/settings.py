@@ -19,6 +19,8 @@ TimeUnit = Literal["auto", "s", "ms", "us", "ns", "days"]
 NONE = "none"  # given as --label-field or --sensor-field, says that there is no such column
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+_NAME_MARKS = {"{label}": "(?P<label>[^/]+?)", "{sensor}": "(?P<sensor>[^/]+?)", "*": "[^/]*?"}
+_MAX_NAME_MARKS = 8  # each multiplies the time that a failing match may take
 # IANA has these as fixed offsets, but people mean them to include daylight saving.
 _WINTER_ZONES = {"est": "America/New_York", "mst": "America/Denver"}
 
@@ -43,9 +45,24 @@ class FileSettings:
     )
     sort: bool = setting(False, "Put a log's rows in the order of their times first.")
     skip_bad_rows: bool = setting(False, "Pass over unusable rows, and say how many there were.")
+    label_from: Literal["folder", "file"] | None = setting(
+        None, "Label a file's windows with its folder's name, or its own."
+    )
+    sensor_from: Literal["folder", "file"] | None = setting(
+        None, "Name a file's sensor after its folder, or itself."
+    )
+    name_pattern: str | None = setting(
+        None, "Read only such files, and split their paths: {sensor}/{label}_*.", "PATTERN"
+    )
 
     def __post_init__(self) -> None:
         check_bounds(self)
+        parts = self.name_regex.groupindex if self.name_regex else {}
+        for part, place in (("label", self.label_from), ("sensor", self.sensor_from)):
+            if place and part in parts:
+                raise UserError(f"give --{part}-from or {{{part}}} in --name-pattern, not both")
+        if (self.label_from or "label" in parts) and (self.label_field or NONE).lower() != NONE:
+            raise UserError("the labels come from --label-field or from the files' names, not both")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise UserError("--delimiter must be one character, tab or space")
         try:
@@ -59,6 +76,21 @@ class FileSettings:
     def separator(self) -> str | None:
         """The character that `delimiter` stands for, or None if it is to be detected."""
         return self.delimiter and _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
+
+    @property
+    def name_regex(self) -> re.Pattern[str] | None:
+        """`name_pattern` as an expression that matches the end of a path."""
+        if self.name_pattern is None:
+            return None
+        pieces = re.split(r"(\{[^{}]*\}|\*+)", self.name_pattern)
+        marks = ["*" if mark[0] == "*" else mark for mark in pieces[1::2]]
+        repeated = any(marks.count(mark) > 1 for mark in ("{label}", "{sensor}"))
+        if repeated or not {*marks} <= _NAME_MARKS.keys() or len(marks) > _MAX_NAME_MARKS:
+            raise UserError(
+                "--name-pattern takes {label} and {sensor}, once each, and a few * for any text"
+            )
+        pieces[::2], pieces[1::2] = map(re.escape, pieces[::2]), [_NAME_MARKS[m] for m in marks]
+        return re.compile(f"(?:^|/){''.join(pieces)}$")
 
 
 @dataclass(frozen=True)

@@ -36,10 +36,12 @@ class FileSource:
     id_column: str | None = None  # where the ids are, if the file has its own
     skipped: int = 0  # unusable rows, under --skip-bad-rows
     first_skipped: FileParseError | None = field(default=None, repr=False)
+    stem: str = ""  # what its windows and its sensor are called; by default from `name`
 
     def __post_init__(self) -> None:
         plain = Path(self.name.stem) if self.name.suffix.lower() == ".gz" else self.name
-        self.stem, self.suffix = plain.stem.encode(errors="replace").decode(), plain.suffix.lower()
+        self.stem = self.stem or plain.stem.encode(errors="replace").decode()
+        self.suffix = plain.suffix.lower()
 
     def bytes(self, with_progress: bool = True) -> AbstractContextManager[IO[bytes]]:
         """Open the file from its start, decompressed if it is gzipped.
