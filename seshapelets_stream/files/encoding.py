@@ -3,7 +3,8 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import IO, Any
 
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
@@ -41,12 +42,25 @@ def read_lines(
     With no `encoding` it is detected, and `note` is called if Windows-1252 is assumed. Raises
     FileParseError for a line that is too long, binary or undecodable.
     """
+    text = open_text(stream, encoding)
+    lines = iter(partial(text.readline, MAX_MESSAGE_BYTES + 1), "")
+    yield from check_lines(lines, 1, text.encoding, encoding is None, note)
+
+
+def open_text(stream: IO[bytes], encoding: str | None) -> io.TextIOWrapper:
+    """Open `stream` as text in `encoding`, or else the detected one, for `check_lines`."""
     peekable: Any = stream
     chosen = encoding or _detect_encoding(peekable.peek(256)[:256])
-    text = io.TextIOWrapper(stream, chosen, errors="surrogateescape")
-    number = 0
+    return io.TextIOWrapper(peekable, chosen, errors="surrogateescape")
+
+
+def check_lines(
+    lines: Iterable[str], start: int, encoding: str, guessed: bool, note: Callable[[str], None]
+) -> Iterator[str]:
+    """Yield lines from `open_text` as `read_lines` does. `start` is the first one's number."""
+    number = start - 1
     try:
-        while line := text.readline(MAX_MESSAGE_BYTES + 1):
+        for line in lines:
             number += 1
             if len(line) > MAX_MESSAGE_BYTES:
                 raise FileParseError(
@@ -57,13 +71,11 @@ def read_lines(
             if not line.isascii():
                 line = line.removeprefix("\ufeff")  # joined files have marks on later lines too
                 if _UNDECODED.search(line):
-                    line = _decode_as_cp1252(
-                        line, number, encoding is None and chosen == "utf-8", note
-                    )
+                    line = _decode_as_cp1252(line, number, guessed and encoding == "utf-8", note)
             yield line.removesuffix("\x1a")  # the end-of-file character of DOS
     except UnicodeError:
         raise FileParseError(
-            number + 1, f"from about here it is not {chosen}; see --encoding"
+            number + 1, f"from about here it is not {encoding}; see --encoding"
         ) from None
 
 

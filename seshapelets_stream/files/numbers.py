@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from seshapelets_stream.decoding.quality import Markers
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.method.arrays import Floats
@@ -101,31 +102,46 @@ class NumberParser:
     """Parses the numeric cells of one file, all with the same decimal mark.
 
     If `mark` is None, the first cell that fits only one mark decides it. An ambiguous cell before
-    that is an error.
+    that is an error. A cell that is one of `markers` is a gap.
     """
 
-    def __init__(self, mark: str | None = ".") -> None:
-        self._mark = mark
+    def __init__(self, mark: str | None = ".", markers: Markers | None = None) -> None:
+        self.mark, self._markers = mark, markers or None
 
     def one(self, cell: str) -> float:
         """Parse one cell, with NaN for a gap. Raises InvalidMessage if it is not a number."""
-        if self._mark == "." and "_" not in cell:
+        if self._markers is None:
+            return self._parse(cell)
+        try:
+            number = self._parse(cell)
+        except InvalidMessage:
+            if cell in self._markers:
+                return math.nan
+            raise
+        return math.nan if number in self._markers.numbers else number
+
+    def without_markers(self, numbers: Floats) -> Floats:
+        """Return numbers that were parsed elsewhere, with a gap for each marker."""
+        return numbers if self._markers is None else self._markers.without(numbers)
+
+    def many(self, cells: Sequence[str]) -> Floats:
+        """Parse cells as `one` does, with a fast path for rows of plain numbers."""
+        joined = "\0".join(cells)
+        if self.mark and _OTHER_MARK[self.mark] not in joined and "_" not in joined:
+            plain = cells if self.mark == "." else joined.replace(",", ".").split("\0")
+            try:
+                return self.without_markers(np.array(list(map(float, plain))))
+            except ValueError:
+                pass
+        return np.array([self.one(cell) for cell in cells])
+
+    def _parse(self, cell: str) -> float:
+        if self.mark == "." and "_" not in cell:
             try:
                 return float(cell)
             except ValueError:
                 pass
         return self._parse_general(cell.strip())
-
-    def many(self, cells: Sequence[str]) -> Floats:
-        """Parse cells as `one` does, with a fast path for rows of plain numbers."""
-        joined = "\0".join(cells)
-        if self._mark and _OTHER_MARK[self._mark] not in joined and "_" not in joined:
-            plain = cells if self._mark == "." else joined.replace(",", ".").split("\0")
-            try:
-                return np.array(list(map(float, plain)))
-            except ValueError:
-                pass
-        return np.array([self.one(cell) for cell in cells])
 
     def _parse_general(self, cell: str) -> float:
         """Parse a cell by the general path, which handles gaps, separators and either mark."""
@@ -135,19 +151,19 @@ class NumberParser:
             return math.inf
         if not (by_mark := values_by_mark(cell)):
             raise InvalidMessage(MessageFault.WRONG_TYPE, f"{short_repr(cell)} is not a number")
-        if self._mark is None:
+        if self.mark is None:
             if len(set(by_mark.values())) > 1:
                 raise InvalidMessage(
                     MessageFault.WRONG_TYPE,
                     f"{short_repr(cell)} may be {by_mark['.']:.15g} or {by_mark[',']:.15g}; "
                     "pass --decimal point or --decimal comma",
                 )
-            self._mark = next(iter(by_mark)) if len(by_mark) == 1 else None
+            self.mark = next(iter(by_mark)) if len(by_mark) == 1 else None
             return next(iter(by_mark.values()))
-        if self._mark not in by_mark:
+        if self.mark not in by_mark:
             raise InvalidMessage(
                 MessageFault.WRONG_TYPE,
-                f"{short_repr(cell)} is not a number with a decimal {_MARK_NAMES[self._mark]}, "
+                f"{short_repr(cell)} is not a number with a decimal {_MARK_NAMES[self.mark]}, "
                 "as the others are; see --decimal",
             )
-        return by_mark[self._mark]
+        return by_mark[self.mark]

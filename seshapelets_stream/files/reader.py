@@ -15,7 +15,7 @@ from seshapelets_stream.files.formats import arff, jsonl, npy, ts
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.streams import Progress, rereadable
-from seshapelets_stream.files.tables.long import read_long
+from seshapelets_stream.files.tables.long import cut_long
 from seshapelets_stream.files.tables.table import Table
 from seshapelets_stream.files.tables.wide import read_wide
 from seshapelets_stream.files.windowing import cut_readings
@@ -165,4 +165,4 @@ def _read(source: FileSource, file_format: str) -> Iterator[Example]:
             return jsonl.read_window_lines(source)
     if not (table := Table(source)).sample:
         return iter(())
-    return cut_readings(source, read_long(table)) if cut else read_wide(table)
+    return cut_long(table) if cut else read_wide(table)

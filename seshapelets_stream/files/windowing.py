@@ -1,7 +1,6 @@
 """Cuts a file's readings into windows, with the same Windower that the daemon uses."""
 
 import sqlite3
-from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
@@ -9,87 +8,133 @@ import msgspec
 
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.columns import Coded, ReadingColumns
+from seshapelets_stream.files.columns import FileReading as FileReading
 from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.window_labels import WindowLabels, turning_rows
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
+from seshapelets_stream.windowing.fast_append import append_columns, is_worth_sorting
+from seshapelets_stream.windowing.raw_window import ReadingCounts
 from seshapelets_stream.windowing.windower import Windower
-
-FileReading = tuple[int, Reading, str | None]  # a line's number, its reading and its label
 
 # A share of the readings. A few late ones are normal in a log, but more than this suggests that
 # the file is not in order of time, and is an error.
 _MAX_LATE_SHARE = 0.1
 
 
-class _WindowLabels:
-    """Derives each window's label from the times at which its sensor's label changed.
-
-    A window has a label only if all its readings have that one.
-    """
-
-    def __init__(self) -> None:
-        self._changes: dict[str, deque[tuple[int, str | None]]] = defaultdict(deque)
-
-    def add(self, reading: Reading, label: str | None) -> None:
-        changes = self._changes[reading.sensor]
-        if not changes or (label != changes[-1][1] and reading.time >= changes[-1][0]):
-            changes.append((reading.time, label))
-
-    def of(self, raw: RawWindow) -> str | None:
-        """Return a window's label, or None. Ask for each sensor's windows in order of time."""
-        changes = self._changes[raw.sensor]
-        while len(changes) > 1 and changes[1][0] <= raw.first:
-            changes.popleft()
-        return changes[0][1] if len(changes) == 1 or changes[1][0] > raw.last else None
-
-
 def cut_readings(
-    source: FileSource, entries: Iterable[FileReading], fields: FieldSettings | None = None
+    source: FileSource,
+    entries: Iterable[FileReading | ReadingColumns],
+    fields: FieldSettings | None = None,
 ) -> Iterator[Example]:
     """Yield the windows of a file's readings. Raises FileParseError if too many are late.
 
-    `fields` names the channels that each window must have. A table or an array passes none: its
-    rows all have the same columns, under the file's names.
+    `fields` names the channels that each window must have, as it does for the daemon. Columns give
+    the same windows as their readings would one by one, only sooner.
     """
-    windower, labels = Windower.of(fields or FieldSettings(), source.settings.cut), _WindowLabels()
-    counts, first_late = windower.counts, None
-    window_errors: list[InvalidMessage] = []
+    cutter = _Cutter(source, fields or FieldSettings())
+    if source.settings.file.sort:
+        entries = _sorted_by_time(one_by_one(entries))
+    for entry in entries:
+        if isinstance(entry, ReadingColumns):
+            yield from cutter.add_columns(entry)
+        elif examples := cutter.add(*entry):
+            yield from examples
+    yield from cutter.finish()
 
-    def examples() -> Iterator[Example]:
-        for raw in windower.completed:
-            try:
-                yield Example(raw.window(source.next_position()), labels.of(raw))
-            except InvalidMessage as invalid:
-                # Only the first error and the count are reported, so keep no other.
-                window_errors.append(invalid if not window_errors else window_errors[0])
-        windower.completed.clear()
 
-    for line, reading, label in _sorted_by_time(entries) if source.settings.file.sort else entries:
-        source.line = line
-        counts.taken += 1
-        labels.add(reading, label)
+def one_by_one(entries: Iterable[FileReading | ReadingColumns]) -> Iterator[FileReading]:
+    """Yield each reading, also of the entries that are columns."""
+    for entry in entries:
+        if isinstance(entry, ReadingColumns):
+            yield from entry
+        else:
+            yield entry
+
+
+class _Cutter:
+    """A windower for one pass over a file, with the windows' labels and what went wrong."""
+
+    def __init__(self, source: FileSource, fields: FieldSettings) -> None:
+        self._source, self._labels = source, WindowLabels(source.settings.cut)
+        self._windower = Windower.of(fields, source.settings.cut)
+        self._counts = self._windower.counts
+        self._first_late: int | None = None  # its line
+        self._n_unusable, self._first_unusable = 0, ""  # of the windows
+
+    def add(self, line: int, reading: Reading, label: str | None) -> list[Example]:
+        """Add one reading, and return the windows that it completes."""
+        self._source.line = line
+        self._counts.taken += 1
+        self._labels.add(reading.sensor, reading.time, label)
         try:
-            windower.add(reading)
+            self._windower.add(reading)
         except InvalidMessage as invalid:
-            source.reject_row(line, invalid)
-        if counts.late and first_late is None:
-            first_late = line
-        if windower.completed:
-            yield from examples()
-    windower.finish()
-    yield from examples()
-    if first_late and counts.late > _MAX_LATE_SHARE * counts.taken:
-        raise FileParseError(
-            first_late,
-            f"the time goes back, as it does in {counts.late:,} of {counts.taken:,} rows; "
-            "pass --sort, or --sensor-field if they are different sensors' readings",
-        )
-    _note_irregular(source, counts, first_late)
-    if window_errors:
-        source.note(f"has {len(window_errors):,} unusable window(s), such as {window_errors[0]}")
+            self._source.reject_row(line, invalid)
+        if self._counts.late and self._first_late is None:
+            self._first_late = line
+        return self._examples() if self._windower.completed else []
+
+    def add_columns(self, columns: ReadingColumns) -> Iterator[Example]:
+        """Add many readings, and yield the windows that they complete."""
+        windower, count = self._windower, len(columns.lines)
+        if not isinstance(windower, Windower) or not is_worth_sorting(
+            windower.buffers, len(columns.sensors.values), count
+        ):
+            for entry in columns:
+                yield from self.add(*entry)
+            return
+        taken, turns = self._counts.taken, self._turns(columns)
+        for row in append_columns(
+            windower.buffers, columns.order, columns.times, columns.channels, columns.values
+        ):
+            while turns and turns[-1][0] <= row:
+                if (turn := turns.pop())[0] < row:
+                    self._labels.add(*turn[1:])
+            yield from self.add(*columns[row])
+        for turn in reversed(turns):
+            self._labels.add(*turn[1:])
+        self._counts.taken, self._source.line = taken + count, columns.lines.item(-1)
+
+    def finish(self) -> Iterator[Example]:
+        """Yield the last windows, and report what was irregular."""
+        source, counts, first_late = self._source, self._counts, self._first_late
+        self._windower.finish()
+        yield from self._examples()
+        if first_late and counts.late > _MAX_LATE_SHARE * counts.taken:
+            raise FileParseError(
+                first_late,
+                f"the time goes back, as it does in {counts.late:,} of {counts.taken:,} rows; "
+                "pass --sort, or --sensor-field if they are different sensors' readings",
+            )
+        _note_irregular(source, counts, first_late)
+        if count := self._n_unusable:
+            source.note(f"has {count:,} unusable window(s), such as {self._first_unusable}")
+
+    @staticmethod
+    def _turns(columns: ReadingColumns) -> list[tuple[int, str, int, str | None]]:
+        """Return the row, sensor, time and label of each reading that labels need, last first."""
+        rows, sensors, labels = turning_rows(columns)[::-1], columns.sensors, columns.labels
+        if labels is None:
+            return []
+        names = Coded(sensors.values, sensors.codes[rows]).tolist()
+        texts = Coded(labels.values, labels.codes[rows]).tolist()
+        return list(zip(rows.tolist(), names, columns.times[rows].tolist(), texts, strict=True))
+
+    def _examples(self) -> list[Example]:
+        examples = []
+        for raw in self._windower.completed:
+            label = self._labels.of(raw)
+            try:
+                examples.append(Example(raw.window(self._source.next_position()), label))
+            except InvalidMessage as invalid:
+                self._n_unusable += 1
+                self._first_unusable = self._first_unusable or str(invalid)
+        self._windower.completed.clear()
+        return examples
 
 
 def _note_irregular(source: FileSource, counts: ReadingCounts, first_late: int | None) -> None:
@@ -98,6 +143,7 @@ def _note_irregular(source: FileSource, counts: ReadingCounts, first_late: int |
         f"late (first in line {first_late}; see --sort)": counts.late,
         "repeated": counts.repeated,
         "missing": counts.missing,
+        "replaced by another of the same time (see --sensor-field)": counts.conflicting,
         "in no window, before a long gap or the end (see --max-gap)": counts.abandoned,
     }
     if phrases := [f"{count:,} {what}" for what, count in irregular.items() if count]:

@@ -7,19 +7,22 @@ the general path, in `Windower`.
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from itertools import count
 
 import numpy as np
 
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import Reading, ReadingBatch
-from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.messages.window import Channels
+from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.windowing.sensor_buffer import SensorBuffer
 
 # Mean readings per sensor from which a batch is sorted by sensor and appended in slices. With
 # fewer, the sort and the work for each sensor cost more than the slices save.
 _MIN_READINGS_TO_SORT = 8
+# Readings from which numpy finds an irregular one sooner than a loop does.
+_MIN_READINGS_TO_SCAN = 32
 
 
 def append_regular(
@@ -32,11 +35,42 @@ def append_regular(
     if isinstance(contents, ReadingBatch) and len(contents) >= _MIN_READINGS_TO_SORT:
         numbers = defaultdict[str, int](count().__next__)
         owners = np.fromiter(map(numbers.__getitem__, contents.sensors), np.int64, len(contents))
-        # At the limit a new sensor evicts others, so the order among sensors would matter.
-        within_limit = len(buffers) + len(numbers) <= limits.MAX_SENSORS
-        if within_limit and len(owners) >= _MIN_READINGS_TO_SORT * len(numbers):
-            return _SortedBatch(buffers, contents, list(numbers), owners).append_regular()
+        if is_worth_sorting(buffers, len(numbers), len(owners)):
+            order, rows = SensorOrder(list(numbers), owners), np.column_stack(contents.values)
+            return append_columns(buffers, order, contents.times, contents.channels, rows)
     return _one_by_one(buffers, contents)
+
+
+def is_worth_sorting(buffers: Sized, n_sensors: int, n_readings: int) -> bool:
+    """Whether `append_columns` may take these readings, and would be the quicker way."""
+    # At the limit a new sensor evicts others, so the order among sensors would matter.
+    within_limit = len(buffers) + n_sensors <= limits.MAX_SENSORS
+    return within_limit and n_readings >= _MIN_READINGS_TO_SORT * n_sensors
+
+
+class SensorOrder:
+    """The rows of a batch, sorted by sensor and otherwise in their own order.
+
+    `owners` holds each row's sensor, as an index into `sensors`, each of which must have a row.
+    Sensor n has the rows `rows[bounds[n] : bounds[n + 1]]`.
+    """
+
+    def __init__(self, sensors: Sequence[str], owners: Ints) -> None:
+        self.sensors = sensors
+        # numpy uses radix sort, in linear time, for integers of up to 16 bits.
+        self.rows = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
+        self.bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
+
+
+def append_columns(
+    buffers: Mapping[str, SensorBuffer],
+    order: SensorOrder,
+    times: Ints,
+    channels: Channels,
+    rows: Floats,
+) -> Iterator[int]:
+    """`append_regular` for readings in columns. `rows` is (n_readings, n_channels)."""
+    return _SortedBatch(buffers, order, times, channels, rows).append_regular()
 
 
 def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
@@ -62,28 +96,24 @@ def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object])
 class _SortedBatch:
     """A batch of readings sorted by sensor, so that each buffer takes its readings in slices.
 
-    `owners` holds each reading's sensor, as an index into `sensors`. A *place* is a position in the
-    sorted order, and an *index* is one in the batch.
+    A *place* is a position in the sorted order, and an *index* is one in the batch.
     """
 
     def __init__(
         self,
         buffers: Mapping[str, SensorBuffer],
-        batch: ReadingBatch,
-        sensors: list[str],
-        owners: Ints,
+        order: SensorOrder,
+        times: Ints,
+        channels: Channels,
+        rows: Floats,
     ) -> None:
-        self._buffers, self._sensors, self._channels = buffers, sensors, batch.channels
-        # numpy uses radix sort, in linear time, for integers of up to 16 bits.
-        self._indices = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
-        self._bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
-        times = batch.times[self._indices]
-        self._times, self._rows = (
-            times.data,
-            np.column_stack(batch.values)[self._indices].ravel().data,
-        )
+        self._buffers, self._sensors, self._channels = buffers, order.sensors, channels
+        self._indices, self._bounds = order.rows, order.bounds
+        times = times[self._indices]
+        self._times, self._rows = times.data, rows.take(self._indices, axis=0).ravel().data
         intervals, starts = np.diff(times, prepend=0), self._bounds[:-1]
         intervals[starts] = intervals[np.array(self._bounds[1:]) - 1]  # none across two sensors
+        self._intervals = intervals
         self._shortest: list[int] = np.minimum.reduceat(intervals, starts).tolist()
         self._longest: list[int] = np.maximum.reduceat(intervals, starts).tolist()
         # A heap of each sensor's next reading for the general path: its index, sensor and place.
@@ -122,5 +152,9 @@ class _SortedBatch:
             return start
         if low < self._shortest[number] and self._longest[number] < high:
             return end
+        if end - start >= _MIN_READINGS_TO_SCAN:
+            intervals = self._intervals[start + 1 : end]
+            outside = (intervals <= low) | (intervals >= high)
+            return start + 1 + first if outside[first := int(outside.argmax())] else end
         later = range(start + 1, end)
         return next((at for at in later if not low < times[at] - times[at - 1] < high), end)

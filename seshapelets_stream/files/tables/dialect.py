@@ -45,25 +45,29 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 
 def read_rows(
-    lines: Iterable[str], delimiter: str, on_empty: Callable[[int], None] | None = None
+    lines: Iterable[str],
+    delimiter: str,
+    on_empty: Callable[[int], None] | None = None,
+    start: int = 1,
 ) -> Iterator[Row]:
     """Yield each non-empty row, and pass the line numbers of empty ones to `on_empty`.
 
     A space as `delimiter` stands for any run of white space. Bad quoting raises FileParseError.
+    `start` is the number of the first line.
     """
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
-    reader, first = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    reader, first = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), start
     try:
         for cells in reader:
             # A cell of text may span lines, but data rows inside one mean a stray quotation mark.
-            if reader.line_num > first and _contains_rows(cells, delimiter):
+            if reader.line_num + start - 1 > first and _contains_rows(cells, delimiter):
                 raise FileParseError(first, "a quotation mark is opened and not closed")
             if "".join(cells).strip():
                 yield first, cells
             elif on_empty:
                 on_empty(first)
-            first = reader.line_num + 1
+            first = reader.line_num + start
     except csv.Error as error:
         raise FileParseError(
             first, f"{error}; check the quotation marks, and --delimiter"

@@ -6,19 +6,25 @@ from collections import Counter, deque
 from collections.abc import Iterator
 
 from seshapelets_stream.files.encoding import FileParseError
+from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import is_missing, is_number, is_whole, label_of
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.tables.dialect import Row
 from seshapelets_stream.files.tables.table import LABELS, SENSORS, VALUES, Table, normalise_name
 from seshapelets_stream.files.tables.time_columns import TimeColumns
 from seshapelets_stream.files.tables.wide import width_error
-from seshapelets_stream.files.windowing import FileReading
+from seshapelets_stream.files.windowing import FileReading, cut_readings
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.limits import MAX_CHANNELS
 from seshapelets_stream.messages.reading import new_reading
 
 # Columns with these normalised names number the rows, so they are not taken for channels.
 _ROW_COUNTER_NAMES = ("", "id", "index", "row", "no", "unnamed0")
+
+
+def cut_long(table: Table) -> Iterator[Example]:
+    """Yield the windows of a long table."""
+    return cut_readings(table.source, read_long(table))
 
 
 def read_long(table: Table) -> Iterator[FileReading]:

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import cache, cached_property
+from importlib.util import find_spec
 from itertools import islice
 from statistics import median_low
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
+from seshapelets_stream.decoding.quality import Markers
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.numbers import (
@@ -21,8 +23,17 @@ from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.dates import is_date
 from seshapelets_stream.files.tables.dialect import Row, find_delimiter, read_rows
 from seshapelets_stream.messages.errors import short_repr
+from seshapelets_stream.messages.limits import MAX_CHANNELS
+from seshapelets_stream.method.arrays import Ints
 
 Kind = Literal["number", "date", "text", "empty"]
+T = TypeVar("T")
+# Takes the line numbers of some rows, and their columns as Arrow arrays. If any of the rows is not
+# plain, it returns None and changes nothing.
+BlockParser = Callable[[Ints, list[Any]], T | None]
+
+MIN_BYTES_BY_COLUMN = 2**19  # a smaller file is read in less time than it takes to import pyarrow
+_LARGE_BYTES = 10**7  # takes several seconds by row
 
 # Column names that need no flag, as `normalise_name` spells them, the likeliest first.
 IDS = ("id", "windowid", "window")
@@ -67,8 +78,8 @@ class Table:
         top = [
             (line, [cell.strip() for cell in cells]) for line, cells in self._first_rows(len(lines))
         ]
-        self.header, self.line, self._start = self._find_header(top)
-        self.sample = [cells for line, cells in top if self._is_data(line, cells)]
+        self.header, self.line, self.start = self._find_header(top)
+        self.sample = [cells for line, cells in top if self.is_data(line, cells)]
         self.width = len(self.header or ()) or max(map(len, map(_trimmed, self.sample)), default=0)
         self.kind = cache(self._kind)
 
@@ -77,8 +88,32 @@ class Table:
     ) -> Iterator[Row]:
         """Read the file from its start, and yield each data row with its line number."""
         for line, cells in read_rows(self.source.lines(with_progress), self.delimiter, on_empty):
-            if self._is_data(line, cells):
+            if self.is_data(line, cells):
                 yield line, cells
+
+    @cached_property
+    def by_column(self) -> bool:
+        """Whether to read it with `blocks`. A large file that cannot be read so gets a note."""
+        size = self.source.path.stat().st_size
+        if size < MIN_BYTES_BY_COLUMN:
+            return False
+        if not (installed := find_spec("pyarrow") is not None) and size >= _LARGE_BYTES:
+            self.source.note(
+                "is large, and is read many times faster with pyarrow: "
+                "pip install 'seshapelets-stream[files]'"
+            )
+        return installed
+
+    def blocks(
+        self, parse: BlockParser[T], on_empty: Callable[[int], None] | None = None
+    ) -> Iterator[Row | T]:
+        """Yield what `parse` makes of each block of rows, or the rows of a block that it declines.
+
+        It needs pyarrow. The rows are those of `rows`, in the same order.
+        """
+        from seshapelets_stream.files.tables.arrow_csv import read_blocks
+
+        return read_blocks(self, parse, on_empty)
 
     def cells(self, column: int) -> list[str]:
         """Return a column's cells in the sampled rows, without the missing ones."""
@@ -95,9 +130,13 @@ class Table:
         return name if name and "," not in name else str(column + 1)
 
     def names(self, columns: Collection[int]) -> str:
-        """Return the names of the first few of `columns`, as a list for a message."""
-        listed = [short_repr(self.name(column)) for column in list(columns)[:8]]
-        return ", ".join(listed) + (", ..." if len(columns) > 8 else "")
+        """Return the names of `columns`, as a list for a message.
+
+        All are listed unless there are far more than a log can have, as with a window's points.
+        """
+        shown = len(columns) if len(columns) <= MAX_CHANNELS + 16 else 8
+        listed = ", ".join(short_repr(self.name(column)) for column in list(columns)[:shown])
+        return listed + (f" and {len(columns) - shown:,} more" if shown < len(columns) else "")
 
     def column(self, given: str | None, usual: Collection[str], flag: str) -> int | None:
         """Find the column `given` by name or number, or with none given, one with a `usual` name.
@@ -125,11 +164,15 @@ class Table:
             f"{flag}: there is no column {short_repr(given)} among {self.names(range(self.width))}"
         )
 
-    def numbers(self, columns: Collection[int]) -> NumberParser:
-        """Return a parser for these columns, with the decimal mark given or inferred."""
+    def numbers(self, columns: Collection[int], with_markers: bool = True) -> NumberParser:
+        """Return a parser for these columns, with the decimal mark given or inferred.
+
+        `with_markers` is whether --missing-value applies to them.
+        """
+        markers = Markers(self.source.settings.fields.missing_value if with_markers else ())
         given = {"point": ".", "comma": ","}.get(self.source.settings.file.decimal)
         cells = (cell for column in columns for cell in self.cells(column))
-        return NumberParser(given or decimal_mark(cells, self.delimiter))
+        return NumberParser(given or decimal_mark(cells, self.delimiter), markers)
 
     def error(self, reason: str) -> FileParseError:
         """Build an error about the whole table, placed at its header or first data line."""
@@ -146,12 +189,15 @@ class Table:
         """
         if not (cells := self.cells(column)[:_MIN_SAMPLE_LINES]):
             return "empty"
+        markers = Markers(self.source.settings.fields.missing_value)
+        cells = ["0" if markers and cell in markers else cell for cell in cells]
         if 2 * sum(map(is_number, cells)) >= len(cells):
             return "number"
         return "date" if 2 * sum(map(is_date, cells)) >= len(cells) else "text"
 
-    def _is_data(self, line: int, cells: list[str]) -> bool:
-        if line < self._start or _is_comment(cells):
+    def is_data(self, line: int, cells: list[str]) -> bool:
+        """Whether a row is data, and not a title, a header or a comment."""
+        if line < self.start or _is_comment(cells):
             return False
         # Concatenated files repeat their header.
         header = self.header

@@ -1,0 +1,179 @@
+"""Splits a delimited file into blocks of lines, and each into columns with pyarrow.
+
+A block that is not plain is split further, and its smallest parts are read row by row. So every
+error, and every rule for odd rows, comes from the same code as without pyarrow.
+"""
+
+import csv
+import io
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from seshapelets_stream.files.encoding import check_lines, open_text
+from seshapelets_stream.files.tables.arrow_cells import to_numpy
+from seshapelets_stream.files.tables.dialect import Row, read_rows
+from seshapelets_stream.files.tables.table import BlockParser, T, Table
+from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
+from seshapelets_stream.method.arrays import Ints
+
+# Characters. A larger block spreads the work for each sensor over more rows, but takes more memory.
+BLOCK_SIZE = 2**22
+MIN_BLOCK_SIZE = 2**13  # characters; fewer are read as quickly row by row
+_PARTS = 8  # that a block is split into
+
+
+def read_blocks(
+    table: Table, parse: BlockParser[T], on_empty: Callable[[int], None] | None
+) -> Iterator[Row | T]:
+    """Do the work of `Table.blocks` for a delimited file."""
+    with table.source.bytes() as stream:
+        text = _Text(table, open_text(stream, table.source.settings.file.encoding))
+        try:
+            while block := text.take():
+                found = None
+                if text.line >= table.start:
+                    found = _split(block, table, keep_empty=on_empty is not None)
+                if found and (parsed := parse(found[0] + text.line, found[1])) is not None:
+                    text.line += found[2]
+                    yield parsed
+                elif not text.divide(block):
+                    yield from text.rows(block, on_empty)
+        except UnicodeError:  # somewhere in a block; reading by line shows where
+            rest = islice(table.source.lines(), text.line - 1, None)
+            rows = read_rows(rest, table.delimiter, on_empty, text.line)
+            yield from (row for row in rows if table.is_data(*row))
+
+
+class _Text:
+    """A file's text, in blocks of whole lines. `line` is the number of the next one."""
+
+    def __init__(self, table: Table, file: io.TextIOWrapper) -> None:
+        self._table, self._file, self.line = table, file, 1
+        self._waiting: deque[str] = deque()
+        self._size = MIN_BLOCK_SIZE  # the header is in the first block, so that is small
+
+    def take(self) -> str:
+        """Return the next block, or an empty one at the end."""
+        if self._waiting:
+            return self._waiting.popleft()
+        block, self._size = self._file.read(self._size), BLOCK_SIZE
+        return block + self._file.readline(MAX_MESSAGE_BYTES + 1)
+
+    def divide(self, block: str) -> bool:
+        """Put a block back in parts, and return False if it is too small for that."""
+        size, start, parts = max(len(block) // _PARTS, MIN_BLOCK_SIZE), 0, []
+        while start < len(block):
+            end = block.find("\n", start + size) + 1 or len(block)
+            parts.append(block[start:end])
+            start = end
+        if len(parts) > 1:
+            self._waiting.extendleft(reversed(parts))
+        return len(parts) > 1
+
+    def rows(self, block: str, on_empty: Callable[[int], None] | None) -> Iterator[Row]:
+        """Yield a block's data rows. A quoted cell may take its last row into the next block."""
+        table, first, given = self._table, self.line, self.line
+
+        def lines() -> Iterator[str]:
+            nonlocal given
+            for line in io.StringIO(block, newline="\n"):
+                given += 1
+                yield line
+            while self.line < given and (more := self.take()):
+                line, end, rest = more.partition("\n")
+                self._waiting.extendleft([rest] if rest else [])
+                given += 1
+                yield line + end
+
+        def pass_empty(line: int) -> None:
+            self.line = given
+            if on_empty:
+                on_empty(line)
+
+        guessed = table.source.settings.file.encoding is None
+        checked = check_lines(lines(), first, self._file.encoding, guessed, table.source.note)
+        for row in read_rows(checked, table.delimiter, pass_empty, first):
+            self.line = given
+            if table.is_data(*row):
+                yield row
+
+
+def _split(block: str, table: Table, keep_empty: bool) -> tuple[Ints, list[pa.Array], int] | None:
+    """Return each row's line from 0, the table's columns as text, and the number of lines.
+
+    Returns None unless all rows are data, and Arrow is sure to split them as `read_rows` does. With
+    `keep_empty`, an empty line is a reason for that too.
+    """
+    delimiter = table.delimiter
+    if not delimiter.isascii() or any(each in block for each in "\0\x1a\ufeff"):
+        return None
+    if delimiter == " ":
+        block = "\n".join([" ".join(line.split()) for line in block.split("\n")])
+    try:
+        data = (block if block.endswith("\n") else block + "\n").encode()
+    except UnicodeError:
+        return None
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    lengths = np.diff(ends, prepend=-1) - 1
+    lines = np.flatnonzero(lengths)
+    if not 0 < lengths.max() <= min(csv.field_size_limit(), MAX_MESSAGE_BYTES - 1):
+        return None
+    if (keep_empty and len(lines) < len(ends)) or not _is_plainly_quoted(data, delimiter):
+        return None
+    top = data[ends[lines[0]] - lengths[lines[0]] : ends[lines[0]]].decode()
+    names = [str(n) for n in range(len(next(csv.reader([top], delimiter=delimiter))))]
+    try:
+        parsed = arrow_csv.read_csv(
+            pa.py_buffer(data),
+            arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(False, dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:  # the rows differ in length
+        return None
+    columns = [each.chunk(0) for each in parsed.columns]
+    if len(columns[0]) != len(lines) or not _is_all_data(columns, table, "#" in block):
+        return None
+    return lines, columns[: table.width], len(ends)
+
+
+def _is_plainly_quoted(data: bytes, delimiter: str) -> bool:
+    """Whether every quotation mark belongs to a cell that is quoted whole, on one line."""
+    if b'"' not in data:
+        return True
+    mark = f"\\x{ord(delimiter):02x}"
+    pattern = rf'\A(?:(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)[\n{mark}])*\z'
+    offsets = pa.py_buffer(np.array([0, len(data)], np.int32))
+    whole = pa.Array.from_buffers(pa.binary(), 1, [None, offsets, pa.py_buffer(data)])
+    return bool(pc.match_substring_regex(whole, pattern)[0].as_py())
+
+
+def _is_all_data(columns: list[pa.Array], table: Table, has_hash: bool) -> bool:
+    """Whether all rows have the table's width, and none may be empty, a comment or a header."""
+    if len(columns) < table.width or not all(_is_blank(x).all() for x in columns[table.width :]):
+        return False
+    first = pc.utf8_trim_whitespace(columns[0])
+    if has_hash and pc.any(pc.starts_with(first, "#")).as_py():
+        return False
+    lengths = to_numpy(pc.binary_length(first))
+    if table.header and (name := table.header[0]):
+        if (to_numpy(pc.starts_with(first, name)) & (lengths == len(name.encode()))).any():
+            return False
+    elif table.header and not lengths.all():
+        return False
+    empty = lengths == 0
+    for column in columns[1:]:
+        if not empty.any():
+            break
+        empty = empty & _is_blank(column)
+    return not empty.any()
+
+
+def _is_blank(column: pa.Array) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    return np.equal(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(column))), 0)
