@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -46,6 +46,7 @@ class DataFiles:
                 partial(self._note, display_name(named.path)),
                 share,
                 named.stem or (named.sensor and plain_stem(named.path)),
+                among_others=len(files) > 1,
             )
             for named, path in files
         ]
@@ -60,6 +61,11 @@ class DataFiles:
         if len(self._named) == 1 and self._named[0] == NamedFile(self._named[0].path):
             return self._readers[0].examples(progress)
         return self._joined(progress)
+
+    def close(self) -> None:
+        """Remove any temporary files."""
+        for reader in self._readers:
+            reader.close()
 
     def _joined(self, progress: Progress | None) -> Iterator[Example]:
         count, first = 0, None
@@ -110,7 +116,7 @@ def data_files(
             (named, stack.enter_context(rereadable(named.path)))
             for named in list_files(paths, settings.file, tell, leave_out)
         ]
-        yield DataFiles(files, settings, tell, share)
+        yield stack.enter_context(closing(DataFiles(files, settings, tell, share)))
 
 
 def _renamed(window: Window, named: NamedFile, offset: int) -> Window:
@@ -121,7 +127,7 @@ def _renamed(window: Window, named: NamedFile, offset: int) -> Window:
         sensor = named.sensor if sensor in (None, stem) else f"{named.sensor}/{sensor}"
     if window.ts >= _YEAR_1990_MS and parse_window_id(id) and not named.sensor:
         pass  # a sensor and a date, which is the id that the daemon gives too
-    elif named.stem and not id.startswith((f"{stem}@", f"{stem}-")):
+    elif named.stem and not id.startswith((f"{stem}@", f"{stem}-", f"{stem}/")):
         id = f"{stem}/{id}"
     if max(len(id), len(sensor or "")) > limits.MAX_TEXT:
         raise UserError(f"{named.path}: its name makes an id of over {limits.MAX_TEXT} characters")

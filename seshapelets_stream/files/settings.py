@@ -13,9 +13,13 @@ from seshapelets_stream.config import check_bounds, setting
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.errors import UserError
 
-FileFormat = Literal["auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy"]
+FileFormat = Literal[
+    "auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy",
+    "json", "npz", "parquet", "excel", "wav", "mat", "hdf5", "tdms",
+]  # fmt: skip
 TimeUnit = Literal["auto", "s", "ms", "us", "ns", "days"]
 
+MAX_UNPACKED_MB = 2048  # by default; what a laptop can hold with room to work
 NONE = "none"  # given as --label-field or --sensor-field, says that there is no such column
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
@@ -29,7 +33,7 @@ _WINTER_ZONES = {"est": "America/New_York", "mst": "America/Denver"}
 class FileSettings:
     """The flags that describe a file's format and layout. A bad value raises UserError."""
 
-    file_format: FileFormat = setting("auto", "By default the content tells.")
+    file_format: FileFormat = setting("auto", "By default the content tells.", "NAME")
     label_field: str | None = setting(
         None, "The labels' column, by name or from 1; or none.", "COLUMN"
     )
@@ -53,6 +57,16 @@ class FileSettings:
     )
     name_pattern: str | None = setting(
         None, "Read only such files, and split their paths: {sensor}/{label}_*.", "PATTERN"
+    )
+    sheet: str | None = setting(None, "Of a workbook, by name or from 1.", "NAME")
+    sampling_rate: float | None = setting(
+        None, "Of a recording with no times of its own.", "HZ", minimum=1e-7, maximum=1e12
+    )
+    windows_in: Literal["auto", "rows", "columns"] = setting(
+        "auto", "Which way a matrix holds its windows."
+    )
+    max_unpacked: int = setting(
+        MAX_UNPACKED_MB, "Refuse a file whose data would be larger than this.", "MB", minimum=1
     )
 
     def __post_init__(self) -> None:
@@ -119,6 +133,7 @@ class LogSettings:
         "The log's columns, by name or from 1. DATE+TIME joins two.",
         "MACHINE,START,END,LABEL",
     )
+    sheet: str | None = setting(None, "Of a workbook, by name or from 1.", "NAME")
 
     def __post_init__(self) -> None:
         FileSettings(encoding=self.encoding, delimiter=self.delimiter)  # checks both

@@ -8,10 +8,11 @@ from typing import IO
 
 import numpy as np
 
+from seshapelets_stream.decoding.quality import Markers
 from seshapelets_stream.files.encoding import FileParseError, read_lines
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import FileInput
-from seshapelets_stream.files.streams import Progress, open_bytes
+from seshapelets_stream.files.streams import Progress, Scratch, open_bytes
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.values import read_values
@@ -37,11 +38,15 @@ class FileSource:
     skipped: int = 0  # unusable rows, under --skip-bad-rows
     first_skipped: FileParseError | None = field(default=None, repr=False)
     stem: str = ""  # what its windows and its sensor are called; by default from `name`
+    unit: str = "line"  # what `line` counts, for messages
+    among_others: bool = False  # whether it is one of several files
+    scratch: Scratch = field(default_factory=Scratch, repr=False)  # shared by all passes
 
     def __post_init__(self) -> None:
         plain = Path(self.name.stem) if self.name.suffix.lower() == ".gz" else self.name
         self.stem = self.stem or plain.stem.encode(errors="replace").decode()
         self.suffix = plain.suffix.lower()
+        self._markers = Markers(self.settings.fields.missing_value)
 
     def bytes(self, with_progress: bool = True) -> AbstractContextManager[IO[bytes]]:
         """Open the file from its start, decompressed if it is gzipped.
@@ -71,6 +76,10 @@ class FileSource:
         except InvalidMessage as invalid:
             self.reject_row(line, invalid)
 
+    def without_markers(self, values: Floats) -> Floats:
+        """Return values with a gap for each --missing-value."""
+        return self._markers.without(values) if self._markers else values
+
     def example(
         self,
         channels: dict[str, Floats],
@@ -84,6 +93,7 @@ class FileSource:
         Gaps at the end of every channel are padding, and are cut off. The id and the sensor are by
         default made from the file's name.
         """
+        channels = {name: self.without_markers(row) for name, row in channels.items()}
         length = max((_unpadded_length(row) for row in channels.values()), default=0)
         rows = {name: row[:length] for name, row in channels.items()}
         values, names = read_values(next(iter(rows.values())) if len(rows) == 1 else rows)

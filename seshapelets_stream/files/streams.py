@@ -7,6 +7,8 @@ import shutil
 import sys
 import tempfile
 import uuid
+import weakref
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,13 +20,21 @@ from seshapelets_stream.errors import UserError
 Progress = Callable[[int, int], None]  # called with the bytes read, and the file's size
 
 _GZIP_MAGIC = b"\x1f\x8b"
-# The first bytes of formats that cannot be read, with what to tell the user.
+_OLE_MAGIC = b"\xd0\xcf\x11\xe0"  # of .xls, and of any workbook with a password
+OTHER_ARCHIVE = (
+    "a ZIP archive or a workbook that is damaged or not .xlsx; unpack it, or save the sheet as CSV"
+)
+# The first bytes of formats that are not text, with what to tell a user where text is needed.
 _UNSUPPORTED_FORMATS = {
-    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"PAR1": "Parquet; export it as CSV",
-    b"\x89HDF": "HDF5; export it as CSV or .npy",
-    b"MATLAB 5": "a MATLAB file; export it as CSV",
+    b"PK\x03\x04": OTHER_ARCHIVE,
+    _OLE_MAGIC: "an Excel workbook, and not text",
+    b"PAR1": "Parquet, and not text",
+    b"\x89HDF": "HDF5, and not text",
+    b"MATLAB 5": "a MATLAB file, and not text",
+    b"fLaC\0": "FLAC; convert it to WAV",
+    b"ARROW1\0": "Feather; save it as Parquet",
+    b"\x80\x04\x95": "a pickle, and nothing is unpickled; save it as Parquet or .npy",
+    b"\x80\x05\x95": "a pickle, and nothing is unpickled; save it as Parquet or .npy",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
@@ -42,6 +52,50 @@ class _ProgressFile(io.FileIO):
         if self.progress:
             self.progress(self.tell(), self.size)
         return count
+
+
+class Scratch:
+    """Temporary files that are made once, and removed by `close` or with this object."""
+
+    def __init__(self) -> None:
+        self._folder: Path | None = None
+        self.close: Callable[[], object] = lambda: None
+
+    def file(self, name: str, make: Callable[[Path], None]) -> Path:
+        """Return the path of a file, after calling `make` to write it if this is the first time."""
+        try:
+            if self._folder is None:
+                self._folder = Path(tempfile.mkdtemp(prefix="seshapelets-"))
+                self.close = weakref.finalize(self, shutil.rmtree, self._folder, True)
+            if not (path := self._folder / name).exists():
+                make(partial := path.with_name(f"{name}.partial"))
+                partial.rename(path)
+        except OSError as error:
+            raise UserError(f"cannot write in the temporary folder: {error.strerror}") from None
+        return path
+
+
+def is_gzipped(path: Path) -> bool:
+    return _starts_with(path, _GZIP_MAGIC)
+
+
+def is_workbook(path: Path) -> bool:
+    """Return whether a file is an Excel workbook, old or new."""
+    if not _starts_with(path, b"PK"):
+        return _starts_with(path, _OLE_MAGIC)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except (zipfile.BadZipFile, ValueError, OSError, NotImplementedError):
+        return False
+
+
+def _starts_with(path: Path, magic: bytes) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(magic)) == magic
+    except OSError:  # reading it in earnest will say why
+        return False
 
 
 @contextmanager
@@ -66,11 +120,11 @@ def rereadable(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def open_bytes(path: Path, name: str, progress: Progress | None = None) -> Iterator[IO[bytes]]:
+def open_bytes(path: Path, name: str, progress: Progress | None = None, any_format: bool = False) -> Iterator[IO[bytes]]:
     """Open a file for reading, and decompress it if it is gzipped.
 
-    Raises UserError, which calls it `name`, if it is unreadable, damaged or of an unsupported
-    format.
+    Raises UserError, which calls it `name`, if it is unreadable, damaged or, without `any_format`,
+    of a known format that is neither text nor .npy.
     """
     try:
         with ExitStack() as stack:
@@ -80,7 +134,7 @@ def open_bytes(path: Path, name: str, progress: Progress | None = None) -> Itera
             if stream.peek(2).startswith(_GZIP_MAGIC):
                 stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
             for magic, what in _UNSUPPORTED_FORMATS.items():
-                if stream.peek(8).startswith(magic):
+                if not any_format and stream.peek(8).startswith(magic):
                     raise UserError(f"{name} is {what}")
             yield stream
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:

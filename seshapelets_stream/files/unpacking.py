@@ -10,7 +10,7 @@ from typing import Any
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.streams import is_gzipped
+from seshapelets_stream.files.streams import is_gzipped, open_bytes
 
 MB = 2**20
 # Of the limit, for a workbook's XML or a JSON document, whose cells take several times the memory.
@@ -61,7 +61,8 @@ def seekable_path(source: FileSource) -> Path:
         return source.path
 
     def unpack(target: Path) -> None:
-        with source.bytes(with_progress=False) as stream, target.open("wb") as file:
+        name = str(source.name)
+        with open_bytes(source.path, name, any_format=True) as stream, target.open("wb") as file:
             while chunk := stream.read(MB):
                 check_unpacked(source, file.tell() + len(chunk))
                 file.write(chunk)

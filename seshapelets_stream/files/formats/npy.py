@@ -16,7 +16,11 @@ from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.windowing import FileReading
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.reading import new_reading
+from seshapelets_stream.decoding.settings import split_names
+from seshapelets_stream.files.signals.layout import pick_columns
+from seshapelets_stream.files.signals.recording import Recording, recording_examples, recording_readings
+from seshapelets_stream.files.unpacking import seekable_path
+from seshapelets_stream.files.window_size import MAX_WHOLE_POINTS, proposal
 from seshapelets_stream.method.arrays import Floats
 
 MAGIC = b"\x93NUMPY"
@@ -26,8 +30,6 @@ def read_window_array(source: FileSource) -> Iterator[Example]:
     """Yield an example for each row of (windows, points) or (windows, channels, points)."""
     given = source.settings.file.label_field or NONE
     for number, row in enumerate(_rows(source), 1):
-        if row.ndim == 0:
-            raise UserError(f"{source.name} is one long series; pass --window-size N to cut it")
         if row.ndim > 2 or (row.ndim == 2 and len(row) > row.shape[1]):
             raise UserError(
                 f"{source.name} has rows of the shape {row.shape}, but it must be "
@@ -45,20 +47,46 @@ def read_window_array(source: FileSource) -> Iterator[Example]:
 def read_reading_array(source: FileSource) -> Iterator[FileReading]:
     """Yield a reading for each row of (readings,) or (readings, channels).
 
-    An array has no times, so the readings are placed one millisecond apart.
+    An array has no times, so the readings are one millisecond apart, or as --sampling-rate says.
     """
-    for index, row in enumerate(_rows(source)):
-        if row.ndim > 1 or row.size > limits.MAX_CHANNELS:
-            raise UserError(f"{source.name} seems to hold whole windows; leave out --window-size")
-        values = {str(n) if row.size > 1 else "": each for n, each in enumerate(row.flat)}
-        with source.row(index + 1):
-            yield index + 1, new_reading(source.stem, 1000 * index, True, values), None
+    return recording_readings(source, _recording(source))
+
+
+def cut_reading_array(source: FileSource) -> Iterator[Example]:
+    """Yield the windows of (readings,), (readings, channels) or (channels, readings)."""
+    return recording_examples(source, [_recording(source)])
+
+
+def _recording(source: FileSource) -> Recording:
+    """Map the array into memory, so that it need not fit there."""
+    path, fields = seekable_path(source), source.settings.fields
+    with path.open("rb") as stream:
+        shape, fortran_order, dtype = _checked_header(stream, source, any_width=True)
+        offset = stream.tell()
+    is_wide = len(shape) == 2 and shape[1] > limits.MAX_CHANNELS
+    if len(shape) > 2 or (is_wide and not (0 < shape[0] < limits.MIN_POINTS or (shape[0] <= limits.MAX_CHANNELS and shape[1] > MAX_WHOLE_POINTS))):
+        raise UserError(f"{source.name} seems to hold whole windows; leave out --window-size")
+    if path.stat().st_size < offset + math.prod(shape) * dtype.itemsize:
+        raise UserError(f"{source.name} is cut short: it should have the shape {shape}")
+    array: Any = np.empty(shape)
+    if shape[0]:
+        array = np.asarray(np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C"))
+    if is_wide:
+        source.note(f"has the shape {shape}, and is read as a channel in each row")
+    channels = {str(n): each for n, each in enumerate(array if is_wide else np.atleast_2d(array.T))}
+    wanted = [*fields.channels] or [*split_names(fields.channel_names)]
+    rate = source.settings.file.sampling_rate
+    return Recording(source.stem, pick_columns(source, channels, wanted), rate)
 
 
 def _rows(source: FileSource) -> Iterator[Floats]:
     """Yield the slices along the array's first axis, as float64, without loading it whole."""
     with source.bytes() as stream:
-        shape, fortran_order, dtype = _read_header(stream, source)
+        shape, fortran_order, dtype = _checked_header(stream, source)
+        if len(shape) == 1 and shape[0]:
+            raise UserError(f"{source.name} is one long series; pass {proposal(shape[0])}")
+        if len(shape) == 2 and shape[1] < limits.MIN_POINTS <= shape[0]:
+            raise UserError(f"{source.name} has a reading in each row; pass {proposal(*shape)}")
         size = math.prod(shape[1:]) * dtype.itemsize
         truncated = UserError(f"{source.name} is cut short: it should have the shape {shape}")
         if fortran_order and len(shape) > 1 and shape[0]:
@@ -80,23 +108,31 @@ def _rows(source: FileSource) -> Iterator[Floats]:
             yield row.reshape(shape[1:])
 
 
-def _read_header(
-    stream: IO[bytes], source: FileSource
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Return an array's shape, whether it is in Fortran order, and its dtype, unchecked."""
+    npy = np.lib.format
+    is_version_1 = npy.read_magic(stream) == (1, 0)
+    return (npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0)(stream)
+
+
+def _checked_header(
+    stream: IO[bytes], source: FileSource, any_width: bool = False
 ) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     """Return the array's shape, whether it is in Fortran order, and its dtype.
 
     Raises UserError unless it holds real numbers, in rows of a usable size.
     """
-    npy = np.lib.format
     try:
-        is_version_1 = npy.read_magic(stream) == (1, 0)
-        read = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
-        shape, fortran_order, dtype = read(stream)
+        shape, fortran_order, dtype = read_header(stream)
     except (ValueError, TypeError, SyntaxError, TokenError, MemoryError):
         raise UserError(f"{source.name} is not a NumPy array, or is damaged") from None
     if dtype.kind not in "fiub":
         what = "Python objects, which are never unpickled" if dtype.hasobject else str(dtype)[:60]
         raise UserError(f"{source.name} holds {what}; save an array of real numbers")
+    if len(shape) == 2 and 0 < shape[0] <= limits.MAX_CHANNELS < limits.MAX_VALUES < shape[1]:
+        if any_width:
+            return shape, fortran_order, dtype
+        raise UserError(f"{source.name} has a channel in each row; pass {proposal(*shape[::-1])}")
     if not (shape and min(shape) >= 0 and 0 < math.prod(shape[1:]) <= limits.MAX_VALUES):
         raise UserError(
             f"{source.name} has the shape {shape}; a row must have 1 to {limits.MAX_VALUES} values"

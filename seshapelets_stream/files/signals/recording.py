@@ -137,7 +137,7 @@ def _cut(source: FileSource, recordings: Iterable[Recording]) -> Iterator[Exampl
             if sensor and _is_even(source, each):
                 examples = slicer.examples(each)
             else:
-                examples = cut_readings(source, _readings(source, each, selection))
+                examples = cut_readings(source, recording_readings(source, each))
             for example in examples:
                 if sensor in (None, example.window.sensor):
                     yield example
@@ -214,7 +214,9 @@ def _label(recording: Recording, start: int, end: int) -> str | None:
     return label_of(str(labels[0])) if (labels == labels[0]).all() else None
 
 
-def _readings(source: FileSource, recording: Recording, wanted: Selection) -> Iterator[FileReading]:
+def recording_readings(source: FileSource, recording: Recording) -> Iterator[FileReading]:
+    """Yield each sample as a reading, with its number from 1 and its label."""
+    wanted = _selection(source)
     names = recording.names if len(recording.names) > 1 else UNNAMED
     sensors = recording.sensor if isinstance(recording.sensor, np.ndarray) else None
     for start in range(0, len(recording), _CHUNK_POINTS):

@@ -28,7 +28,7 @@ _USUAL = {
     "id": re.compile(f"(?:{'|'.join(IDS)})s?"),
     "ts": _TIME,
 }
-_RATE = re.compile(r"(?:fs|sr|sfreq|(?:sample|sampling|samp)(?:rate|freq|frequency))(k?hz)?")
+RATE_NAME = re.compile(r"(?:fs|sr|sfreq|(?:sample|sampling|samp)(?:rate|freq|frequency))(k?hz)?")
 _INTERVAL = re.compile(r"dt|tinterval|(?:wf|x)increment|(?:sample|sampling)(?:interval|period)s?")
 _STARTS = ("wfstarttime", "starttime", "start", "t0", "ts", "timestamp", "datetime", "date", "time")
 _PER_UNIT = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001}  # microseconds
@@ -52,7 +52,7 @@ class Roles:
         self._given = {role: self._find_given(role) for role in self._flags}
         self.used: set[Variable] = set()
         scalars = [each for each in variables.all if not each.shape and each.kind == "number"]
-        rates = [each for each in scalars if _RATE.fullmatch(each.key)]
+        rates = [each for each in scalars if RATE_NAME.fullmatch(each.key)]
         self._only_rate = rates if len(rates) == 1 else []
 
     def describes(self, variable: Variable) -> bool:
@@ -87,7 +87,7 @@ class Roles:
         for each in [*self._variables.near(signal), *self._only_rate]:
             if each.shape or each.kind == "time":
                 continue
-            if (found := _RATE.fullmatch(each.key)) or _INTERVAL.fullmatch(each.key):
+            if (found := RATE_NAME.fullmatch(each.key)) or _INTERVAL.fullmatch(each.key):
                 with suppress(ValueError, ZeroDivisionError):
                     number = float(each.values)
                     rate = number * (1000 if found[1] == "khz" else 1) if found else 1 / number
