@@ -1,4 +1,4 @@
-"""Measures single readings and files: python -m benchmarks.readings [PART ...]
+"""Measures single readings: python -m benchmarks.readings [PART ...]
 
 Everything is in CPU time, and each ratio comes from one run, so a busy machine matters little.
 It uses the broker in KAFKA_BOOTSTRAP, or else starts Apache Kafka.
@@ -9,7 +9,6 @@ import gc
 import json
 import os
 import signal
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -29,7 +28,7 @@ from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.messages.record import PlainRecord
 from tests import signals
-from tests.harness import COMMAND, Plant, Worker, clean_environment, eventually
+from tests.harness import Plant, Worker, eventually
 from tests.kafka_server import KafkaServer
 
 decode_windows = WindowDecoder(FieldSettings())
@@ -172,24 +171,6 @@ def memory(address: str, folder: Path) -> None:
             print(f"| {sensors:,} | {now / 1e6:.0f} | {(now - base) / sensors:,.0f} |")
 
 
-def files(address: str, folder: Path) -> None:
-    print("| command | file | MB | CPU s | peak MB |\n| --- | --- | --- | --- | --- |")
-    for layout, windows in (("wide", 4000), ("long", 500)):
-        for times in (1, 10):
-            path = _write(folder / f"{layout}.csv", layout, times * windows)
-            flags = [
-                "--label-share",
-                str(0.01 / times),
-                *["--window-size", "128"] * (layout == "long"),
-            ]
-            with Plant(address, folder) as plant:
-                for command, more in (("cluster", []), ("send", plant.flags)):
-                    seconds, peak = _run([command, str(path), *flags, *more])
-                    size = path.stat().st_size / 1e6
-                    print(f"| {command} | {layout} | {size:.1f} | {seconds:.1f} | {peak:.0f} |")
-                plant.admin.delete_topics([plant.topic("windows")])
-
-
 def decoding(address: str, folder: Path) -> None:
     messages = signals.messages(2000, n_points=256)
     bodies = [json.dumps(each | {"ts": START}, separators=(",", ":")) for each in messages]
@@ -207,38 +188,8 @@ def decoding(address: str, folder: Path) -> None:
         print(f"{name}: {1e6 * np.median(times) / len(records):.1f} µs a window of 256 points")
 
 
-def _write(path: Path, layout: str, windows: int) -> Path:
-    rng = np.random.default_rng(0)
-    with path.open("w") as file:
-        names = ["label", *(f"t{n}" for n in range(128))]
-        print(",".join(names) if layout == "wide" else "time,sensor,value,label", file=file)
-        for index in range(windows):
-            kind = KINDS[index % len(KINDS)]
-            values = signals.points(kind, rng, 128).tolist()
-            if layout == "wide":
-                print(kind, *values, sep=",", file=file)
-            else:
-                first = np.datetime64("2026-01-01T00:00:00") + 128 * (index // len(KINDS))
-                file.writelines(f"{first + n},{kind},{x},{kind}\n" for n, x in enumerate(values))
-    return path
-
-
-def _run(arguments: list[str]) -> tuple[float, float]:
-    """CPU seconds, and peak megabytes."""
-    command, peak = [*COMMAND, *arguments], 0
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=clean_environment())
-    # The kernel's own figure for a child starts from its parent's, so it is read from the child.
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-        for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
-            peak = int(line.split()[1]) if line.startswith("VmHWM") else peak
-        time.sleep(0.02)
-    assert ended[1] == 0, f"{arguments} failed"
-    return ended[2].ru_utime + ended[2].ru_stime, peak * 1024 / 1e6
-
-
 def main() -> None:
-    parts = {each.__name__: each for each in (decoding, rate, memory, files)}
+    parts = {each.__name__: each for each in (decoding, rate, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     chosen = parser.parse_args().parts or list(parts)

@@ -1,6 +1,8 @@
 """Produces windows and labels to their topics, for `seshapelets send` and the demo."""
 
+import tempfile
 from collections.abc import Callable, Iterable
+from typing import IO
 
 import msgspec
 
@@ -21,21 +23,35 @@ def send_examples(
     Nothing is sent unless the whole file can be read. `read` starts a new pass over the file, and
     takes a title for its progress bar. Missing topics are created.
     """
-    if not sum(1 for _ in read("Checking")):
+    with tempfile.TemporaryFile() as labels:
+        _check_and_save_labels(read("Checking"), share, labels)
+        topics = connection.topics
+        with admin_client(connection) as admin:
+            admin.ensure([topics.windows, topics.control] if share else [topics.windows])
+        with KafkaPythonProducer(connection) as producer:
+            # The labels go first, so that the first model of a new daemon already has them.
+            commands = (ProducerRecord(None, line.removesuffix(b"\n")) for line in labels)
+            n_labels = publish(producer, topics.control, commands, partition=0)
+            windows = (window_record(example.window) for example in read("Sending windows"))
+            return publish(producer, topics.windows, windows), n_labels
+
+
+def _check_and_save_labels(examples: Iterable[Example], share: float, file: IO[bytes]) -> None:
+    """Read every example, and write a command a line for `share` of the labels. Then rewind.
+
+    That saves a pass over the data. Raises UserError if there are no examples.
+    """
+    is_empty = True
+    try:
+        for example, revealed in reveal_labels(examples, share):
+            is_empty = False
+            if revealed and example.label is not None:
+                file.write(b"%b\n" % label_record(example.window, example.label, "send").value)
+        file.seek(0)
+    except OSError as error:
+        raise UserError(f"cannot write to the temporary folder: {error.strerror}") from None
+    if is_empty:
         raise UserError(NO_WINDOWS)
-    topics = connection.topics
-    with admin_client(connection) as admin:
-        admin.ensure([topics.windows, topics.control] if share else [topics.windows])
-    # The labels go first, so that the first model of a new daemon already has them.
-    labels = (
-        label_record(example.window, example.label, "send")
-        for example, revealed in reveal_labels(read("Sending labels") if share else (), share)
-        if revealed and example.label is not None
-    )
-    with KafkaPythonProducer(connection) as producer:
-        n_labels = publish(producer, topics.control, labels, partition=0)
-        windows = (window_record(example.window) for example in read("Sending windows"))
-        return publish(producer, topics.windows, windows), n_labels
 
 
 CONFIRM_TIMEOUT_S = 30.0  # for each send; outlasts a brief outage, yet reports a dead broker

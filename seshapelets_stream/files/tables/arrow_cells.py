@@ -9,12 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from seshapelets_stream.files.columns import Coded
 from seshapelets_stream.files.numbers import NumberParser
 from seshapelets_stream.method.arrays import Floats, Ints
 
 T = TypeVar("T")
+Mask = NDArray[np.bool_]
 
 _PLAIN_NUMBER = r"^-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?$"
 _PROBED_CELLS = 256  # a cast that fails is slow, so it is tried on so many first

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from seshapelets_stream.files.encoding import check_lines, open_text
-from seshapelets_stream.files.tables.arrow_cells import to_numpy
+from seshapelets_stream.files.tables.arrow_cells import Mask, to_numpy
 from seshapelets_stream.files.tables.dialect import Row, read_rows
 from seshapelets_stream.files.tables.table import BlockParser, T, Table
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
@@ -175,5 +175,6 @@ def _is_all_data(columns: list[pa.Array], table: Table, has_hash: bool) -> bool:
     return not empty.any()
 
 
-def _is_blank(column: pa.Array) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
-    return np.equal(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(column))), 0)
+def _is_blank(column: pa.Array) -> Mask:
+    blank: Mask = to_numpy(pc.binary_length(pc.utf8_trim_whitespace(column))) == 0
+    return blank

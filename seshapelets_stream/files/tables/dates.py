@@ -6,10 +6,13 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 
+import numpy as np
+
 from seshapelets_stream.files.numbers import NumberParser, as_integer_text, is_number
 from seshapelets_stream.files.settings import TimeUnit
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_microseconds
+from seshapelets_stream.method.arrays import Floats, Ints
 
 _DAY_US = 86_400 * 10**6
 _MICROSECONDS_PER_UNIT = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001, "days": _DAY_US}
@@ -33,11 +36,24 @@ _DATE = re.compile(
     rf"(?:(?:t|,?\s+(?:at\s+)?){_CLOCK})?",
     re.IGNORECASE,
 )
+# A time of day with points for colons, as in Finland and Italy: 14.03.2026 08.30.15.
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d:])")
+# What `fromisoformat` misreads: a fraction of an hour or a minute, which it takes for one of a
+# second, and a date with a zone, which it takes for a time of day.
+_NOT_ISO = re.compile(r"(?<!\d\d:\d\d:\d\d)(?<!\d{6})[.,]|^[-\dW]{7,10}\+")
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell looks like a date or a time of day, and is not a plain number."""
-    return not is_number(cell) and bool(_DATE.fullmatch(cell) or _TIME_OF_DAY.fullmatch(cell))
+    if is_number(cell):
+        return False
+    return bool(_DATE.fullmatch(_with_colons(cell)) or _TIME_OF_DAY.fullmatch(cell))
+
+
+def has_clock(cell: str) -> bool:
+    """Whether a cell is a time of day, or a date with one."""
+    found = _DATE.fullmatch(cell) or _TIME_OF_DAY.fullmatch(cell)
+    return bool(found and found["h"])
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -55,7 +71,7 @@ class DateParser:
     def __init__(
         self, order: str, unit: TimeUnit, numbers: NumberParser, column: Callable[[], Iterable[str]]
     ) -> None:
-        self._order, self._unit, self._numbers, self._column = order, unit, numbers, column
+        self._order, self._unit, self.numbers, self._column = order, unit, numbers, column
         self._searched = self._small_seen = False
         self._previous, self._days = 0, 0
         self._compact: bool | None = None  # whether numbers are like 20260314; the first decides
@@ -70,14 +86,14 @@ class DateParser:
         try:
             if cell[4:5] == "-":
                 with suppress(ValueError):
-                    return read_microseconds(datetime.fromisoformat(cell))
+                    return _from_iso(cell)
             if cell.isdigit() or is_number(cell):
                 return self._from_number(cell)
-            if found := _DATE.fullmatch(cell):
+            if found := _DATE.fullmatch(_with_colons(cell)):
                 return read_microseconds(_with_clock(self._parse_day(found), found))
             if found := _TIME_OF_DAY.fullmatch(cell):
                 return self._time_of_day(found)
-            return read_microseconds(datetime.fromisoformat(cell.upper()))
+            return _from_iso(cell.upper())
         except InvalidMessage:
             raise
         except (ValueError, OverflowError):
@@ -85,6 +101,34 @@ class DateParser:
             raise InvalidMessage(
                 MessageFault.WRONG_TYPE, f"{short_repr(cell)} is not a time{hint}"
             ) from None
+
+    def read_many(self, numbers: Ints | Floats) -> Ints | None:
+        """Return what `read` would for each number, or None if they must be read one by one."""
+        sizes = np.abs(numbers.astype(np.float64))
+        least, most = sizes.min(), sizes.max()
+        if self._unit != "auto":
+            factor = _MICROSECONDS_PER_UNIT[self._unit]
+        elif self._compact is not False:
+            return None
+        elif most < 10**8 and self._small_seen:
+            factor = 10**6
+        elif least >= 10**17 and numbers.dtype.kind == "i":
+            return (numbers // 1000).astype(np.int64)
+        else:  # since 1970, in s, ms or µs
+            fitting = (n for n in (10**6, 1000, 1) if least * n >= 10**14 and most * n < 10**17)
+            factor = next(fitting, 0)
+        # Past 2**52, a float's rounding could change the microsecond.
+        if not factor or self._unit == "days" or not most * factor < 2**52:
+            return None
+        if self._unit == "ns":
+            whole = numbers.dtype.kind == "i" and not (numbers % 1000).any()
+            return (numbers // 1000).astype(np.int64) if whole else None
+        scaled = numbers * factor
+        times: Ints = np.rint(scaled).astype(np.int64)
+        if self._unit != "auto":  # `read` multiplies exactly, so what looks like a tie may be none
+            for at in np.flatnonzero(np.abs(scaled - times) == 0.5):
+                times[at] = round(Decimal(numbers.item(at)) * int(factor))
+        return times
 
     def read_as_written(self, cell: str) -> date | datetime | None:
         """Return a date, or a datetime that has a zone only if the cell gives one.
@@ -117,7 +161,7 @@ class DateParser:
 
         Otherwise it is a date such as 20260314, an epoch time if it is large, or else seconds.
         """
-        number = int(cell) if cell.isdigit() else self._numbers.one(cell)
+        number = int(cell) if cell.isdigit() else self.numbers.one(cell)
         if self._unit != "auto":
             since = Decimal(number) - _SERIAL_1970 * (self._unit == "days")
             time = round(since * Decimal(str(_MICROSECONDS_PER_UNIT[self._unit])))
@@ -187,7 +231,7 @@ class DateParser:
         own = _DATE.fullmatch(cell)
         year_may_lead = own and own["mark"] == "-" and len(own["a"]) == len(own["c"]) == 2
         for other in () if searched else self._column():
-            found = _DATE.fullmatch(other.strip())
+            found = _DATE.fullmatch(_with_colons(other.strip()))
             if found and found["a"].isdigit() and found["b"].isdigit() and len(found["a"]) < 4:
                 first, second = int(found["a"]), int(found["b"])
                 if first > 12 and year_may_lead:
@@ -210,6 +254,21 @@ class DateParser:
         self._days += time < self._previous - _DAY_US // 2  # past midnight
         self._previous = time
         return time + self._days * _DAY_US
+
+
+def _from_iso(cell: str) -> int:
+    """Return the microseconds of a time in ISO 8601. Raises ValueError."""
+    moment = datetime.fromisoformat(cell)
+    if ("." in cell or "," in cell or "+" in cell) and _NOT_ISO.search(cell):
+        raise ValueError
+    return read_microseconds(moment)
+
+
+def _with_colons(cell: str) -> str:
+    """Return a date and time such as '2026-03-14 08.30' with colons in its time of day."""
+    if ":" in cell:
+        return cell
+    return _DOTTED_CLOCK.sub(lambda found: ":".join(filter(None, found.groups())), cell, 1)
 
 
 def _ambiguous_year_error(cell: str) -> InvalidMessage:

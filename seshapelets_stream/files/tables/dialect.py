@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.numbers import is_number
 from seshapelets_stream.files.tables.dates import is_date
+from seshapelets_stream.method.arrays import Floats
 
 Row = tuple[int, list[str]]  # its first line's number, and its cells
+ParsedRow = tuple[int, list[str], dict[str, Floats]]  # and the points of each of its channels
 
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # Excel's hint
 _MAX_INSPECTED_CHARACTERS = 2000  # of a line: enough cells to compare delimiters, yet quick

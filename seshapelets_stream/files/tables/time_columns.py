@@ -33,8 +33,11 @@ class TimeColumns:
             and (named := _UNIT_SUFFIX.search(table.name(self.columns[0])))
         ):
             unit = _UNITS.get(named[1].lower(), "auto")
-        self._dates = DateParser(
-            settings.date_order, unit, table.numbers(self.columns), self._all_cells
+        self.dates = DateParser(
+            settings.date_order,
+            unit,
+            table.numbers(self.columns, with_markers=False),
+            self._all_cells,
         )
 
     def cell(self, cells: list[str]) -> str:
@@ -43,7 +46,7 @@ class TimeColumns:
 
     def read(self, cells: list[str]) -> int:
         """Return a row's time in microseconds since 1970. May raise InvalidMessage."""
-        return self._dates.read(self.cell(cells))
+        return self.dates.read(self.cell(cells))
 
     def _all_cells(self) -> Iterator[str]:
         return (self.cell(cells) for _, cells in self._table.rows(with_progress=False))
