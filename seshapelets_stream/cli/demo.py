@@ -32,7 +32,8 @@ def demo(
     fields: FieldSettings,
     cut: CutSettings,
     data: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Play this file, not simulated pumps.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Play this file or folder, not simulated pumps."),
     ] = None,
     seconds: Annotated[
         float | None, typer.Option(min=1, metavar="N", help="Stop the stream after this long.")
@@ -48,11 +49,11 @@ def demo(
 
     from seshapelets_stream.demo import scenarios
     from seshapelets_stream.demo.runner import running_demo
-    from seshapelets_stream.files.reader import read_examples
+    from seshapelets_stream.files.collection import read_all
 
     schedule = None
     if data:
-        examples = read_examples(data, FileInput(layout, fields, cut))
+        examples = read_all([data], FileInput(layout, fields, cut))
         schedule = scenarios.from_file(examples, label_share, seconds)
     print("Starting an embedded broker and a worker ...", flush=True)
     with running_demo(engine, _with_free_port(http)) as runner:

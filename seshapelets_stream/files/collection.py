@@ -119,6 +119,12 @@ def data_files(
         yield stack.enter_context(closing(DataFiles(files, settings, tell, share)))
 
 
+def read_all(paths: Sequence[Path], settings: FileInput) -> Iterator[Example]:
+    """Yield the windows of files and folders in one pass, with any remarks on standard error."""
+    with data_files(paths, settings) as files:
+        yield from files.examples()
+
+
 def _renamed(window: Window, named: NamedFile, offset: int) -> Window:
     """Give a window the sensor from its file's path, and an id that no other file's has."""
     stem, id, sensor = named.stem or plain_stem(named.path), window.id, window.sensor

@@ -32,11 +32,9 @@ def detect_format(source: FileSource) -> str:
     """Return the format that the user gave, or else detect it. 'table' is any delimited table."""
     if (given := source.settings.file.file_format) != "auto":
         return given
-    with open_bytes(source.path, str(source.name), any_format=True) as stream:
-        head = stream.read(_HEAD_BYTES)
-    for name, magic in _BINARY.items():
-        if re.match(magic, head, re.DOTALL):
-            return _archive_format(source) if name == "zip" else name
+    head = _head(source)
+    if binary := _binary_format(source, head):
+        return binary
     if source.suffix == ".mat" and b"\0" in head[:4]:  # version 4 has no mark
         return "mat"
     if _JSON.match(head.decode("utf-8-sig", "replace").lstrip()) and is_one_document(source):
@@ -50,6 +48,25 @@ def detect_format(source: FileSource) -> str:
     if any(_JSON.match(line) or _LINE_PROTOCOL.fullmatch(line) for line in top):
         return "json" if _JSON.match(top[0]) and is_one_document(source) else "jsonl"
     return "table"
+
+
+def detect_table(source: FileSource) -> str:
+    """Return the format of a file that the user says is a table."""
+    binary = _binary_format(source, _head(source))
+    return binary if binary in ("parquet", "excel") else "table"
+
+
+def _head(source: FileSource) -> bytes:
+    with open_bytes(source.path, str(source.name), any_format=True) as stream:
+        return stream.read(_HEAD_BYTES)
+
+
+def _binary_format(source: FileSource, head: bytes) -> str:
+    """Return the format that the first bytes mark, or an empty string."""
+    for name, magic in _BINARY.items():
+        if re.match(magic, head, re.DOTALL):
+            return _archive_format(source) if name == "zip" else name
+    return ""
 
 
 def _archive_format(source: FileSource) -> str:

@@ -1,5 +1,7 @@
 """Reads a plant's maintenance log: a table of machine, start, end and label."""
 
+import csv
+import io
 import re
 import time
 import unicodedata
@@ -11,9 +13,10 @@ from pathlib import Path
 
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.encoding import FileParseError, read_lines
+from seshapelets_stream.files.formats import workbook
 from seshapelets_stream.files.numbers import as_integer_text, is_missing, label_of
-from seshapelets_stream.files.settings import LogSettings, find_zone
-from seshapelets_stream.files.streams import open_bytes, rereadable
+from seshapelets_stream.files.settings import MAX_UNPACKED_MB, LogSettings, find_zone
+from seshapelets_stream.files.streams import is_workbook, open_bytes, rereadable
 from seshapelets_stream.files.tables.dates import is_time_of_day
 from seshapelets_stream.files.tables.dialect import Row, find_delimiter, read_rows
 from seshapelets_stream.files.tables.log_columns import (
@@ -76,8 +79,17 @@ def read_maintenance_log(
             note(f"{name} {remark}")
 
     try:
-        with rereadable(path) as readable, open_bytes(readable, name) as stream:
-            lines = read_lines(stream, settings.encoding, note_once)
+        with (
+            rereadable(path) as readable,
+            open_bytes(readable, name, any_format=is_workbook(readable)) as stream,
+        ):
+            if is_workbook(readable):
+                lines = _sheet_lines(readable, name, settings, note_once)
+                settings = replace(settings, delimiter="comma")
+            elif settings.sheet is not None:
+                raise UserError(f"--sheet is for a workbook, and {name} is none")
+            else:
+                lines = read_lines(stream, settings.encoding, note_once)
             head = list(islice(lines, _HEAD_LINES))
             if not any(re.search(r"\w", line) for line in head):
                 raise UserError(f"{name} is empty")
@@ -107,6 +119,30 @@ def read_log_time(text: str, settings: LogSettings, is_end: bool = False) -> int
         return LogTimeParser(settings, [cell], None).read(cell, is_end)
     except ValueError as error:
         raise UserError(str(error)) from None
+
+
+def _sheet_lines(
+    path: Path, name: str, settings: LogSettings, note: Callable[[str], None]
+) -> Iterator[str]:
+    """Return the workbook's one sheet that has a log's columns, as lines of CSV."""
+    sheets = workbook.read_sheets(path, name, settings.sheet, MAX_UNPACKED_MB, note)
+
+    def is_log(sheet: workbook.Sheet) -> bool:
+        top = islice(workbook.text_rows(sheet, lambda *_: False), _HEAD_LINES)
+        rows = [(n, [*map(_clean, cells)]) for n, cells in enumerate(top, 1) if any(cells)]
+        try:
+            return find_layout(rows, settings.column_names) is not None
+        except FileParseError:  # the header is ambiguous, which is reported later
+            return True
+
+    [sheet, *rivals] = logs = [each for each in sheets if is_log(each)] or sheets
+    if rivals:
+        raise workbook.several_sheets_error(name, logs)
+    workbook.note_sheet(sheet, sheets, note)
+    # An end on a date is the midnight after it, unless the cell shows 00:00.
+    rows = workbook.text_rows(sheet, workbook.shown_times(path, name, sheet))
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return io.StringIO(text.getvalue())
 
 
 def _clean(cell: str) -> str:

@@ -1,31 +1,54 @@
 """Detects a file's format, and reads it as a stream of windows with their labels."""
 
-import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from itertools import islice
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+from seshapelets_stream.decoding.selection import Selection
+from seshapelets_stream.decoding.settings import split_names
 from seshapelets_stream.errors import UserError
+from seshapelets_stream.files.detection import detect_format, detect_table
 from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example, reveal_labels
-from seshapelets_stream.files.formats import arff, jsonl, npy, ts
+from seshapelets_stream.files.formats import (
+    arff,
+    hdf5,
+    json_document,
+    jsonl,
+    matlab,
+    npy,
+    npz,
+    tdms,
+    ts,
+    wav,
+    workbook,
+)
+from seshapelets_stream.files.formats.parquet import ParquetFile
+from seshapelets_stream.files.formats.table import read_table
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.streams import Progress, rereadable
-from seshapelets_stream.files.tables.long import cut_long
+from seshapelets_stream.files.streams import Progress, Scratch, rereadable
 from seshapelets_stream.files.tables.table import Table
-from seshapelets_stream.files.tables.wide import read_wide
-from seshapelets_stream.files.windowing import cut_readings
+from seshapelets_stream.files.unused_settings import check_settings
 from seshapelets_stream.messages.errors import short_repr
 from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.terminal import printable
 
-_JSON = re.compile(r'\{\s*(["}]|$)|\[\s*([-\d\[{"]|null|NaN|$)')
-_LINE_PROTOCOL = re.compile(r"[^\s=]\S* [^\s=]+=\S.* \d{10,19}")  # InfluxDB's, with a timestamp
-_TS_WORDS = ("@problemname", "@timestamps", "@univariate", "@classlabel", "@missing")
+_READERS: dict[str, Callable[[FileSource], Iterator[Example]]] = {
+    "ts": ts.read_ts,
+    "arff": arff.read_arff,
+    "jsonl": jsonl.read_messages,
+    "npy": npy.read_window_array,
+    "npy readings": npy.cut_reading_array,
+    "npz": npz.read_npz,
+    "wav": wav.read_wav,
+    "mat": matlab.read_matlab,
+    "hdf5": hdf5.read_hdf5,
+    "tdms": tdms.read_tdms,
+}
+_TEXT_FORMATS = ("table", "ts", "arff", "jsonl", "json")
 
 
 def to_stderr(remark: str) -> None:
@@ -38,6 +61,7 @@ class DataFile:
 
     `tell` is called once with each distinct remark about what was guessed or left out. `share` is
     the share of the file's labels that will be learnt from. `stem` replaces the file's name in ids.
+    With `among_others`, a short recording is one window.
     """
 
     def __init__(
@@ -48,9 +72,11 @@ class DataFile:
         tell: Callable[[str], None],
         share: float,
         stem: str | None = None,
+        among_others: bool = False,
     ) -> None:
         self.name, self._path, self._settings, self._tell = name, path, settings, tell
         self._share, self._stem = share, stem or ""
+        self._among_others, self._scratch = among_others, Scratch()
         self._reported: set[str] = set()
 
     def examples(self, progress: Progress | None = None) -> Iterator[Example]:
@@ -59,28 +85,37 @@ class DataFile:
         Raises UserError for a file that cannot be read, or if two revealed labels share an id.
         """
         source = FileSource(
-            self._path, self.name, self._settings, self._note, progress, stem=self._stem
+            self._path,
+            self.name,
+            self._settings,
+            self._note,
+            progress,
+            stem=self._stem,
+            among_others=self._among_others,
+            scratch=self._scratch,
         )
         spellings: dict[str, str] = {}  # each label's first spelling, by its case-folded form
         labelled: dict[str, int] = {}  # the line of each id whose label is revealed
-        unit = "line"
         try:
-            file_format = _detect_format(source)
-            unit = "row" if file_format == "npy" else "line"
-            for example, revealed in reveal_labels(_read(source, file_format), self._share):
+            for example, revealed in reveal_labels(_read(source), self._share):
                 if revealed:
                     if (id := example.window.id) in labelled:
-                        raise _duplicate_id_error(source, id, f"{unit} {labelled[id]}")
+                        raise _duplicate_id_error(source, id, f"{source.unit} {labelled[id]}")
                     labelled[id] = source.line
                 if (label := example.label) and len(spellings) <= MAX_CLASSES:
                     self._note_case_mismatch(label, spellings.setdefault(label.casefold(), label))
                 yield example
         except FileParseError as error:
-            raise UserError(f"{self.name}, {unit} {error.line}: {error}") from None
+            raise UserError(f"{self.name}, {source.unit} {error.line}: {error}") from None
         if first := source.first_skipped:
             self._note(
-                f"has {source.skipped:,} unusable row(s), such as {unit} {first.line}: {first}"
+                f"has {source.skipped:,} unusable row(s), "
+                f"such as {source.unit} {first.line}: {first}"
             )
+
+    def close(self) -> None:
+        """Remove any temporary files."""
+        self._scratch.close()
 
     def _note_case_mismatch(self, label: str, earlier: str) -> None:
         if label != earlier:
@@ -105,8 +140,11 @@ def data_file(
     path: Path, settings: FileInput, tell: Callable[[str], None] = to_stderr, share: float = 0.0
 ) -> Iterator[DataFile]:
     """Open `path` as a DataFile. A pipe is copied to a temporary file, which is removed on exit."""
-    with rereadable(path) as readable:
-        yield DataFile(readable, display_name(path), settings, tell, share)
+    with (
+        rereadable(path) as readable,
+        closing(DataFile(readable, display_name(path), settings, tell, share)) as file,
+    ):
+        yield file
 
 
 def read_examples(path: Path, settings: FileInput | None = None) -> Iterator[Example]:
@@ -129,48 +167,32 @@ def _duplicate_id_error(source: FileSource, id: str, earlier: str) -> FileParseE
     )
 
 
-def _detect_format(source: FileSource) -> str:
-    """Return the format that the user gave, or else detect it from the start of the file.
-
-    File names can mislead, and a pipe has none. 'table' stands for any delimited table.
-    """
-    if (given := source.settings.file.file_format) != "auto":
-        return given
-    with source.bytes(with_progress=False) as stream:
-        if stream.read(len(npy.MAGIC)) == npy.MAGIC:
-            return "npy"
-    lines = map(str.strip, source.lines(with_progress=False))
-    top = [line[:5000] for line in islice((x for x in lines if x and x[0] not in "#%"), 3)]
-    if any(line.lower().startswith(("@relation", "@attribute")) for line in top):
-        return "arff"
-    if any(line.lower().startswith((*_TS_WORDS, "@data")) for line in top):
-        return "ts"
-    if any(_JSON.match(line) or _LINE_PROTOCOL.fullmatch(line) for line in top):
-        return "jsonl"
-    return "table"
-
-
-def _read(source: FileSource, file_format: str) -> Iterator[Example]:
-    """Call the format's reader, and cut readings into windows if --window-size is given."""
-    cut = source.settings.cut.window_size is not None
-    if file_format == "long" and not cut:
+def _read(source: FileSource) -> Iterator[Example]:
+    """Call the format's reader, which cuts readings into windows if --window-size is given."""
+    layout, cut = detect_format(source), source.settings.cut.window_size is not None
+    if layout == "long" and not cut:
         raise UserError("--file-format long needs --window-size")
-    if cut and file_format in ("ts", "arff", "ucr", "wide"):
+    if cut and layout in ("ts", "arff", "ucr", "wide"):
         source.note("holds whole windows, so --window-size is not used")
         cut = False
-    match file_format:
-        case "ts":
-            return ts.read_ts(source)
-        case "arff":
-            return arff.read_arff(source)
-        case "npy" if cut:
-            return cut_readings(source, npy.read_reading_array(source))
-        case "npy":
-            return npy.read_window_array(source)
-        case "jsonl" if cut:
-            return cut_readings(source, jsonl.read_reading_lines(source), source.settings.fields)
-        case "jsonl":
-            return jsonl.read_window_lines(source)
-    if not (table := Table(source)).sample:
-        return iter(())
-    return cut_long(table) if cut else read_wide(table)
+    if layout in ("ucr", "wide", "long"):
+        layout = detect_table(source)
+    source.unit = "line" if layout in _TEXT_FORMATS else "row"
+    if layout == "json":  # the settings that it can use depend on what it holds
+        return json_document.read_json_document(source)
+    if layout == "parquet":
+        file = ParquetFile(source)
+        has_signals = file.has_signals
+        check_settings(source, "parquet lists" if has_signals else layout)
+        return file.examples() if has_signals else read_table(file.table(), cut)
+    layout = "npy readings" if layout == "npy" and cut else layout
+    check_settings(source, layout)
+    if layout == "excel":
+        workbook.convert_to_csv(source)
+    if layout in ("table", "excel"):
+        return read_table(Table(source), cut)
+    examples = _READERS[layout](source)
+    if layout in ("ts", "arff", "npy") and (sensors := source.settings.fields.sensors):
+        wanted = Selection(None, split_names(sensors), ())
+        return (each for each in examples if wanted.split(each.window.sensor or "", ""))
+    return examples

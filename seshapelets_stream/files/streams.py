@@ -120,7 +120,9 @@ def rereadable(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def open_bytes(path: Path, name: str, progress: Progress | None = None, any_format: bool = False) -> Iterator[IO[bytes]]:
+def open_bytes(
+    path: Path, name: str, progress: Progress | None = None, any_format: bool = False
+) -> Iterator[IO[bytes]]:
     """Open a file for reading, and decompress it if it is gzipped.
 
     Raises UserError, which calls it `name`, if it is unreadable, damaged or, without `any_format`,

@@ -200,7 +200,10 @@ def _data_frame(children: dict[str, Any]) -> dict[str, object]:
     for key, items in children.items():
         if not (key.endswith("_items") and isinstance(items, Stored)):
             continue
-        names = [each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in items.load().tolist()]
+        names = [
+            each.decode(errors="replace") if isinstance(each, bytes) else str(each)
+            for each in items.load().tolist()
+        ]
         block = children.get(key.replace("_items", "_values"))
         if not isinstance(block, Stored):
             columns |= dict.fromkeys(names, Unreadable("pickled, and nothing is unpickled"))
@@ -210,6 +213,8 @@ def _data_frame(children: dict[str, Any]) -> dict[str, object]:
             whole = cache(block.load)
             for index, name in enumerate(names):
                 columns[name] = Stored(
-                    block.shape[:1], block.kind, lambda of=whole, at=index: of()[:, at]  # type: ignore[misc]
+                    block.shape[:1],
+                    block.kind,
+                    lambda of=whole, at=index: of()[:, at],  # type: ignore[misc]
                 )
     return columns

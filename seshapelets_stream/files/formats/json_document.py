@@ -146,7 +146,7 @@ def _with_arrays(node: Any) -> object:
             return {str(n + 1): [row[n] for row in node] for n in range(width)}
     items = [_with_arrays(each) for each in node]
     shapes = {each.shape if isinstance(each, np.ndarray) else None for each in items}
-    return np.array(items) if len(shapes) == 1 and None not in shapes else items  # type: ignore[arg-type]
+    return np.array(items) if len(shapes) == 1 and None not in shapes else items
 
 
 def _width(rows: object) -> int | None:

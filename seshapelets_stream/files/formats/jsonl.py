@@ -7,8 +7,10 @@ from msgspec.structs import replace
 
 from seshapelets_stream.decoding.envelope import unpack
 from seshapelets_stream.decoding.field_paths import FieldPaths, find, is_series
+from seshapelets_stream.decoding.mapping import Mapping
 from seshapelets_stream.decoding.readings import ReadingDecoder
 from seshapelets_stream.decoding.windows import read_window
+from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.settings import NONE
 from seshapelets_stream.files.source import FileSource
@@ -16,8 +18,6 @@ from seshapelets_stream.files.windowing import FileReading, cut_readings
 from seshapelets_stream.messages.commands import read_label
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.reading import Block, Mapped
-from seshapelets_stream.decoding.mapping import Mapping
-from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import PlainRecord
 
 
@@ -58,7 +58,12 @@ def windows_in(source: FileSource, messages: Iterable[tuple[int, object]]) -> It
                 windows = [read_window(document, record, paths)]
             has_id = own_ids and (
                 fields.id_field is not None
-                or (not fields.each and len(windows) == 1 and isinstance(document, dict) and find(document, paths.id) is not None)
+                or (
+                    not fields.each
+                    and len(windows) == 1
+                    and isinstance(document, dict)
+                    and find(document, paths.id) is not None
+                )
             )
             label = _label(source, document)
             for window in windows:

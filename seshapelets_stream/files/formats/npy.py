@@ -9,18 +9,22 @@ from typing import IO, Any
 
 import numpy as np
 
+from seshapelets_stream.decoding.settings import split_names
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.numbers import label_of
 from seshapelets_stream.files.settings import NONE
-from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.windowing import FileReading
-from seshapelets_stream.messages import limits
-from seshapelets_stream.decoding.settings import split_names
 from seshapelets_stream.files.signals.layout import pick_columns
-from seshapelets_stream.files.signals.recording import Recording, recording_examples, recording_readings
+from seshapelets_stream.files.signals.recording import (
+    Recording,
+    recording_examples,
+    recording_readings,
+)
+from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.unpacking import seekable_path
 from seshapelets_stream.files.window_size import MAX_WHOLE_POINTS, proposal
+from seshapelets_stream.files.windowing import FileReading
+from seshapelets_stream.messages import limits
 from seshapelets_stream.method.arrays import Floats
 
 MAGIC = b"\x93NUMPY"
@@ -64,13 +68,21 @@ def _recording(source: FileSource) -> Recording:
         shape, fortran_order, dtype = _checked_header(stream, source, any_width=True)
         offset = stream.tell()
     is_wide = len(shape) == 2 and shape[1] > limits.MAX_CHANNELS
-    if len(shape) > 2 or (is_wide and not (0 < shape[0] < limits.MIN_POINTS or (shape[0] <= limits.MAX_CHANNELS and shape[1] > MAX_WHOLE_POINTS))):
+    if len(shape) > 2 or (
+        is_wide
+        and not (
+            0 < shape[0] < limits.MIN_POINTS
+            or (shape[0] <= limits.MAX_CHANNELS and shape[1] > MAX_WHOLE_POINTS)
+        )
+    ):
         raise UserError(f"{source.name} seems to hold whole windows; leave out --window-size")
     if path.stat().st_size < offset + math.prod(shape) * dtype.itemsize:
         raise UserError(f"{source.name} is cut short: it should have the shape {shape}")
     array: Any = np.empty(shape)
     if shape[0]:
-        array = np.asarray(np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C"))
+        array = np.asarray(
+            np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C")
+        )
     if is_wide:
         source.note(f"has the shape {shape}, and is read as a channel in each row")
     channels = {str(n): each for n, each in enumerate(array if is_wide else np.atleast_2d(array.T))}

@@ -51,7 +51,9 @@ class ParquetFile:
             fields, index = list(_flattened(schema.empty_table()).schema), _index_names(schema)
         self._order = sorted(range(len(fields)), key=lambda n: fields[n].name not in index)
         fields = [fields[n] for n in self._order]
-        self.names = ["" if each.name.startswith("__index_level_") else each.name for each in fields]
+        self.names = [
+            "" if each.name.startswith("__index_level_") else each.name for each in fields
+        ]
         self.lists = [n for n, each in enumerate(fields) if self._is_signal(each.type)]
 
     def table(self) -> Table:
@@ -180,7 +182,9 @@ class ParquetFile:
 
     def _is_list(self, kind: Any) -> bool:
         types = self._pa.types
-        return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
+        return bool(
+            types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
+        )
 
     def _is_signal(self, kind: Any) -> bool:
         """Return whether a type is a list of numbers, or a list of such lists."""

@@ -49,7 +49,7 @@ def _proposed_size(table: Table) -> int:
 
 
 def _at_rate(example: Example, rate: float) -> Example:
-    """Give a window of a log with no times its time. Until now that counts rows, in milliseconds."""
+    """Give a window of a log with no times its time, in place of the number of its first row."""
     window = example.window
     time = round(window.ts * 10**6 / rate)
     id = RawWindow(window.sensor or "", time, time, 0, window.channels, window.values).id

@@ -77,7 +77,9 @@ def read_sheets(
 
 def several_sheets_error(name: object, sheets: list[Sheet]) -> UserError:
     found = listed([f"{each.name!r} ({len(each.rows):,} rows)" for each in sheets], 30)
-    return UserError(f"{name} has several sheets: {found}; pick one with --sheet, by name or from 1")
+    return UserError(
+        f"{name} has several sheets: {found}; pick one with --sheet, by name or from 1"
+    )
 
 
 def note_sheet(chosen: Sheet, sheets: list[Sheet], note: Callable[[str], None]) -> None:
@@ -86,8 +88,8 @@ def note_sheet(chosen: Sheet, sheets: list[Sheet], note: Callable[[str], None]) 
         note(f"is read from the sheet {chosen.name!r}, and not {listed(others)}; see --sheet")
 
 
-def as_table_source(source: FileSource) -> FileSource:
-    """Return a source that reads the workbook's data as CSV, with a line for each row."""
+def convert_to_csv(source: FileSource) -> None:
+    """Point `source` at the workbook's data as a CSV file, with a line for each row."""
     file = source.settings.file
 
     def convert(target: Path) -> None:
@@ -102,8 +104,8 @@ def as_table_source(source: FileSource) -> FileSource:
             csv.writer(text, lineterminator="\n").writerows(text_rows(best, dated_columns(best)))
 
     as_csv = replace(file, delimiter="comma", encoding="utf-8", decimal="point")
-    path = source.scratch.file("sheet.csv", convert)
-    return replace(source, path=path, settings=replace(source.settings, file=as_csv))
+    source.path = source.scratch.file("sheet.csv", convert)
+    source.settings = replace(source.settings, file=as_csv)
 
 
 def dated_columns(sheet: Sheet) -> Callable[[int, int], bool]:

@@ -86,7 +86,9 @@ def _plain(source: FileSource, signals: list[Variable], roles: Roles) -> Choice:
         return not more and len(first.shape) == 1 and is_axis(first.values)
 
     ranked = sorted(families.values(), key=size, reverse=True)
-    best, *rivals = [each for each in ranked[:10] if len(ranked) == 1 or not is_times(each)] or ranked
+    best, *rivals = [
+        each for each in ranked[:10] if len(ranked) == 1 or not is_times(each)
+    ] or ranked
     if rivals and size(best) < _PLAIN_RATIO * size(rivals[0]):
         largest = max(best[0].values(), key=lambda each: each.size)
         example = f"--values-field {shlex.quote(largest.path)}"

@@ -51,7 +51,9 @@ def describe(source: FileSource, recording: Recording, what: str = "") -> None:
         source.note(f"has {subject}; see --values-field")
 
 
-def pick_columns(source: FileSource, channels: dict[str, Array], wanted: list[str]) -> dict[str, Array]:
+def pick_columns(
+    source: FileSource, channels: dict[str, Array], wanted: list[str]
+) -> dict[str, Array]:
     """Return the channels that are wanted by name or by number from 1, or all if none is."""
     names, picked = list(channels), {}
     for name in wanted:
@@ -82,7 +84,9 @@ class _Layout:
             what = repr(first.path[-80:]) if len(part) == 1 and first.path else ""
             return [self._recording(name, first, channels, what)]
         if len(first.shape) > 3 or (len(first.shape) == 3 and len(part) > 1):
-            raise UserError(f"{source.name}: {first} has more axes than windows, channels and points")
+            raise UserError(
+                f"{source.name}: {first} has more axes than windows, channels and points"
+            )
         row_axis = self._row_axis(first)
         if row_axis is not None:
             return self._rows(name, part, row_axis)
@@ -141,7 +145,7 @@ class _Layout:
 
         def item(role: str, row: int) -> str | None:
             each = found[role]
-            return each and text_of(each.values[row] if each.shape else each.values)
+            return text_of(each.values[row] if each.shape else each.values) if each else None
 
         return [
             Recording(
@@ -186,7 +190,7 @@ class _Layout:
         return recording
 
     def _add_times(self, recording: Recording, first: Variable) -> None:
-        """Give a recording its times: a variable so named, or else the only one that rises evenly."""
+        """Give a recording its times: a variable so named, or else one that rises evenly."""
         source, roles = self._source, self._roles
         timed = roles.find("ts", first, [len(recording)])
         if timed is None and source.settings.fields.ts_field is None and not recording.rate:
@@ -216,7 +220,9 @@ class _Layout:
     def _drop_empty(self, recording: Recording) -> None:
         """Leave out a channel that has no value at all, which would spoil every window."""
         channels = recording.channels
-        empty = [name for name, each in channels.items() if each[0] != each[0] and np.isnan(each).all()]
+        empty = [
+            name for name, each in channels.items() if each[0] != each[0] and np.isnan(each).all()
+        ]
         if 0 < len(empty) < len(channels):
             recording.channels = {name: channels[name] for name in channels if name not in empty}
             self._source.note(f"has channels with no values: {listed([*map(short_repr, empty)])}")
@@ -244,7 +250,8 @@ def _joined(source: FileSource, recordings: list[Recording]) -> list[Recording]:
     source.note(f"has {len(recordings):,} parts whose times carry on, which are read as one")
     first = recordings[0]
     channels = {
-        name: np.concatenate([each.channels[name] for each in recordings]) for name in first.channels
+        name: np.concatenate([each.channels[name] for each in recordings])
+        for name in first.channels
     }
     times = np.concatenate([each.times for each in recordings if each.times is not None])
     return [Recording(source.stem, channels, times=times, label=first.label, sensor=first.sensor)]
@@ -252,7 +259,12 @@ def _joined(source: FileSource, recordings: list[Recording]) -> list[Recording]:
 
 def _continues(pair: tuple[Recording, Recording]) -> bool:
     before, after = pair
-    if before.times is None or after.times is None or before.is_window or before.names != after.names:
+    if (
+        before.times is None
+        or after.times is None
+        or before.is_window
+        or before.names != after.names
+    ):
         return False
     own = (before.label, after.label, before.sensor, after.sensor)
     if any(isinstance(each, np.ndarray) for each in own) or own[::2] != own[1::2]:

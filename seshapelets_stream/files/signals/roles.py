@@ -123,13 +123,18 @@ class Roles:
                 raise ValueError("a time is missing")
             if variable.kind == "time":
                 return values.astype("datetime64[us]").astype(np.int64)
-            if variable.kind == "number" and (times := self._from_numbers(values, unit)) is not None:
+            if (
+                variable.kind == "number"
+                and (times := self._from_numbers(values, unit)) is not None
+            ):
                 return times
             cells = [str(each) for each in values.tolist()]
             parser = DateParser(file.date_order, unit, NumberParser(), lambda: cells)
             return np.array([parser.read(cell) for cell in cells], np.int64)
         except (InvalidMessage, ValueError) as error:
-            raise UserError(f"{self._source.name}, in {variable}: {error}; see --ts-field") from None
+            raise UserError(
+                f"{self._source.name}, in {variable}: {error}; see --ts-field"
+            ) from None
 
     def _from_numbers(self, values: Array, unit: TimeUnit) -> Ints | None:
         """Convert the usual kinds of numeric time at once, and return None for the others."""
