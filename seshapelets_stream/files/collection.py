@@ -22,6 +22,7 @@ from seshapelets_stream.messages.window import Window, channels_match, describe_
 from seshapelets_stream.windowing.raw_window import parse_window_id
 
 _MAX_SIMILAR_REMARKS = 2  # that differ only in their numbers; a folder may have thousands
+_RATE_TOLERANCE = 0.05  # a rate that is worked out from times is not exact
 _YEAR_1990_MS = 631_152_000_000  # an earlier time counts from the start of its recording
 
 
@@ -94,7 +95,14 @@ class DataFiles:
             self._tell(remark)
 
     def _sum_up(self) -> None:
-        """After the first pass, say how many files had remarks that were not shown."""
+        """After the first pass, report unequal rates, and the remarks that were not shown."""
+        timed = [(each.name, each.rate) for each in self._readers if each.rate]
+        odd = [each for each in timed if abs(each[1] / timed[0][1] - 1) > _RATE_TOLERANCE]
+        if odd and not self._summed_up:
+            self._tell(
+                f"{odd[0][0]} is sampled at {odd[0][1]:,.6g} Hz, but {timed[0][0]} at "
+                f"{timed[0][1]:,.6g} Hz, so their windows differ in duration; see --interval"
+            )
         many = [files for files in self._remarks.values() if len(files) > _MAX_SIMILAR_REMARKS]
         if many and not self._summed_up:
             count = len(set[Path]().union(*many))

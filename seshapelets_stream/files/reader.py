@@ -77,6 +77,7 @@ class DataFile:
         self.name, self._path, self._settings, self._tell = name, path, settings, tell
         self._share, self._stem = share, stem or ""
         self._among_others, self._scratch = among_others, Scratch()
+        self.rate: float | None = None  # samples a second, if a pass has found it
         self._reported: set[str] = set()
 
     def examples(self, progress: Progress | None = None) -> Iterator[Example]:
@@ -107,6 +108,7 @@ class DataFile:
                 yield example
         except FileParseError as error:
             raise UserError(f"{self.name}, {source.unit} {error.line}: {error}") from None
+        self.rate = source.rate
         if first := source.first_skipped:
             self._note(
                 f"has {source.skipped:,} unusable row(s), "

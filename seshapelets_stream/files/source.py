@@ -40,6 +40,7 @@ class FileSource:
     stem: str = ""  # what its windows and its sensor are called; by default from `name`
     unit: str = "line"  # what `line` counts, for messages
     among_others: bool = False  # whether it is one of several files
+    rate: float | None = None  # samples a second, once a reader has found it
     scratch: Scratch = field(default_factory=Scratch, repr=False)  # shared by all passes
 
     def __post_init__(self) -> None:

@@ -43,6 +43,7 @@ def describe(source: FileSource, recording: Recording, what: str = "") -> None:
     subject = f"the channels {names}" if several else "the signal"
     subject += f"{' in' * several} {what}" if what else ""
     if rate := recording.usual_rate:
+        source.rate = rate
         source.note(f"has {subject} at {rate:,.6g} Hz{'; see --values-field' * several}")
     elif recording.times is None:
         flags = "--values-field and --sampling-rate" if several else "--sampling-rate"

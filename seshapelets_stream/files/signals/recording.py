@@ -58,7 +58,9 @@ class Recording:
     def samples(self, source: FileSource, start: int, end: int) -> Floats:
         """Return a stretch as (n_channels, n_points), with gaps for --missing-value."""
         with np.errstate(all="ignore"):
-            rows: Floats = np.array([self.channels[name][start:end] for name in self.names], np.float64)
+            rows: Floats = np.array(
+                [self.channels[name][start:end] for name in self.names], np.float64
+            )
         rows = source.without_markers(rows)
         return rows if (self.zero, self.scale) == (0, 1) else (rows - self.zero) * self.scale
 

@@ -184,9 +184,7 @@ def _simplified(items: list[Any]) -> object:
     if named and all(len(each) == 1 for each in series) and len(items) <= limits.MAX_CHANNELS:
         if any(str(key).lower() in ("label", "class", "target") for key in items[0]):
             return items  # recordings, and not channels
-        return {
-            name: _with_scalars(a, b) for name, a, b in zip(names, series, items, strict=True)
-        }
+        return {name: _with_scalars(a, b) for name, a, b in zip(names, series, items, strict=True)}
     return items
 
 

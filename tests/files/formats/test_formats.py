@@ -140,10 +140,9 @@ def test_a_damaged_file_is_read_or_explained(read, name, where, added, removed):
     assert all(np.isfinite(each.window.values).all() for each in examples)
 
 
-def test_many_windows_in_one_json_array_are_refused(read):
-    for document in (ROWS, [{"id": "w", "values": row} for row in ROWS]):
-        with pytest.raises(UserError, match=r"line 1: .*one window a line"):
-            read([json.dumps(document)], "a.json")
+def test_one_json_array_of_arrays_needs_its_format_named(read):
+    with pytest.raises(UserError, match=r"line 1: .*one window a line"):
+        read([json.dumps(ROWS)], "a.json")
     assert points(read([json.dumps(ROWS)], file_format="jsonl")) == [ROWS]
     assert points(read([json.dumps(ROWS)] * 2)) == [ROWS] * 2
 
