@@ -135,6 +135,8 @@ class _Tree:
         """Return the attributes that are scalars or lists of text."""
         found: dict[str, Any] = {}
         for name in item.attrs:
+            if name == "CLASS":  # HDF5's own word for the kind of object, and so no label
+                continue
             try:
                 value = np.asarray(item.attrs[name])
             except (OSError, TypeError):  # of a type that NumPy lacks

@@ -16,7 +16,12 @@ from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.unpacking import check_unpacked, library_errors, seekable_path
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15  # the type of an element that holds another, deflated
+# The types of element. The first holds others, and the second holds one of the first, deflated.
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
+_CHAR, _SPARSE, _LAST_NUMERIC = 4, 5, 15  # classes of matrix; those between have no inner matrices
+_MAX_EMPTY_ITEMS = 10**5  # structs with no fields take no bytes
+_COMPLEX = 0x800  # a flag beside the class
 
 
 def read_matlab(source: FileSource) -> Iterator[Example]:
@@ -26,7 +31,9 @@ def read_matlab(source: FileSource) -> Iterator[Example]:
     with seekable_path(source).open("rb") as stream, library_errors(source.name, "MATLAB"):
         version = matlab.matfile_version(stream)[0]
         if version < 2:
-            check_unpacked(source, _stated_size(stream) if version else stream.seek(0, 2))
+            check_unpacked(source, stream.seek(0, 2))
+            if version == 1:
+                _check_elements(source, stream)
             shapes = [shape for _, shape, kind in matlab.whosmat(stream) if kind != "sparse"]
             check_unpacked(source, 8 * sum(map(math.prod, shapes)))
             found = matlab.loadmat(stream)
@@ -36,18 +43,49 @@ def read_matlab(source: FileSource) -> Iterator[Example]:
     return read_signals(source, Variables(source.name, tree, first=1))
 
 
-def _stated_size(stream: IO[bytes]) -> int:
-    """Return the bytes that the variables unpack to, by inflating only the start of each."""
+def _check_elements(source: FileSource, stream: IO[bytes]) -> None:
+    """Check the size and the structure of a file. SciPy's reader crashes on a wrong structure."""
     stream.seek(_HEADER_BYTES - 2)
     tag, total = struct.Struct("<II" if stream.read(2) == b"IM" else ">II"), 0
     while len(head := stream.read(tag.size)) == tag.size:
         kind, size = tag.unpack(head)
-        end = stream.tell() + size
+        check_unpacked(source, size)
+        data = stream.read(size)
         if kind == _COMPRESSED:
-            size = tag.unpack(zlib.decompressobj().decompress(stream.read(4096), tag.size))[1]
+            inflater = zlib.decompressobj()
+            kind, size = tag.unpack(inflater.decompress(data, tag.size))
+            check_unpacked(source, total + size)
+            data = inflater.decompress(inflater.unconsumed_tail, size + 1)
         total += size
-        stream.seek(end)
-    return total
+        if kind != _MATRIX:
+            raise ValueError("a variable is no matrix")
+        _check_matrix(memoryview(data)[:size], tag)
+
+
+def _check_matrix(data: memoryview, tag: struct.Struct) -> None:
+    """Raise ValueError unless a matrix has the elements that its class calls for."""
+    kinds, at = [], 0
+    while at + tag.size <= len(data):
+        kind, size = tag.unpack_from(data, at)
+        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # small data is in the tag
+        at += tag.size
+        if kind not in (*_PLAIN_TYPES, _MATRIX) or (kind != _MATRIX and at + size > len(data)):
+            raise ValueError("an element has a wrong type or size")
+        if kind == _MATRIX:
+            _check_matrix(data[at : at + size], tag)
+        kinds.append(kind)
+        at += size + -size % 8
+    flags = tag.unpack_from(data, tag.size)[0] if kinds else 0
+    if kinds and flags & 0xFF <= _LAST_NUMERIC and flags & 0xFF != _SPARSE:
+        # SciPy allocates what the shape says, before it finds that the data is not there.
+        size = min(tag.unpack_from(data, 2 * tag.size)[1], len(data)) // 4
+        shape = struct.unpack_from(f"{tag.format[0]}{size}I", data, 3 * tag.size)
+        if math.prod(shape[:64]) > max(len(data), _MAX_EMPTY_ITEMS):
+            raise ValueError("a matrix is larger than its data")
+    if _CHAR <= flags & 0xFF <= _LAST_NUMERIC:
+        expected = (6 if flags & 0xFF == _SPARSE else 4) + bool(flags & _COMPLEX)
+        if _MATRIX in kinds or len(kinds) < expected:
+            raise ValueError("a matrix lacks its data")
 
 
 def _node(value: Any) -> object:

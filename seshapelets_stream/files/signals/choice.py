@@ -22,6 +22,7 @@ from seshapelets_stream.messages import limits
 
 # Signals are the plain choice if they have this many times the values of any others.
 _PLAIN_RATIO = 4
+_MAX_COMPARED = 10  # arrays that are read only to see whether they are times
 _ROW_COUNTERS = ("index", "row", "no")
 _RUN_NUMBER = re.compile(r"[A-Za-z]{0,2}\d{2,}_(?=.)")  # as in X105_DE_time, and new in each file
 
@@ -80,15 +81,17 @@ def _plain(source: FileSource, signals: list[Variable], roles: Roles) -> Choice:
     def size(parts: list[dict[str, Variable]]) -> int:
         return sum(each.size for part in parts for each in part.values())
 
-    def is_times(parts: list[dict[str, Variable]]) -> bool:
-        [first, *more] = parts[0].values()
+    def is_times(part: dict[str, Variable]) -> bool:
+        [first, *more] = part.values()
         check_unpacked(source, 8 * first.size)
         return not more and len(first.shape) == 1 and is_axis(first.values)
 
-    ranked = sorted(families.values(), key=size, reverse=True)
-    best, *rivals = [
-        each for each in ranked[:10] if len(ranked) == 1 or not is_times(each)
-    ] or ranked
+    ranked = sorted(families.values(), key=size, reverse=True)[:_MAX_COMPARED]
+    without_times = [
+        parts if len(parts) > _MAX_COMPARED else [each for each in parts if not is_times(each)]
+        for parts in ranked
+    ]
+    best, *rivals = sorted(filter(None, without_times), key=size, reverse=True) or ranked
     if rivals and size(best) < _PLAIN_RATIO * size(rivals[0]):
         largest = max(best[0].values(), key=lambda each: each.size)
         example = f"--values-field {shlex.quote(largest.path)}"

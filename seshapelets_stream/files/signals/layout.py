@@ -24,7 +24,7 @@ def read_signals(source: FileSource, variables: Variables) -> Iterator[Example]:
     """Yield the windows of a file's signals, and say which were taken and how."""
     roles = Roles(source, variables)
     choice = choose(source, variables, roles)
-    layout = _Layout(source, variables, roles, choice)
+    layout = _Layout(source, roles, choice)
     recordings = _joined(source, [each for part in choice.parts for each in layout.read(part)])
     if len(choice.parts) > 1 and len(recordings) > 1:
         paths = [repr(_title(part)[-80:]) for part in choice.parts]
@@ -70,10 +70,8 @@ def pick_columns(
 class _Layout:
     """Reads the parts of one file. Only the first is described, as the others are like it."""
 
-    def __init__(
-        self, source: FileSource, variables: Variables, roles: Roles, choice: Choice
-    ) -> None:
-        self._source, self._variables, self._roles, self._choice = source, variables, roles, choice
+    def __init__(self, source: FileSource, roles: Roles, choice: Choice) -> None:
+        self._source, self._roles, self._choice = source, roles, choice
         self._number = -1  # of the part being read
 
     def read(self, part: dict[str, Variable]) -> list[Recording]:
@@ -177,7 +175,9 @@ class _Layout:
             if found and found.shape == (len(recording),) != (count,):
                 if role != "id":
                     setattr(recording, role, found.values)
-            elif found and (role != "id" or count == 1 or found.shape or found.group):
+            elif found and (
+                role != "id" or count == 1 or found.shape or found.group == first.group
+            ):
                 value = found.values[self._number] if found.shape else found.values
                 setattr(recording, role, text_of(value))
             if found and role != "id" and self._number == 0:
@@ -230,7 +230,7 @@ class _Layout:
 
     def _channel_names(self, matrix: Variable, count: int) -> list[str]:
         """Return the names that the file lists for a matrix's channels, or else their numbers."""
-        for each in self._variables.near(matrix):
+        for each in self._roles.near(matrix):
             if each.kind == "text" and each.shape == (count,) and each.key in _CHANNEL_NAMES:
                 names = [text_of(name) for name in each.values]
                 if len(set(names)) == count and all(names):

@@ -103,8 +103,11 @@ def _whole(source: FileSource, recordings: Iterator[Recording]) -> Iterator[Exam
     first, selection = list(islice(recordings, 2)), _selection(source)
     for number, each in enumerate(chain(first, recordings), 1):
         is_log = isinstance(each.sensor, np.ndarray) or isinstance(each.label, np.ndarray)
-        is_short = len(each) <= min(MAX_WHOLE_POINTS, limits.MAX_VALUES // len(each.channels))
-        if is_log or not (each.is_window or (is_short and (len(first) > 1 or source.among_others))):
+        fits = len(each) * len(each.channels) <= limits.MAX_VALUES
+        is_one_of_many = len(first) > 1 or source.among_others
+        is_short = len(each) <= MAX_WHOLE_POINTS
+        is_window = (is_short or is_one_of_many) if each.is_window else is_short and is_one_of_many
+        if is_log or not (fits and is_window):
             advice = proposal(len(each), len(each.channels), each.usual_rate)
             raise UserError(f"{source.name} has a recording of {len(each):,} points; pass {advice}")
         if not each.is_window:
@@ -159,7 +162,9 @@ def _is_even(source: FileSource, recording: Recording) -> bool:
         return not cut.max_gap or cut.max_gap >= 1 / (recording.rate or _DEFAULT_RATE)
     steps = np.diff(recording.times)
     most = min(MISSED_READING_RATIO * steps.min(initial=2**60), (cut.max_gap or math.inf) * 10**6)
-    return bool(steps.max(initial=0) < most)
+    # Near a megahertz, even steps differ by much once they are rounded to microseconds.
+    is_rounded = len(steps) and steps.any() and steps.min() >= 0 and steps.max() <= 2
+    return bool(steps.max(initial=0) < most or (is_rounded and np.ptp(steps) <= 1))
 
 
 class _Slicer:

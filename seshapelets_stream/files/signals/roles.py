@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from datetime import datetime
 
@@ -11,7 +12,14 @@ import numpy as np
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.numbers import NumberParser
 from seshapelets_stream.files.settings import NONE, TimeUnit
-from seshapelets_stream.files.signals.variables import Array, Variable, Variables, find_path, listed
+from seshapelets_stream.files.signals.variables import (
+    Array,
+    TreePath,
+    Variable,
+    Variables,
+    find_path,
+    listed,
+)
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.dates import DateParser
 from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS
@@ -54,6 +62,16 @@ class Roles:
         scalars = [each for each in variables.all if not each.shape and each.kind == "number"]
         rates = [each for each in scalars if RATE_NAME.fullmatch(each.key)]
         self._only_rate = rates if len(rates) == 1 else []
+        self._by_group: dict[TreePath, list[Variable]] = defaultdict(list)
+        for each in variables.all:
+            is_array = each.shape and each.kind == "number"
+            if not is_array or each.key == "y" or self.describes(each):
+                self._by_group[each.group].append(each)
+
+    def near(self, signal: Variable) -> Iterator[Variable]:
+        """Yield what may describe a signal: its attributes, then its group's, and so outwards."""
+        for depth in range(len(signal.parts), -1, -1):
+            yield from self._by_group.get(signal.parts[:depth], ())
 
     def describes(self, variable: Variable) -> bool:
         """Return whether a variable has a role, and so is no signal."""
@@ -65,7 +83,7 @@ class Roles:
         Raises UserError if a flag names one that does not fit.
         """
         given = self._given[role]
-        nearby = [each for each in self._variables.near(signal) if each is not signal]
+        nearby = [each for each in self.near(signal) if each is not signal]
         shapes = [(each,) for each in lengths] + [()] * (role != "ts" or bool(given))
         for each in [*nearby, *(given if len(given) == 1 else ())]:
             if each.shape in shapes and self._has(role, each):
@@ -84,7 +102,7 @@ class Roles:
         """Return a signal's samples a second, from --sampling-rate or else from the file."""
         if given := self._source.settings.file.sampling_rate:
             return given
-        for each in [*self._variables.near(signal), *self._only_rate]:
+        for each in [*self.near(signal), *self._only_rate]:
             if each.shape or each.kind == "time":
                 continue
             if (found := RATE_NAME.fullmatch(each.key)) or _INTERVAL.fullmatch(each.key):
@@ -97,7 +115,7 @@ class Roles:
 
     def start(self, signal: Variable) -> int:
         """Return the date of a signal's first sample in microseconds, or 0 if none is stated."""
-        for each in self._variables.near(signal):
+        for each in self.near(signal):
             if not each.shape and each.key in _STARTS:
                 value = each.values
                 with suppress(ValueError, OverflowError):

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -90,13 +89,7 @@ class Variables:
         self._name, self._first = name, first
         self.all: list[Variable] = []
         self.unreadable: list[str] = []
-        self._groups: dict[TreePath, list[Variable]] = defaultdict(list)
         self._add(tree, (), "")
-
-    def near(self, signal: Variable) -> Iterator[Variable]:
-        """Yield a signal's attributes, then its neighbours, then those of each group around it."""
-        for depth in range(len(signal.parts), -1, -1):
-            yield from self._groups.get(signal.parts[:depth], ())
 
     def _add(self, node: object, group: TreePath, name: str) -> None:
         path = (*group, name) if name else group
@@ -118,8 +111,7 @@ class Variables:
             if stored.kind == "other" and math.prod(shape) >= limits.MIN_POINTS:
                 self._add(Unreadable("not an array of real numbers"), group, name)
             elif stored.kind != "other" and 0 not in shape:
-                self.all.append(variable := Variable(group, name, shape, stored.kind, stored.load))
-                self._groups[group].append(variable)
+                self.all.append(Variable(group, name, shape, stored.kind, stored.load))
                 self._add(stored.attributes, path, "")
 
 

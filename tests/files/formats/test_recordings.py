@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import shlex
+import struct
 import sys
 import wave
 
@@ -149,7 +150,7 @@ def test_wav_samples_of_any_width_have_a_full_scale_of_one(read, width, scale):
 )
 def test_one_signal_is_picked_by_its_path(read, suffix, path):
     assert joined(read(FILES[suffix], window_size=32, values_field=(path,))) == [Y.tolist()]
-    with pytest.raises(UserError, match="has no .*'z' among"):
+    with pytest.raises(UserError, match=r"has no .*'z' among"):
         read(FILES[suffix], window_size=32, values_field=("z",))
 
 
@@ -181,6 +182,10 @@ def test_tdms_groups_are_recordings_that_start_when_their_waveforms_do(read):
     assert joined(examples) == [[*X, *Y[:64]]]
     assert [each.window.sensor for each in examples] == ["a/idle.x"] * 5 + ["a/load.x"]
     assert [each.window.ts - START for each in examples[:2]] == [2000, 34_000]
+
+
+def test_times_closer_than_a_microsecond_can_show_are_still_even(read):
+    assert joined(read(save.mat({"t": SECONDS / 800, "x": X}), window_size=32)) == [X.tolist()]
 
 
 def test_uneven_times_go_by_the_rules_for_readings(read):
@@ -285,6 +290,8 @@ def test_the_steps_of_one_process_are_joined(read):
 def test_a_data_frame_of_pandas_is_read_and_its_pickles_are_not(read):
     def as_pandas(file):
         file["df"].attrs["pandas_type"] = np.bytes_("frame")
+        file["df"].attrs["CLASS"] = np.bytes_("GROUP")
+        file.attrs["CLASS"] = np.bytes_("GROUP")
         file["df/axis1"].attrs["kind"] = np.bytes_("datetime64")
         pickled = file.create_dataset("df/block1_values", (1,), h5py.vlen_dtype(np.uint8))
         pickled.attrs["PSEUDOATOM"] = np.bytes_("object")
@@ -297,6 +304,7 @@ def test_a_data_frame_of_pandas_is_read_and_its_pickles_are_not(read):
     }
     examples = read(save.hdf5(frame, as_pandas), window_size=32)
     assert (joined(examples), examples[1].window.ts) == (XY.tolist(), START + 32)
+    assert examples[0].label is None
     assert any("'df.remark' is pickled" in note for note in read.notes)
 
 
@@ -342,8 +350,14 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(read, suffix):
     "suffix", ["parquet", "xlsx", "mat", "v73.mat", "h5", "npz", "indented.json"]
 )
 def test_a_file_that_is_cut_short_is_explained(read, suffix):
-    with pytest.raises(UserError, match="damaged|not JSON"):
+    with pytest.raises(UserError, match=r"damaged|not JSON"):
         read(FILES[suffix][: len(FILES[suffix]) * 3 // 4], window_size=32)
+
+
+def test_a_matlab_element_of_an_unknown_type_is_explained(read):
+    doubles = struct.pack("<II", 9, X.nbytes)
+    with pytest.raises(UserError, match="an element has a wrong type"):
+        read(FILES["struct.mat"].replace(doubles, b"\xee" + doubles[1:]), window_size=32)
 
 
 @pytest.mark.parametrize("suffix", ["wav", "tdms"])
