@@ -15,9 +15,12 @@ from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.window_labels import WindowLabels, turning_rows
 from seshapelets_stream.messages.errors import InvalidMessage
+from seshapelets_stream.messages.limits import MAX_VALUES
 from seshapelets_stream.messages.reading import Reading
-from seshapelets_stream.windowing.fast_append import append_columns, is_worth_sorting
-from seshapelets_stream.windowing.raw_window import ReadingCounts
+from seshapelets_stream.messages.window import Window
+from seshapelets_stream.windowing.fast_append import is_worth_sorting
+from seshapelets_stream.windowing.fast_cut import CuttingBatch
+from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
 from seshapelets_stream.windowing.windower import Windower
 
 # A share of the readings. A few late ones are normal in a log, but more than this suggests that
@@ -61,7 +64,10 @@ class _Cutter:
     def __init__(self, source: FileSource, fields: FieldSettings) -> None:
         self._source, self._labels = source, WindowLabels(source.settings.cut)
         self._windower = Windower.of(fields, source.settings.cut)
-        self._counts = self._windower.counts
+        self._counts, self._has_fixed_channels = (
+            self._windower.counts,
+            len(fields.required_channels) > 1,
+        )
         self._first_late: int | None = None  # its line
         self._n_unusable, self._first_unusable = 0, ""  # of the windows
 
@@ -80,7 +86,7 @@ class _Cutter:
 
     def add_columns(self, columns: ReadingColumns) -> Iterator[Example]:
         """Add many readings, and yield the windows that they complete."""
-        windower, count = self._windower, len(columns.lines)
+        source, windower, count = self._source, self._windower, len(columns.lines)
         if not isinstance(windower, Windower) or not is_worth_sorting(
             windower.buffers, len(columns.sensors.values), count
         ):
@@ -88,16 +94,29 @@ class _Cutter:
                 yield from self.add(*entry)
             return
         taken, turns = self._counts.taken, self._turns(columns)
-        for row in append_columns(
-            windower.buffers, columns.order, columns.times, columns.channels, columns.values
-        ):
+        batch = CuttingBatch(
+            windower.buffers,
+            columns.order,
+            columns.times,
+            columns.channels,
+            columns.values,
+            source.settings.cut,
+            self._has_fixed_channels,
+        )
+        for row, raw, is_whole in batch.stops():
             while turns and turns[-1][0] <= row:
                 if (turn := turns.pop())[0] < row:
                     self._labels.add(*turn[1:])
-            yield from self.add(*columns[row])
+            if raw is None:
+                yield from self.add(*columns[row])
+                continue
+            source.line = columns.lines.item(row)
+            self._labels.add(raw.sensor, raw.last, columns.labels[row] if columns.labels else None)
+            if example := self._example(raw, is_whole):
+                yield example
         for turn in reversed(turns):
             self._labels.add(*turn[1:])
-        self._counts.taken, self._source.line = taken + count, columns.lines.item(-1)
+        self._counts.taken, source.line = taken + count, columns.lines.item(-1)
 
     def finish(self) -> Iterator[Example]:
         """Yield the last windows, and report what was irregular."""
@@ -125,16 +144,24 @@ class _Cutter:
         return list(zip(rows.tolist(), names, columns.times[rows].tolist(), texts, strict=True))
 
     def _examples(self) -> list[Example]:
-        examples = []
-        for raw in self._windower.completed:
-            label = self._labels.of(raw)
-            try:
-                examples.append(Example(raw.window(self._source.next_position()), label))
-            except InvalidMessage as invalid:
-                self._n_unusable += 1
-                self._first_unusable = self._first_unusable or str(invalid)
+        examples = [each for raw in self._windower.completed if (each := self._example(raw))]
         self._windower.completed.clear()
         return examples
+
+    def _example(self, raw: RawWindow, is_whole: bool = False) -> Example | None:
+        """Return a window with its label, or count it as unusable. `is_whole` if it has no gaps."""
+        label, position = self._labels.of(raw), self._source.next_position()
+        if is_whole and raw.values.size <= MAX_VALUES:  # its readings have been checked
+            ts = raw.first // 1000
+            return Example(
+                Window(raw.id, raw.sensor, ts, raw.values, raw.channels, position), label
+            )
+        try:
+            return Example(raw.window(position), label)
+        except InvalidMessage as invalid:
+            self._n_unusable += 1
+            self._first_unusable = self._first_unusable or str(invalid)
+            return None
 
 
 def _note_irregular(source: FileSource, counts: ReadingCounts, first_late: int | None) -> None:

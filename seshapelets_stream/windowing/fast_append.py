@@ -23,6 +23,7 @@ from seshapelets_stream.windowing.sensor_buffer import SensorBuffer
 _MIN_READINGS_TO_SORT = 8
 # Readings from which numpy finds an irregular one sooner than a loop does.
 _MIN_READINGS_TO_SCAN = 32
+_FIRST_SCAN = 1024  # readings; numpy scans so many in about the time that it takes to start
 
 
 def append_regular(
@@ -37,12 +38,13 @@ def append_regular(
         owners = np.fromiter(map(numbers.__getitem__, contents.sensors), np.int64, len(contents))
         if is_worth_sorting(buffers, len(numbers), len(owners)):
             order, rows = SensorOrder(list(numbers), owners), np.column_stack(contents.values)
-            return append_columns(buffers, order, contents.times, contents.channels, rows)
+            batch = SortedBatch(buffers, order, contents.times, contents.channels, rows)
+            return batch.append_regular()
     return _one_by_one(buffers, contents)
 
 
 def is_worth_sorting(buffers: Sized, n_sensors: int, n_readings: int) -> bool:
-    """Whether `append_columns` may take these readings, and would be the quicker way."""
+    """Whether `SortedBatch` may take these readings, and would be the quicker way."""
     # At the limit a new sensor evicts others, so the order among sensors would matter.
     within_limit = len(buffers) + n_sensors <= limits.MAX_SENSORS
     return within_limit and n_readings >= _MIN_READINGS_TO_SORT * n_sensors
@@ -60,17 +62,6 @@ class SensorOrder:
         # numpy uses radix sort, in linear time, for integers of up to 16 bits.
         self.rows = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
         self.bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
-
-
-def append_columns(
-    buffers: Mapping[str, SensorBuffer],
-    order: SensorOrder,
-    times: Ints,
-    channels: Channels,
-    rows: Floats,
-) -> Iterator[int]:
-    """`append_regular` for readings in columns. `rows` is (n_readings, n_channels)."""
-    return _SortedBatch(buffers, order, times, channels, rows).append_regular()
 
 
 def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
@@ -93,10 +84,11 @@ def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object])
         yield index
 
 
-class _SortedBatch:
+class SortedBatch:
     """A batch of readings sorted by sensor, so that each buffer takes its readings in slices.
 
-    A *place* is a position in the sorted order, and an *index* is one in the batch.
+    `rows` is (n_readings, n_channels). A *place* is a position in the sorted order, and an *index*
+    is one in the batch.
     """
 
     def __init__(
@@ -130,6 +122,11 @@ class _SortedBatch:
 
     def _advance(self, number: int, start: int) -> None:
         """Append sensor `number`'s regular readings from `start`, and note where they stop."""
+        if (place := self._append(number, start)) < self._bounds[number + 1]:
+            heapq.heappush(self._stops, (self._indices.item(place), number, place))
+
+    def _append(self, number: int, start: int) -> int:
+        """Append sensor `number`'s regular readings from `start`, and return where they stop."""
         buffer, place, end = (
             self._buffers.get(self._sensors[number]),
             start,
@@ -142,8 +139,7 @@ class _SortedBatch:
                 buffer.times.frombytes(self._times[start:place].tobytes())
                 buffer.values.frombytes(self._rows[start * width : place * width].tobytes())
                 buffer.last, buffer.row = buffer.times[-1], tuple(buffer.values[-width:])
-        if place < end:
-            heapq.heappush(self._stops, (self._indices.item(place), number, place))
+        return place
 
     def _first_irregular(self, buffer: SensorBuffer, number: int, start: int, end: int) -> int:
         """The first place from `start` whose interval is out of the buffer's bounds, or `end`."""
@@ -153,8 +149,13 @@ class _SortedBatch:
         if low < self._shortest[number] and self._longest[number] < high:
             return end
         if end - start >= _MIN_READINGS_TO_SCAN:
-            intervals = self._intervals[start + 1 : end]
-            outside = (intervals <= low) | (intervals >= high)
-            return start + 1 + first if outside[first := int(outside.argmax())] else end
+            span = _FIRST_SCAN
+            while start + 1 < end:  # in growing spans, so that the work is in step with the answer
+                intervals = self._intervals[start + 1 : min(start + 1 + span, end)]
+                outside = (intervals <= low) | (intervals >= high)
+                if outside[first := int(outside.argmax())]:
+                    return start + 1 + first
+                start, span = start + span, 4 * span
+            return end
         later = range(start + 1, end)
         return next((at for at in later if not low < times[at] - times[at - 1] < high), end)

@@ -54,7 +54,8 @@ class LongLayout:
         if self.label is None and file.label_field is None:
             self.label = _guess_label(table, free)
         values = given or _guess_values(table, [each for each in guessable if each in free])
-        self.channels = {table.name(each) if values[1:] else "": each for each in values}
+        filled = not self.tagged and table.name(values[0]) in table.source.settings.cut.fills
+        self.channels = {table.name(each) if values[1:] or filled else "": each for each in values}
         if len(self.channels) < len(values):
             raise table.error("two columns of readings have one name")
         self.unused = [each for each in free if each not in (*values, self.label)]
@@ -110,7 +111,11 @@ class LongLayout:
         for name in cut.fills:
             if name is not None and known and name not in known:
                 listed = ", ".join(map(short_repr, known))
-                advice = f"the channels are {listed}" if any(known) else "leave out the name"
+                advice = (
+                    f"the channels are {listed}"
+                    if any(known)
+                    else "give the column's name, or none"
+                )
                 raise table.error(f"--fill: there is no channel {short_repr(name)}; {advice}")
 
 
