@@ -105,12 +105,15 @@ def reading(folder: Path, rows: int) -> None:
     tags = FieldSettings(tag_pattern="{sensor}.{channel}")
     cases: dict[str, tuple[FileInput, dict[str, Any]]] = {
         "a log of 20 sensors": (plain, {}),
+        "one sensor, so that no time repeats": (plain, {"sensors": 1}),
         "1,000 sensors": (plain, {"sensors": 1000}),
         "8 channels": (plain, {"change": with_channels}),
         "times in milliseconds": (plain, {"change": with_epoch_times}),
         "`13.01.2026 00:00:00;1,5`": (plain, {**german, "date_format": "%d.%m.%Y %H:%M:%S"}),
         "every cell quoted": (plain, {"quoting": 1}),
         "one window a row": (FileInput(), {"change": as_wide}),
+    }
+    slow_cases: dict[str, tuple[FileInput, dict[str, Any]]] = {
         "`--interval`": (FileInput(cut=CutSettings(SIZE, interval=1)), {}),
         "one tag a row": (FileInput(fields=tags, cut=plain.cut), {"change": with_tags}),
     }
@@ -126,11 +129,12 @@ def reading(folder: Path, rows: int) -> None:
             f"| {name} | {size:.0f} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.1f} |", flush=True
         )
 
-    for name, (settings, options) in cases.items():
-        path = write(folder / "table.csv", rows, **options)
+    # The slow ones get a tenth of the rows.
+    for name, (settings, options) in (cases | slow_cases).items():
+        path = write(folder / "table.csv", rows if name in cases else rows // 10, **options)
         report(name, path, settings, **(german if "sep" in options else {}))
     with patch.object(table, "MIN_BYTES_BY_COLUMN", np.inf):
-        report("the first, without pyarrow", write(folder / "table.csv", rows), plain)
+        report("the first, without pyarrow", write(folder / "table.csv", rows // 10), plain)
 
 
 def cluster(folder: Path, rows: int) -> None:

@@ -26,7 +26,7 @@ def reveal_labels(examples: Iterable[Example], share: float) -> Iterator[tuple[E
     seen: Counter[str] = Counter()
     for example in examples:
         revealed = False
-        if example.label is not None:
+        if share and example.label is not None:
             before = seen[example.label]
             seen[example.label] += 1
             revealed = _n_revealed(before + 1, share) > _n_revealed(before, share)

@@ -40,7 +40,7 @@ class WindowLabels:
 
     def add(self, sensor: str, time: int, label: str | None) -> None:
         """Note a reading. Off a grid, those that `turning_rows` leaves out may be skipped."""
-        time = self._position(time)
+        time = self._position(time) if self._interval else time
         if (spans := self._spans.get(sensor)) is None:
             self._spans[sensor] = deque([_Span(time, time, label, False)], self._most)
             return

@@ -107,8 +107,8 @@ class _Text:
 def _split(block: str, table: Table, keep_empty: bool) -> tuple[Ints, list[pa.Array], int] | None:
     """Return each row's line from 0, the table's columns as text, and the number of lines.
 
-    Returns None unless all rows are data, and Arrow is sure to split them as `read_rows` does. With
-    `keep_empty`, an empty line is a reason for that too.
+    Returns None unless all rows are data or empty, and Arrow splits them as `read_rows` does.
+    With `keep_empty`, an empty row is a reason for that too.
     """
     delimiter = table.delimiter
     if not delimiter.isascii() or any(each in block for each in "\0\x1a\ufeff"):
@@ -119,30 +119,46 @@ def _split(block: str, table: Table, keep_empty: bool) -> tuple[Ints, list[pa.Ar
         data = (block if block.endswith("\n") else block + "\n").encode()
     except UnicodeError:
         return None
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    lengths = np.diff(ends, prepend=-1) - 1
-    lines = np.flatnonzero(lengths)
-    if not 0 < lengths.max() <= min(csv.field_size_limit(), MAX_MESSAGE_BYTES - 1):
+    if _may_have_long_line(data) or not _is_plainly_quoted(data, delimiter):
         return None
-    if (keep_empty and len(lines) < len(ends)) or not _is_plainly_quoted(data, delimiter):
-        return None
-    top = data[ends[lines[0]] - lengths[lines[0]] : ends[lines[0]]].decode()
+    start = len(data) - len(data.lstrip(b"\n"))
+    top = data[start : data.find(b"\n", start)].decode()
     names = [str(n) for n in range(len(next(csv.reader([top], delimiter=delimiter))))]
+    if len(names) < table.width:
+        return None
     try:
         parsed = arrow_csv.read_csv(
             pa.py_buffer(data),
             arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
-            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(names, pa.string())
             ),
         )
     except pa.ArrowInvalid:  # the rows differ in length
         return None
-    columns = [each.chunk(0) for each in parsed.columns]
-    if len(columns[0]) != len(lines) or not _is_all_data(columns, table, "#" in block):
+    columns, lines = [each.chunk(0) for each in parsed.columns], np.arange(parsed.num_rows)
+    if not all(_is_blank(each).all() for each in columns[table.width :]):
         return None
-    return lines, columns[: table.width], len(ends)
+    columns = columns[: table.width]
+    if _starts_as_data(columns[0], table):
+        return lines, columns, parsed.num_rows
+    first = pc.utf8_trim_whitespace(columns[0])
+    if (empty := _empty_rows(first, columns)).any():
+        if keep_empty or empty.all():
+            return None
+        kept = pa.array(~empty)
+        lines, first = lines[~empty], first.filter(kept)
+        columns = [each.filter(kept) for each in columns]
+    if "#" in block and pc.any(pc.starts_with(first, "#")).as_py():  # perhaps a comment
+        return None
+    return None if _may_repeat_header(first, table) else (lines, columns, parsed.num_rows)
+
+
+def _may_have_long_line(data: bytes) -> bool:
+    """Whether a line may be longer than the longest cell that `read_rows` takes."""
+    half = min(csv.field_size_limit(), MAX_MESSAGE_BYTES) // 2
+    return any(data.find(b"\n", at, at + half) < 0 for at in range(0, len(data), half))
 
 
 def _is_plainly_quoted(data: bytes, delimiter: str) -> bool:
@@ -156,25 +172,34 @@ def _is_plainly_quoted(data: bytes, delimiter: str) -> bool:
     return bool(pc.match_substring_regex(whole, pattern)[0].as_py())
 
 
-def _is_all_data(columns: list[pa.Array], table: Table, has_hash: bool) -> bool:
-    """Whether all rows have the table's width, and none may be empty, a comment or a header."""
-    if len(columns) < table.width or not all(_is_blank(x).all() for x in columns[table.width :]):
+def _starts_as_data(first: pa.Array, table: Table) -> bool:
+    """Whether each row's first byte shows that it is neither empty, a comment nor a header."""
+    _, offsets, data = first.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(first) + 1)
+    if (starts[1:] == starts[:-1]).any():
         return False
-    first = pc.utf8_trim_whitespace(columns[0])
-    if has_hash and pc.any(pc.starts_with(first, "#")).as_py():
-        return False
-    lengths = to_numpy(pc.binary_length(first))
-    if table.header and (name := table.header[0]):
-        if (to_numpy(pc.starts_with(first, name)) & (lengths == len(name.encode()))).any():
-            return False
-    elif table.header and not lengths.all():
-        return False
-    empty = lengths == 0
+    initials = np.frombuffer(data, np.uint8).take(starts[:-1])
+    name = table.header[0].encode() if table.header else b""
+    plain = ord("#") < initials.min() and initials.max() < 128
+    return bool(plain and not (name and (initials == name[0]).any()))
+
+
+def _empty_rows(first: pa.Array, columns: list[pa.Array]) -> Mask:
+    """Return whether each row has only white space. `first` is the first column, trimmed."""
+    empty: Mask = to_numpy(pc.binary_length(first)) == 0
     for column in columns[1:]:
         if not empty.any():
             break
-        empty = empty & _is_blank(column)
-    return not empty.any()
+        empty &= _is_blank(column)
+    return empty
+
+
+def _may_repeat_header(first: pa.Array, table: Table) -> bool:
+    """Whether any of the first column's trimmed cells is its name."""
+    if not table.header:
+        return False
+    alike = to_numpy(pc.binary_length(first)) == len(table.header[0].encode())
+    return bool(alike.any() and (alike & to_numpy(pc.starts_with(first, table.header[0]))).any())
 
 
 def _is_blank(column: pa.Array) -> Mask:
