@@ -152,19 +152,22 @@ def send(folder: Path, rows: int) -> None:
 
 def _commands(folder: Path, rows: int, command: str, flags: list[str]) -> None:
     """Whole runs of a command, on a log and on a tenth of it, to show what grows with the file."""
-    print("| rows | MB | pandas s | reading s | ratio | command s | peak MB |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print(
+        "| rows | MB | pandas s | with its times parsed | reading s | ratio | command s | peak MB |"
+    )
+    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
     for count in (rows // 10, rows):
         path = write(folder / "log.csv", count)
         theirs = cpu_seconds(pd.read_csv, path)
+        dated = cpu_seconds(pd.read_csv, path, parse_dates=["time"])
         ours = cpu_seconds(cut_windows, path, FileInput(cut=CutSettings(SIZE)))
         share = str(min(1, 40 * SIZE / count))  # about 40 labels
         seconds, peak = _run(
             [command, str(path), "--window-size", str(SIZE), "--label-share", share, *flags]
         )
         print(
-            f"| {count:,} | {path.stat().st_size / 1e6:.0f} | {theirs:.1f} | {ours:.1f} "
-            f"| {ours / theirs:.1f} | {seconds:.1f} | {peak:.0f} |",
+            f"| {count:,} | {path.stat().st_size / 1e6:.0f} | {theirs:.2f} | {dated:.2f} "
+            f"| {ours:.2f} | {ours / theirs:.1f} | {seconds:.1f} | {peak:.0f} |",
             flush=True,
         )
 

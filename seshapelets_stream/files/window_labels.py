@@ -1,5 +1,6 @@
 """Gives each window that is cut from a file the label that all its readings have, if they agree."""
 
+import unicodedata
 from collections import deque
 
 import numpy as np
@@ -37,6 +38,8 @@ class WindowLabels:
         self._interval = cut.interval_us.as_integer_ratio() if cut.interval else None
         self._gap = cut.gap_points if cut.interval else 0
         self._reach = max(size, cut.window_step or 0) + self._gap
+        self.n_mixed = 0  # windows whose readings have different labels
+        self.first_mixed: tuple[str, str, str] | None = None  # its id, and two of them
 
     def add(self, sensor: str, time: int, label: str | None) -> None:
         """Note a reading. Off a grid, those that `turning_rows` leaves out may be skipped."""
@@ -60,11 +63,11 @@ class WindowLabels:
         if len(spans) < 2:
             return spans[0].label if spans else None
         first, last = self._position(raw.first), self._position(raw.last)
-        labels, needed = set(), 0
+        labels, needed = dict[str | None, str | None](), 0
         for span in reversed(spans):
             needed += 1
             if span.first <= last and span.last >= first:
-                labels.add(span.label)
+                labels[span.label and _folded(span.label)] = span.label
                 # Older spans of these times are from before the clock was set back.
                 if span.first <= first and not (self._interval or span.went_back):
                     break
@@ -74,7 +77,10 @@ class WindowLabels:
         else:
             for _ in range(len(spans) - needed):
                 spans.popleft()
-        return labels.pop() if len(labels) == 1 else None
+        if len(named := [each for each in labels.values() if each is not None]) > 1:
+            self.n_mixed += 1
+            self.first_mixed = self.first_mixed or (raw.id, named[-1], named[0])
+        return next(iter(labels.values())) if len(labels) == 1 else None
 
     def _position(self, time: int) -> int:
         """Return a time as it is, or on a grid its nearest slot."""
@@ -82,6 +88,11 @@ class WindowLabels:
             return time
         numerator, denominator = self._interval
         return (2 * time * denominator + numerator) // (2 * numerator)
+
+
+def _folded(label: str) -> str:
+    """Return a label in a form that ignores letter case and Unicode form."""
+    return unicodedata.normalize("NFKC", label).casefold()
 
 
 def turning_rows(columns: ReadingColumns) -> Ints:

@@ -14,7 +14,7 @@ from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.window_labels import WindowLabels, turning_rows
-from seshapelets_stream.messages.errors import InvalidMessage
+from seshapelets_stream.messages.errors import InvalidMessage, short_repr
 from seshapelets_stream.messages.limits import MAX_VALUES
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.window import Window
@@ -130,6 +130,11 @@ class _Cutter:
                 "pass --sort, or --sensor-field if they are different sensors' readings",
             )
         _note_irregular(source, counts, first_late)
+        if mixed := self._labels.first_mixed:
+            source.note(
+                f"has {self._labels.n_mixed:,} window(s) left unlabelled as their rows disagree, "
+                f"such as {mixed[0]} with {short_repr(mixed[1])} and {short_repr(mixed[2])}"
+            )
         if count := self._n_unusable:
             source.note(f"has {count:,} unusable window(s), such as {self._first_unusable}")
 

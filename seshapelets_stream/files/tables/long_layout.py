@@ -21,6 +21,7 @@ Signal = tuple[str, str]  # a row's sensor, and the channel that the row names, 
 # Columns with these normalised names number the rows, so they are not taken for channels.
 _ROW_COUNTER_NAMES = ("", "id", "index", "row", "no", "unnamed0")
 _QUALITY_NAMES = ("quality", "qualitycode", "opcquality", "statuscode")  # nor are these
+_MAX_SHOWN_COLUMNS = 16  # whose first cells an error shows; more are likely to be a window
 
 
 class LongLayout:
@@ -185,9 +186,13 @@ def _guess_values(table: Table, free: list[int]) -> list[int]:
         and not (table.header and normalise_name(table.header[column]) in others)
     ]
     if not 0 < len(columns) <= (MAX_CHANNELS if table.header else 1):
+        starts = ", ".join(f"{each + 1}: {table.cells(each)[0][:20]}" for each in columns)
+        shown = (
+            f" ({starts})" if not table.header and 0 < len(columns) <= _MAX_SHOWN_COLUMNS else ""
+        )
         raise table.error(
-            f"{len(columns)} columns have numbers; name the readings' with --values-field, or "
-            "leave out --window-size if each row is a window"
+            f"{len(columns)} columns have numbers{shown}; name the readings' with --values-field, "
+            "or leave out --window-size if each row is a window"
         )
     if len(columns) > 1:
         table.source.note(f"has the channels {table.names(columns)}; see --values-field")

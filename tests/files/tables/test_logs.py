@@ -127,6 +127,13 @@ def labelled(read, rows, **flags):
     return [(each.window.ts // 1000 - START, each.label) for each in read(lines, **CUT, **flags)]
 
 
+def test_a_slip_in_one_rows_label(read):
+    rows = [(time, {3: "OK", 11: "ok."}.get(time, "ok")) for time in range(16)]
+    assert labelled(read, rows) == [(0, "ok"), (8, None)]
+    assert said(read, "1 window(s) left unlabelled")
+    assert said(read, "'ok.'")
+
+
 def test_labels_of_a_backfill_on_a_grid(read):
     live = [(time, "a" if time < 180 else "b") for time in range(160, 400)]
     backfill = [(time, "c" if time < 8 else "d") for time in range(20)]
