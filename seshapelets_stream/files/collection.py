@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from seshapelets_stream.decoding.field_paths import DEFAULT_SENSOR
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.example import Example
 from seshapelets_stream.files.folders import NamedFile, list_files, plain_stem
@@ -136,6 +137,8 @@ def read_all(paths: Sequence[Path], settings: FileInput) -> Iterator[Example]:
 def _renamed(window: Window, named: NamedFile, offset: int) -> Window:
     """Give a window the sensor from its file's path, and an id that no other file's has."""
     stem, id, sensor = named.stem or plain_stem(named.path), window.id, window.sensor
+    if named.stem and sensor == DEFAULT_SENSOR:  # readings that name none
+        id, sensor = id.replace(sensor, stem, id.startswith(f"{sensor}@")), stem
     if named.sensor:
         # A file that names several sensors itself keeps them apart.
         sensor = named.sensor if sensor in (None, stem) else f"{named.sensor}/{sensor}"
