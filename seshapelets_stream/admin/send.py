@@ -46,7 +46,9 @@ def _check_and_save_labels(examples: Iterable[Example], share: float, file: IO[b
         for example, revealed in reveal_labels(examples, share):
             is_empty = False
             if revealed and example.label is not None:
-                file.write(b"%b\n" % label_record(example.window, example.label, "send").value)
+                command = label_record(example.window, example.label, "send").value
+                assert command is not None
+                file.write(command + b"\n")
         file.seek(0)
     except OSError as error:
         raise UserError(f"cannot write to the temporary folder: {error.strerror}") from None

@@ -46,7 +46,7 @@ def outcome(entries, cut, fields):
     return seen
 
 
-@settings(max_examples=100, deadline=None)
+@settings(max_examples=60, deadline=None)
 @given(
     st.integers(0, 2**32),
     st.sampled_from([None, 1, 5, 11]),

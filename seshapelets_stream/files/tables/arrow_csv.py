@@ -137,7 +137,8 @@ def _split(block: str, table: Table, keep_empty: bool) -> tuple[Ints, list[pa.Ar
         )
     except pa.ArrowInvalid:  # the rows differ in length
         return None
-    columns, lines = [each.chunk(0) for each in parsed.columns], np.arange(parsed.num_rows)
+    columns = [each.chunk(0) for each in parsed.combine_chunks().columns]
+    lines = np.arange(parsed.num_rows)
     if not all(_is_blank(each).all() for each in columns[table.width :]):
         return None
     columns = columns[: table.width]

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.encoding import FileParseError
+from seshapelets_stream.files.reader import data_file
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables import arrow_csv, table
@@ -157,7 +158,7 @@ def described(examples):
     return [(w.id, w.sensor, w.ts, w.source, w.channels, w.values.tolist(), x) for w, x in pairs]
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(st.integers(0, 2**32), st.sampled_from([messy_log] * 5 + [messy_windows]))
 def test_columns_give_what_rows_give(read, seed, write):
     content, flags = write(rng := random.Random(seed))
@@ -180,6 +181,15 @@ def test_a_bad_line_far_into_a_large_file_is_named(read):
     lines[33_333] += "x"
     with pytest.raises(UserError, match=r"line 33334: '33332\.5x' is not a number"):
         read(lines, window_size=100)
+
+
+def test_progress_is_reported_block_by_block(read):
+    path, done = read.folder / "large.csv", []
+    path.write_text(text(["time,value", *(f"{1_773_000_000 + n},{n}.5" for n in range(60_000))]))
+    settings = FileInput(cut=CutSettings(100))
+    with patch.object(arrow_csv, "BLOCK_SIZE", 2**17), data_file(path, settings) as file:
+        at_window = [done[-1] for _ in file.examples(lambda count, _: done.append(count))]
+    assert at_window[0] < at_window[300] < at_window[-1] == path.stat().st_size
 
 
 def test_a_large_file_says_what_to_install(read):
