@@ -65,7 +65,16 @@ def choose(source: FileSource, variables: Variables, roles: Roles) -> Choice:
     rest = [each for each in signals if each not in chosen]
     vectors = [each for each in rest if len(each.shape) == 1 and each.shape[0] in lengths]
     choice.axes = [each for each in vectors[: limits.MAX_CHANNELS] if is_axis(each.values)]
-    choice.others = [] if given else rest
+    if not given:
+        described = [
+            each
+            for each in variables.all
+            if len(each.shape) == 1
+            and each.size in lengths
+            and each.size >= limits.MIN_POINTS
+            and each.key not in _ROW_COUNTERS
+        ]
+        choice.others = [e for e in dict.fromkeys(rest + described) if e not in chosen]
     return choice
 
 

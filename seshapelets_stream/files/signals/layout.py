@@ -234,6 +234,7 @@ class _Layout:
             if each.kind == "text" and each.shape == (count,) and each.key in _CHANNEL_NAMES:
                 names = [text_of(name) for name in each.values]
                 if len(set(names)) == count and all(names):
+                    self._roles.used.add(each)
                     return names
         return [str(number + 1) for number in range(count)]
 

@@ -23,6 +23,7 @@ from seshapelets_stream.files.signals.variables import (
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.dates import DateParser
 from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS
+from seshapelets_stream.files.tables.truth_columns import is_other_truth_name, is_state_name
 from seshapelets_stream.files.unpacking import check_unpacked
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.fields import read_microseconds
@@ -75,7 +76,10 @@ class Roles:
 
     def describes(self, variable: Variable) -> bool:
         """Return whether a variable has a role, and so is no signal."""
-        return len(variable.shape) < 2 and any(self._has(role, variable) for role in self._flags)
+        if len(variable.shape) > 1:
+            return False
+        has_role = any(self._has(role, variable) for role in self._flags)
+        return has_role or self._is_state(variable) or is_other_truth_name(variable.name)
 
     def find(self, role: str, signal: Variable, lengths: Collection[int]) -> Variable | None:
         """Return the nearest variable with a role that is a scalar or has one of the `lengths`.
@@ -92,9 +96,11 @@ class Roles:
             raise UserError(
                 f"--{role}-field: in {self._source.name}, {listed(given)} does not fit {signal}"
             )
-        if role == "label" and self._flags[role] is None and len(signal.shape) != 1:
-            for each in nearby:  # as in X and y
-                if each.key == "y" and each.shape and each.shape in shapes and _has_classes(each):
+        if role == "label" and self._flags[role] is None:
+            for each in nearby:
+                is_y = each.key == "y" and len(signal.shape) > 1  # as in X and y
+                fits = each.shape and each.shape in shapes
+                if fits and (self._is_state(each) or (is_y and _has_classes(self._checked(each)))):
                     return self._use(each)
         return None
 
@@ -178,9 +184,17 @@ class Roles:
         return whole * int(scale) if scale >= 1 else whole // 1000
 
     def _use(self, variable: Variable) -> Variable:
-        check_unpacked(self._source, 8 * variable.size)
         self.used.add(variable)
+        return self._checked(variable)
+
+    def _checked(self, variable: Variable) -> Variable:
+        check_unpacked(self._source, 8 * variable.size)
         return variable
+
+    def _is_state(self, variable: Variable) -> bool:
+        """Return whether it is a vector of ground truth, which must not become a channel."""
+        is_named = len(variable.shape) == 1 and is_state_name(variable.name)
+        return is_named and _has_classes(self._checked(variable))
 
     def _has(self, role: str, variable: Variable) -> bool:
         if self._flags[role] is not None:

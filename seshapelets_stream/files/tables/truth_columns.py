@@ -19,6 +19,16 @@ _OTHER_TRUTH = re.compile(
 )
 
 
+def is_state_name(name: str) -> bool:
+    """Return whether a name is like a label's, as `anomaly` and `fault_code` are."""
+    return bool(_STATE.fullmatch(normalise_name(name)))
+
+
+def is_other_truth_name(name: str) -> bool:
+    """Return whether a name is that of change points or a remaining life."""
+    return bool(_OTHER_TRUTH.fullmatch(normalise_name(name)))
+
+
 def state_columns(table: Table, columns: Iterable[int]) -> list[int]:
     """Return those of `columns` that are named like a label, and hold text or whole numbers."""
     return [

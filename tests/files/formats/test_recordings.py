@@ -277,6 +277,13 @@ def test_a_log_in_arrays_has_its_sensors_and_labels_for_each_sample(read):
     assert [each.label for each in own] == ["ok", None, "worn", "worn", "worn"]
 
 
+def test_ground_truth_is_no_channel_and_what_is_left_out_is_named(read):
+    truth = {"anomaly": np.arange(320) // 160, "RUL": SECONDS[::-1], "shift": ["A"] * 320}
+    examples = read(save.npz({"x": X} | truth), window_size=160)
+    assert (joined(examples), [each.label for each in examples]) == ([X.tolist()], ["0", "1"])
+    assert "not used: 'RUL' (320), 'shift' (320)" in read.notes[-1]
+
+
 def test_the_steps_of_one_process_are_joined(read):
     steps = [
         {"graph": {"torque": X[a:b], "time values": SECONDS[a:b]}} for a, b in ((0, 50), (50, 320))
