@@ -25,7 +25,8 @@ def with_settings(**panels: str) -> Callable[[Command], Command]:
     """Decorate a command so that its settings parameters become one option for each field.
 
     Each keyword names a parameter whose type is a settings class, and gives the title of its help
-    panel. The command receives instances of those classes, and also gains --config.
+    panel. The command receives instances of those classes, and also gains --config. Fields of
+    one name in two classes share an option.
     """
 
     def decorate(command: Command) -> Command:
@@ -36,16 +37,19 @@ def with_settings(**panels: str) -> Callable[[Command], Command]:
 
         @wraps(command)
         def expanded(config: Path | None, **values: Any) -> None:
+            built = {}
             for name, kind in classes.items():
-                given = {field.name: values.pop(field.name) for field in fields[name]}
-                values[name] = kind(
+                given = {field.name: values[field.name] for field in fields[name]}
+                built[name] = kind(
                     **{k: _tuple_if_list(v) for k, v in given.items() if v is not None}
                 )
-            command(**values)
+            command(**{name: values[name] for name in own if name in values}, **built)
 
-        options = [_option(field, panels[name]) for name in panels for field in fields[name]]
+        options = {
+            each.name: _option(each, panels[name]) for name in panels for each in fields[name]
+        }
         parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in own.values()]
-        parameters += [_CONFIG, *options]
+        parameters += [_CONFIG, *options.values()]
         expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         expanded.__annotations__ = {each.name: each.annotation for each in parameters}
         return expanded

@@ -198,7 +198,9 @@ class _Layout:
             timed = self._unnamed_times(recording)
         if timed and not timed.shape:
             recording.start = int(roles.times(timed)[0])
-        elif timed and not source.settings.file.sampling_rate:
+        elif timed:
+            if source.settings.file.sampling_rate:
+                source.note("has its own times, so --sampling-rate needs --ts-field none")
             times = roles.times(timed)
             recording.times = times + (recording.start if abs(times[0]) < 10**14 else 0)
             if self._number == 0:
