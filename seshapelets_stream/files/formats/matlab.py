@@ -75,13 +75,15 @@ def _check_matrix(data: memoryview, tag: struct.Struct) -> None:
             _check_matrix(data[at : at + size], tag)
         kinds.append(kind)
         at += size + -size % 8
+    if kinds and (tag.unpack_from(data)[1] != tag.size or tag.unpack_from(data)[0] >> 16):
+        raise ValueError("a matrix has no flags")
     flags = tag.unpack_from(data, tag.size)[0] if kinds else 0
     if kinds and flags & 0xFF <= _LAST_NUMERIC and flags & 0xFF != _SPARSE:
         # SciPy allocates what the shape says, before it finds that the data is not there.
         size = min(tag.unpack_from(data, 2 * tag.size)[1], len(data)) // 4
         shape = struct.unpack_from(f"{tag.format[0]}{size}I", data, 3 * tag.size)
-        if math.prod(shape[:64]) > max(len(data), _MAX_EMPTY_ITEMS):
-            raise ValueError("a matrix is larger than its data")
+        if not shape or math.prod(shape[:64]) > max(len(data), _MAX_EMPTY_ITEMS):
+            raise ValueError("a matrix's shape does not fit its data")
     if _CHAR <= flags & 0xFF <= _LAST_NUMERIC:
         expected = (6 if flags & 0xFF == _SPARSE else 4) + bool(flags & _COMPLEX)
         if _MATRIX in kinds or len(kinds) < expected:
