@@ -13,12 +13,18 @@ from seshapelets_stream.config import check_bounds, setting
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
 from seshapelets_stream.errors import UserError
 
-FileFormat = Literal["auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy"]
+FileFormat = Literal[
+    "auto", "ucr", "wide", "long", "ts", "arff", "jsonl", "npy",
+    "json", "npz", "parquet", "excel", "wav", "mat", "hdf5", "tdms",
+]  # fmt: skip
 TimeUnit = Literal["auto", "s", "ms", "us", "ns", "days"]
 
+MAX_UNPACKED_MB = 2048  # by default; what a laptop can hold with room to work
 NONE = "none"  # given as --label-field or --sensor-field, says that there is no such column
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+_NAME_MARKS = {"{label}": "(?P<label>[^/]+?)", "{sensor}": "(?P<sensor>[^/]+?)", "*": "[^/]*?"}
+_MAX_NAME_MARKS = 8  # each multiplies the time that a failing match may take
 # IANA has these as fixed offsets, but people mean them to include daylight saving.
 _WINTER_ZONES = {"est": "America/New_York", "mst": "America/Denver"}
 
@@ -27,7 +33,7 @@ _WINTER_ZONES = {"est": "America/New_York", "mst": "America/Denver"}
 class FileSettings:
     """The flags that describe a file's format and layout. A bad value raises UserError."""
 
-    file_format: FileFormat = setting("auto", "By default the content tells.")
+    file_format: FileFormat = setting("auto", "By default the content tells.", "NAME")
     label_field: str | None = setting(
         None, "The labels' column, by name or from 1; or none.", "COLUMN"
     )
@@ -43,9 +49,34 @@ class FileSettings:
     )
     sort: bool = setting(False, "Put a log's rows in the order of their times first.")
     skip_bad_rows: bool = setting(False, "Pass over unusable rows, and say how many there were.")
+    label_from: Literal["folder", "file"] | None = setting(
+        None, "Label a file's windows with its folder's name, or its own."
+    )
+    sensor_from: Literal["folder", "file"] | None = setting(
+        None, "Name a file's sensor after its folder, or itself."
+    )
+    name_pattern: str | None = setting(
+        None, "Read only such files, and split their paths: {sensor}/{label}_*.", "PATTERN"
+    )
+    sheet: str | None = setting(None, "Of a workbook, by name or from 1.", "NAME")
+    sampling_rate: float | None = setting(
+        None, "Of a recording with no times of its own.", "HZ", minimum=1e-7, maximum=1e12
+    )
+    windows_in: Literal["auto", "rows", "columns"] = setting(
+        "auto", "Which way a matrix holds its windows."
+    )
+    max_unpacked: int = setting(
+        MAX_UNPACKED_MB, "Refuse a file whose data would be larger than this.", "MB", minimum=1
+    )
 
     def __post_init__(self) -> None:
         check_bounds(self)
+        parts = self.name_regex.groupindex if self.name_regex else {}
+        for part, place in (("label", self.label_from), ("sensor", self.sensor_from)):
+            if place and part in parts:
+                raise UserError(f"give --{part}-from or {{{part}}} in --name-pattern, not both")
+        if (self.label_from or "label" in parts) and (self.label_field or NONE).lower() != NONE:
+            raise UserError("the labels come from --label-field or from the files' names, not both")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise UserError("--delimiter must be one character, tab or space")
         try:
@@ -59,6 +90,21 @@ class FileSettings:
     def separator(self) -> str | None:
         """The character that `delimiter` stands for, or None if it is to be detected."""
         return self.delimiter and _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
+
+    @property
+    def name_regex(self) -> re.Pattern[str] | None:
+        """`name_pattern` as an expression that matches the end of a path."""
+        if self.name_pattern is None:
+            return None
+        pieces = re.split(r"(\{[^{}]*\}|\*+)", self.name_pattern)
+        marks = ["*" if mark[0] == "*" else mark for mark in pieces[1::2]]
+        repeated = any(marks.count(mark) > 1 for mark in ("{label}", "{sensor}"))
+        if repeated or not {*marks} <= _NAME_MARKS.keys() or len(marks) > _MAX_NAME_MARKS:
+            raise UserError(
+                "--name-pattern takes {label} and {sensor}, once each, and a few * for any text"
+            )
+        pieces[::2], pieces[1::2] = map(re.escape, pieces[::2]), [_NAME_MARKS[m] for m in marks]
+        return re.compile(f"(?:^|/){''.join(pieces)}$")
 
 
 @dataclass(frozen=True)
@@ -87,6 +133,7 @@ class LogSettings:
         "The log's columns, by name or from 1. DATE+TIME joins two.",
         "MACHINE,START,END,LABEL",
     )
+    sheet: str | None = setting(None, "Of a workbook, by name or from 1.", "NAME")
 
     def __post_init__(self) -> None:
         FileSettings(encoding=self.encoding, delimiter=self.delimiter)  # checks both
