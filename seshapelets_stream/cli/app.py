@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from seshapelets_stream.cli import backup, control, demo, doctor, files, fleet, label, run
+from seshapelets_stream.cli import backup, cluster, control, demo, doctor, files, fleet, label, run
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.terminal import printable
 
@@ -21,7 +21,7 @@ app = typer.Typer(
 
 for panel, commands in {
     "Run": (run.run, demo.demo, doctor.doctor),
-    "Files": (files.send, files.cluster),
+    "Files": (files.send, cluster.cluster),
     "Operate": (fleet.fleet, label.label, *control.COMMANDS, backup.export, backup.import_),
 }.items():
     for command in commands:

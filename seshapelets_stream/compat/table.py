@@ -74,6 +74,7 @@ MOVES: dict[str, Move] = {
             "PythonTransactionalWriter": "KafkaPythonTransactionalProducer",
         },
     ),
+    "cli.files": Move("cli.files", {"cluster": "cli.cluster:cluster"}),
     "cli.operate": Move(
         "cli.control",
         {"Asking": "CommandSettings", "asking_kafka": "sends_command", "label": "cli.label:label"},
@@ -446,7 +447,7 @@ MOVES: dict[str, Move] = {
         "files.windowing", {"Entry": "FileReading", "cut_entries": "cut_readings"}
     ),
     "files.dates": Move("files.tables.dates", {"Dates": "DateParser"}),
-    "files.drawing": Move("offline.report"),
+    "files.drawing": Move("offline.chart"),
     "files.example": Move("files.example", {"revealing": "reveal_labels"}),
     "files.importing": Move("admin.backup"),
     "files.jsonl": Move("files.formats.jsonl"),

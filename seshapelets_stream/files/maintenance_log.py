@@ -2,7 +2,6 @@
 
 import re
 import time
-import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -27,6 +26,7 @@ from seshapelets_stream.files.tables.log_columns import (
 from seshapelets_stream.files.tables.log_times import LogTimeParser, looks_like_time
 from seshapelets_stream.messages.errors import short_repr
 from seshapelets_stream.messages.fields import read_text
+from seshapelets_stream.messages.spelling import comparable
 
 MAX_ROWS = 10_000  # each becomes a label, and all are held in memory until the last is checked
 _HEAD_LINES = 200  # searched for the header; far more than any report's title block
@@ -193,11 +193,9 @@ def _read_spans(
         except ValueError as error:
             raise FileParseError(line, error) from None
         label = spans[-1].label
-        folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-        if label != (earlier := spellings.setdefault(" ".join(folded.split()), label)):
-            note(
-                f"has both {short_repr(earlier)} and {short_repr(label)}, which count as two labels"
-            )
+        if label != (earlier := spellings.setdefault(comparable(label).rstrip(". "), label)):
+            count = "one label" if comparable(label) == comparable(earlier) else "two labels"
+            note(f"has both {short_repr(earlier)} and {short_repr(label)}, which count as {count}")
     if not any(":" in text for text in times):
         for column in sorted(set(range(layout.width)) - layout.used):
             if any(is_time_of_day(cells[column]) for _, cells in rows):

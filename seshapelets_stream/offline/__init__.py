@@ -1,1 +1,1 @@
-"""Clusters a file with no broker, and writes the assignments and the report."""
+"""Clusters a file with no broker, tests the model against a maintenance log, and reports."""

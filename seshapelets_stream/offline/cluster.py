@@ -1,9 +1,10 @@
 """Clusters a file with the daemon's engine, in two passes: learn, then assign."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
+from seshapelets_stream.engine.commands.spelling import names_in_use
 from seshapelets_stream.engine.local import LocalEngine
 from seshapelets_stream.engine.serving.sampler import BURST, TURNOVER_S
 from seshapelets_stream.engine.settings import EngineSettings
@@ -12,6 +13,7 @@ from seshapelets_stream.files.example import NO_WINDOWS, Example, reveal_labels
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Label
 from seshapelets_stream.messages.events import RefreshFailed, Rejected
+from seshapelets_stream.messages.spelling import Spellings
 from seshapelets_stream.messages.window import Window, describe_channels
 
 # A batch ends when it reaches either limit. Larger ones have less overhead, but take more memory.
@@ -20,15 +22,19 @@ _MAX_BATCH_WINDOWS = 500  # windows
 
 
 def learn_examples(
-    settings: EngineSettings, examples: Iterable[Example], share: float
+    settings: EngineSettings,
+    examples: Iterable[Example],
+    share: float,
+    before_fit: Callable[[LocalEngine], None] | None = None,
 ) -> LocalEngine:
     """Sample the windows, apply `share` of their labels, and return an engine with a model.
 
-    Blocks for the one fit. Raises UserError if a label is rejected or no model can be fitted.
+    `before_fit` may add other labels. Blocks for the one fit. Raises UserError if a label is
+    rejected or no model can be fitted.
     """
     # A stream's sample favours recent windows. In a file, each should have the same chance.
     engine = LocalEngine(settings, least_chance=0.0)
-    for batch in _batches(_in_file_order(examples), share):
+    for batch in _batches(one_spelling(_in_file_order(examples)), share):
         # Advance the clock enough to refill the sampler's token bucket: a file needs no rate limit.
         engine.now += BURST * TURNOVER_S
         engine.learn([example.window for example, _ in batch])
@@ -38,6 +44,8 @@ def learn_examples(
                 answer = engine.command(Label(example.label, window.id, window=window))
                 if isinstance(answer, Rejected):
                     raise UserError(f"cannot label window {window.id}: {answer.reason}")
+    if before_fit:
+        before_fit(engine)
     engine.tick(insist=True)
     if engine.state.serving is None:
         failures = [event.reason for event in engine.events if isinstance(event, RefreshFailed)]
@@ -54,7 +62,7 @@ def assign_examples(
     are not the model's.
     """
     serving = engine.state.serving
-    for batch in _batches(examples, share):
+    for batch in _batches(one_spelling(examples, names_in_use(engine.state)), share):
         windows = [example.window for example, _ in batch]
         for window in windows:
             if serving and not serving.accepts(window):
@@ -64,6 +72,13 @@ def assign_examples(
                 )
         held_back = (None if revealed else example.label for example, revealed in batch)
         yield from zip(engine.assign(windows), windows, held_back, strict=True)
+
+
+def one_spelling(examples: Iterable[Example], known: Iterable[str] = ()) -> Iterator[Example]:
+    """Give labels that differ only in case, spacing or Unicode form their first spelling."""
+    spelled = Spellings(known)
+    for each in examples:
+        yield each if each.label is None else Example(each.window, spelled(each.label))
 
 
 def _in_file_order(examples: Iterable[Example]) -> Iterator[Example]:

@@ -1,11 +1,7 @@
 """Matches a name, as someone typed it, to the one that is already in use."""
 
-import unicodedata
-
+from seshapelets_stream.messages.spelling import comparable
 from seshapelets_stream.state.state import State
-
-# Zero-width spaces and the soft hyphen, which come along when text is pasted.
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad"))
 
 
 def names_in_use(state: State) -> list[str]:
@@ -23,11 +19,5 @@ def existing_name(state: State, typed: str, besides: str | None = None) -> str:
     names = names_in_use(state)
     if typed in names:
         return typed
-    key = _comparable(typed)
-    return next((each for each in names if each != besides and _comparable(each) == key), typed)
-
-
-def _comparable(name: str) -> str:
-    """Return a key for Unicode's compatibility caseless match, with white space collapsed."""
-    folded = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold()
-    return " ".join(unicodedata.normalize("NFKC", folded).split())
+    key = comparable(typed)
+    return next((each for each in names if each != besides and comparable(each) == key), typed)
