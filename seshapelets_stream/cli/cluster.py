@@ -73,7 +73,9 @@ def cluster(
     learn_until: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="Hold out data and labels from this time on.", rich_help_panel=_PANEL
+            metavar="TIME",
+            help="Hold out data and labels from this time on.",
+            rich_help_panel=_PANEL,
         ),
     ] = None,
     pattern: Annotated[
@@ -213,7 +215,9 @@ def _with_log_flags(message: str) -> str:
     return _SHARED_FLAG.sub(r"--log-\1", message)
 
 
-def _check_different(data: Sequence[Path], log: Path | None, outputs: Sequence[Path | None]) -> None:
+def _check_different(
+    data: Sequence[Path], log: Path | None, outputs: Sequence[Path | None]
+) -> None:
     """Raise UserError if an output would overwrite an input or another output."""
     if log == _STANDARD and _STANDARD in data:
         raise UserError("FILE and --labels cannot both be standard input")

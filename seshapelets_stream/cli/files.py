@@ -1,27 +1,16 @@
 """The command `seshapelets send`, which puts a data file on the topics."""
 
-import sys
-from collections import Counter
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Annotated, Literal
 
-import typer
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.data_files import (
     FILE_PANELS,
     File,
     LabelShare,
-    as_paths,
-    check_not_input,
     open_with_progress,
-    title_of,
 )
 from seshapelets_stream.cli.options import with_settings
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings
-from seshapelets_stream.engine.settings import EngineSettings
-from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.settings import FileInput, FileSettings
 
 

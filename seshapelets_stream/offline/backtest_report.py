@@ -156,12 +156,16 @@ class BacktestReport:
     @cached_property
     def styles(self) -> set[str]:
         """The styles that the timeline uses."""
-        return {each.style for row in self.timeline for each in (*row.spells, *row.flags, *row.cuts)}
+        return {
+            each.style for row in self.timeline for each in (*row.spells, *row.flags, *row.cuts)
+        }
 
     @cached_property
     def unnamed_spells(self) -> list[Spell]:
         """The longest spell of each unnamed cluster, the longest first."""
-        spells = sorted((e for score in self.trial.scores for e in score.unnamed), key=self.recorded)
+        spells = sorted(
+            (e for score in self.trial.scores for e in score.unnamed), key=self.recorded
+        )
         longest = {each.cluster: each for each in spells}
         return sorted(longest.values(), key=self.recorded, reverse=True)[:_MAX_UNNAMED]
 
@@ -172,7 +176,9 @@ class BacktestReport:
             x = np.arange(window.values.shape[1], dtype=np.float64)
             charts = [
                 (name, chart([Line(x, values, "first")], f"Window {window.id}"))
-                for name, values in list(zip(window.channels, window.values, strict=True))[:_MAX_CHANNELS]
+                for name, values in list(zip(window.channels, window.values, strict=True))[
+                    :_MAX_CHANNELS
+                ]
             ]
             cluster, confidence = int(assigned.cluster[row]), float(assigned.confidence[row])
             found.append(Suggestion(window, cluster, confidence, bool(assigned.novel[row]), charts))
@@ -183,13 +189,21 @@ class BacktestReport:
         by_label: dict[str, Tally] = {}
         for each in total.findings:
             by_label.setdefault(each.row.label, Tally()).findings.append(each)
-        faults = sorted(total.findings, key=lambda e: (-list(Outcome).index(e.outcome), e.row.start))
+        faults = sorted(
+            total.findings, key=lambda e: (-list(Outcome).index(e.outcome), e.row.start)
+        )
         false_alarms = sorted(total.false_alarms, key=self.recorded, reverse=True)
         for spell in false_alarms:
-            label = next((e for e in by_label if comparable(e) == comparable(spell.label or "")), None)
+            label = next(
+                (e for e in by_label if comparable(e) == comparable(spell.label or "")), None
+            )
             by_label.setdefault(label or spell.label or "", Tally()).false_alarms.append(spell)
         return PeriodReport(
-            period, total, Listed.of(faults, _MAX_ROWS), Listed.of(false_alarms, _MAX_ROWS), by_label
+            period,
+            total,
+            Listed.of(faults, _MAX_ROWS),
+            Listed.of(false_alarms, _MAX_ROWS),
+            by_label,
         )
 
     def _tick(self, ts: int, length: int) -> str:

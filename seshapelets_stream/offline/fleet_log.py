@@ -76,7 +76,9 @@ class FleetLog:
                 f"which are not used: {_some(row.sensor for row in unknown)}"
             )
         if empty:
-            note(f"{self.name} has {len(empty):,} row(s) with no data, first in line {empty[0].line}")
+            note(
+                f"{self.name} has {len(empty):,} row(s) with no data, first in line {empty[0].line}"
+            )
         labels = dict.fromkeys(row.label for row in self.rows)
         for label in self.given_normal:
             if comparable(label) not in map(comparable, labels):

@@ -46,7 +46,8 @@ def plan_labels(
         own = [machines[name] for name in log.machines_of(row, machines)]
         # A span that is shorter than two windows may hold no whole one.
         found = [
-            (each, each.inside(row.start, end) or each.mostly_inside(row.start, end)) for each in own
+            (each, each.inside(row.start, end) or each.mostly_inside(row.start, end))
+            for each in own
         ]
         rows = [each.rows[part.start : part.stop] for each, part in found if part]
         if rows and row.start < end:

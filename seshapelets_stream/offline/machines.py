@@ -73,7 +73,9 @@ def find_machines(
     steps = {name: _positive(np.diff(times[own])) for name, own in rows.items()}
     fleet_steps = np.concatenate([*steps.values(), np.zeros(0, np.int64)])
     usual = _median(fleet_steps) if len(fleet_steps) else 1
-    steps_a_window = cut.window_size / (cut.window_step or cut.window_size) if cut.window_size else 0
+    steps_a_window = (
+        cut.window_size / (cut.window_step or cut.window_size) if cut.window_size else 0
+    )
     machines = {}
     for name, own in rows.items():
         # A single step may as well be a gap, so it takes two to overrule a quicker fleet.
@@ -83,7 +85,9 @@ def find_machines(
             longest = known[known < _MAX_JITTER * interval].max()
             own = own[times[own] + round(steps_a_window * longest) <= until]
         if len(own):
-            machines[name] = Machine(name, own, times[own], interval, round(steps_a_window * interval))
+            machines[name] = Machine(
+                name, own, times[own], interval, round(steps_a_window * interval)
+            )
     return machines
 
 

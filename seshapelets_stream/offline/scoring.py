@@ -135,7 +135,7 @@ def score_machine(
 
 
 def tally(scores: Iterable[MachineScore], start: int = -FOREVER, end: int = FOREVER) -> Tally:
-    """Add up a period. A fault is in it if it starts there, and an alarm if it is reported there."""
+    """Add up a period. A fault counts where it starts, and an alarm where it is reported."""
     total = Tally()
 
     def time_in(intervals: Intervals, spells: list[Spell]) -> int:

@@ -32,12 +32,20 @@ class WindowSpool:
         return len(self.times)
 
     def fill(self, examples: Iterable[Example]) -> None:
-        """Store the examples. Call it once, before reading. Raises UserError if there is no room."""
+        """Store the examples, before any is read. Raises UserError if there is no room."""
         for each in examples:
             window = each.window
             values = window.values.astype(np.float64, copy=False).tobytes()
             data = _encode(
-                (window.id, window.sensor, window.ts, values, window.channels, window.source, each.label)
+                (
+                    window.id,
+                    window.sensor,
+                    window.ts,
+                    values,
+                    window.channels,
+                    window.source,
+                    each.label,
+                )
             )
             try:
                 self._file.write(data)
@@ -45,7 +53,9 @@ class WindowSpool:
                 raise _no_room(error) from None
             self._offsets.append(self._offsets[-1] + len(data))
             self.times.append(window.ts)
-            self.sensor_codes.append(self.sensors.setdefault(window.sensor or "", len(self.sensors)))
+            self.sensor_codes.append(
+                self.sensors.setdefault(window.sensor or "", len(self.sensors))
+            )
 
     def examples(self, rows: Iterable[int]) -> Iterator[Example]:
         """Yield these rows, in this order."""

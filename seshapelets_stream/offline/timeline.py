@@ -91,13 +91,20 @@ def _row(
     spells = [
         bar(*part, legend.cluster_style(each.cluster), legend.cluster_name(each.cluster))
         for each in score.spells
-        for part in (recorded.within(each.since, each.until) if shared else [(each.since, each.until)])
+        for part in (
+            recorded.within(each.since, each.until) if shared else [(each.since, each.until)]
+        )
     ]
     flags = [
         Mark(at(each.since), 0, "false-alarm", f"False alarm: {legend.when(each.reported)}")
         for each in score.false_alarms
     ] + [
-        Mark((at(each.row.start) + at(end_of(each.row))) / 2, 0, "missed", f"Not found: line {each.row.line}")
+        Mark(
+            (at(each.row.start) + at(end_of(each.row))) / 2,
+            0,
+            "missed",
+            f"Not found: line {each.row.line}",
+        )
         for each in score.findings
         if not (each.alarmed or each.outcome is Outcome.NO_DATA)
     ]
@@ -114,7 +121,9 @@ def _row(
         if at(times[-1]) + _MIN_TICK_GAP <= at(time) <= 100 - 1.4 * _MIN_TICK_GAP:
             times.append(time)
     ticks = [(at(time), legend.tick(time, last - first)) for time in [*times, last]]
-    return MachineRow(score, _thinned(logged), _thinned(spells), _thinned(flags), cuts, ticks, at(until))
+    return MachineRow(
+        score, _thinned(logged), _thinned(spells), _thinned(flags), cuts, ticks, at(until)
+    )
 
 
 def _thinned(marks: Iterable[Mark]) -> list[Mark]:

@@ -98,7 +98,9 @@ class Trial:
         """Yield each assignment in the file's order, with its window and any held-back label."""
         from_log = {id_ for id_, each in self.state.labels.items() if each.span}
         examples = (
-            Example(each.window, None) if self._revealed[row] or each.window.id in from_log else each
+            Example(each.window, None)
+            if self._revealed[row] or each.window.id in from_log
+            else each
             for row, each in enumerate(self.spool.examples(range(len(self.spool))))
         )
         for row, result in enumerate(assign_examples(self._engine, examples, 0.0)):
@@ -159,8 +161,12 @@ class Trial:
         backup, now = export_state(self.state, name), time.time()
         return replace(
             backup,
-            labels=[replace(e, at=now, window=replace(e.window, source=None)) for e in backup.labels],
-            sample=[replace(e, at=now, window=replace(e.window, source=None)) for e in backup.sample],
+            labels=[
+                replace(e, at=now, window=replace(e.window, source=None)) for e in backup.labels
+            ],
+            sample=[
+                replace(e, at=now, window=replace(e.window, source=None)) for e in backup.sample
+            ],
             models=[replace(each, at=now, sample_at=now) for each in backup.models],
         )
 
@@ -194,7 +200,9 @@ class Trial:
             self._note(f"{given} holds nothing out: the data is {data}")
         return earlier
 
-    def _plan_labels(self, log: FleetLog, earlier: dict[str, Machine]) -> list[log_labels.SpanLabel]:
+    def _plan_labels(
+        self, log: FleetLog, earlier: dict[str, Machine]
+    ) -> list[log_labels.SpanLabel]:
         max_rows = log_labels.rows_per_span(self.plan.engine.label_buffer)
         planned = log_labels.plan_labels(log, earlier, self.plan.until, max_rows)
         normal = [each.label for each in planned if not log.is_fault(each.label)]

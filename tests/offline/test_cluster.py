@@ -36,6 +36,18 @@ def test_one_real_data_set_gives_the_same_assignments_in_every_format(read):
     assert [name for name in outcomes if outcomes[name] != outcomes["a.tsv"]] == []
 
 
+def test_labels_that_differ_only_in_case_or_unicode_form_are_one_class(read):
+    rng = np.random.default_rng(0)
+    rows = [signals.points(kind, rng).tolist() for kind in ["wave", "spike"] * 12]
+    labels = ["Ok", "d\u00e9faut", "OK", "de\u0301faut", "ok", "D\u00c9FAUT"] * 4
+    examples = read(writers.text(writers.wide(rows, labels)), "a.csv")
+    engine = learn_examples(EngineSettings(), examples, 0.25)
+    results = list(assign_examples(engine, examples, 0.25))
+    assert [each.label for each, _, _ in results] == labels[:2] * 12
+    held_back = [(each.label, label) for each, _, label in results if label]
+    assert sorted(held_back) == [(labels[0], labels[0])] * 9 + [(labels[1], labels[1])] * 9
+
+
 @pytest.fixture(scope="module")
 def hostile():
     rng, kinds = np.random.default_rng(0), list(signals.SHAPES)
