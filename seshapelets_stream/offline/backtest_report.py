@@ -25,6 +25,7 @@ _MAX_ROWS = 200  # in the table of faults or of false alarms, for each period
 _MAX_UNNAMED = 5  # spells to ask about
 _SUGGESTIONS = 6  # windows
 _MAX_CHANNELS = 2  # drawn for each of those
+_MAX_ALARM_SHARE = 0.1  # of fault-free time; above it, chance alone would find many faults
 _FAULT_COLOURS = 8  # in the style sheet
 
 T = TypeVar("T")
@@ -117,6 +118,17 @@ class BacktestReport:
         rows = self.trial.machines[finding.machine].rows[finding.indexes]
         return float(self.trial.predictions.take(rows).novel.mean()) if len(rows) else 0.0
 
+    def named_share(self, total: Tally) -> float | None:
+        """Return the share of the faults' windows in which the condition had the logged name."""
+        right = sum(
+            windows
+            for each in total.findings
+            for cluster, windows in each.conditions.items()
+            if comparable(self.trial.serving.names.get(cluster, "")) == comparable(each.row.label)
+        )
+        windows = sum(each.conditions.total() for each in total.findings)
+        return right / windows if windows else None
+
     def is_cut(self, finding: Finding) -> bool:
         """Whether a fault goes on past --learn-until, so that only its start was learned from."""
         return self.until is not None and finding.row.start < self.until < end_of(finding.row)
@@ -125,6 +137,29 @@ class BacktestReport:
     def periods(self) -> list[PeriodReport]:
         """The held-out period first, if there is one."""
         return [self._period(each) for each in self.trial.periods]
+
+    @cached_property
+    def doubtful(self) -> bool:
+        """Whether alarms are so common in the main period that finding a fault proves little."""
+        total = self.periods[0].total
+        return total.in_alarm > _MAX_ALARM_SHARE * total.fault_free
+
+    @cached_property
+    def brief(self) -> bool:
+        """Whether the main period's daily rate is extrapolated from less than a day."""
+        return 0 < self.periods[0].total.fault_free < DAY_MS
+
+    @cached_property
+    def novelty(self) -> dict[str, float]:
+        """Each machine's share of novel windows in the main period, if it has any windows there."""
+        start, novel = self.periods[0].period.start, self.trial.predictions.novel
+        rows = {name: e.rows[e.starts >= start] for name, e in self.trial.machines.items()}
+        return {name: float(novel[own].mean()) for name, own in rows.items() if len(own)}
+
+    @cached_property
+    def unfamiliar(self) -> list[str]:
+        """The machines whose windows in the main period are mostly novel."""
+        return [name for name, share in self.novelty.items() if share > 0.5]
 
     @cached_property
     def without_data(self) -> Listed[Finding]:

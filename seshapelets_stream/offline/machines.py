@@ -81,9 +81,8 @@ def find_machines(
         # A single step may as well be a gap, so it takes two to overrule a quicker fleet.
         known = steps[name] if len(steps[name]) > 1 else np.append(steps[name], usual)
         interval = _median(known)
-        if until is not None:  # with irregular readings, allow for the longest window so far
-            longest = known[known < _MAX_JITTER * interval].max()
-            own = own[times[own] + round(steps_a_window * longest) <= until]
+        if until is not None and steps_a_window:
+            own = own[times[own] + steps_a_window * _longest_step(steps[name]) <= until]
         if len(own):
             machines[name] = Machine(
                 name, own, times[own], interval, round(steps_a_window * interval)
@@ -96,6 +95,11 @@ def rows_in_time_order(machines: dict[str, Machine]) -> Ints:
     rows = np.concatenate([each.rows for each in machines.values()])
     starts = np.concatenate([each.starts for each in machines.values()])
     return rows[np.argsort(starts, kind="stable")]
+
+
+def _longest_step(steps: Ints) -> float:
+    """Return the longest step that is no gap. With none, a window may be of any length."""
+    return float(steps[steps < _MAX_JITTER * _median(steps)].max()) if len(steps) else np.inf
 
 
 def _positive(steps: Ints) -> Ints:

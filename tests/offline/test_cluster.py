@@ -40,7 +40,7 @@ def test_labels_that_differ_only_in_case_or_unicode_form_are_one_class(read):
     rng = np.random.default_rng(0)
     rows = [signals.points(kind, rng).tolist() for kind in ["wave", "spike"] * 12]
     labels = ["Ok", "d\u00e9faut", "OK", "de\u0301faut", "ok", "D\u00c9FAUT"] * 4
-    examples = read(writers.text(writers.wide(rows, labels)), "a.csv")
+    examples = read(writers.wide(rows, labels))
     engine = learn_examples(EngineSettings(), examples, 0.25)
     results = list(assign_examples(engine, examples, 0.25))
     assert [each.label for each, _, _ in results] == labels[:2] * 12
