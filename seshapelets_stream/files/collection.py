@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -22,6 +22,7 @@ from seshapelets_stream.messages.window import Window, channels_match, describe_
 from seshapelets_stream.windowing.raw_window import parse_window_id
 
 _MAX_SIMILAR_REMARKS = 2  # that differ only in their numbers; a folder may have thousands
+_RATE_TOLERANCE = 0.05  # a rate that is worked out from times is not exact
 _YEAR_1990_MS = 631_152_000_000  # an earlier time counts from the start of its recording
 
 
@@ -46,6 +47,7 @@ class DataFiles:
                 partial(self._note, display_name(named.path)),
                 share,
                 named.stem or (named.sensor and plain_stem(named.path)),
+                among_others=len(files) > 1,
             )
             for named, path in files
         ]
@@ -60,6 +62,11 @@ class DataFiles:
         if len(self._named) == 1 and self._named[0] == NamedFile(self._named[0].path):
             return self._readers[0].examples(progress)
         return self._joined(progress)
+
+    def close(self) -> None:
+        """Remove any temporary files."""
+        for reader in self._readers:
+            reader.close()
 
     def _joined(self, progress: Progress | None) -> Iterator[Example]:
         count, first = 0, None
@@ -88,7 +95,14 @@ class DataFiles:
             self._tell(remark)
 
     def _sum_up(self) -> None:
-        """After the first pass, say how many files had remarks that were not shown."""
+        """After the first pass, report unequal rates, and the remarks that were not shown."""
+        timed = [(each.name, each.rate) for each in self._readers if each.rate]
+        odd = [each for each in timed if abs(each[1] / timed[0][1] - 1) > _RATE_TOLERANCE]
+        if odd and not self._summed_up:
+            self._tell(
+                f"{odd[0][0]} is sampled at {odd[0][1]:,.6g} Hz, but {timed[0][0]} at "
+                f"{timed[0][1]:,.6g} Hz, so their windows differ in duration; see --interval"
+            )
         many = [files for files in self._remarks.values() if len(files) > _MAX_SIMILAR_REMARKS]
         if many and not self._summed_up:
             count = len(set[Path]().union(*many))
@@ -110,7 +124,13 @@ def data_files(
             (named, stack.enter_context(rereadable(named.path)))
             for named in list_files(paths, settings.file, tell, leave_out)
         ]
-        yield DataFiles(files, settings, tell, share)
+        yield stack.enter_context(closing(DataFiles(files, settings, tell, share)))
+
+
+def read_all(paths: Sequence[Path], settings: FileInput) -> Iterator[Example]:
+    """Yield the windows of files and folders in one pass, with any remarks on standard error."""
+    with data_files(paths, settings) as files:
+        yield from files.examples()
 
 
 def _renamed(window: Window, named: NamedFile, offset: int) -> Window:
@@ -121,7 +141,7 @@ def _renamed(window: Window, named: NamedFile, offset: int) -> Window:
         sensor = named.sensor if sensor in (None, stem) else f"{named.sensor}/{sensor}"
     if window.ts >= _YEAR_1990_MS and parse_window_id(id) and not named.sensor:
         pass  # a sensor and a date, which is the id that the daemon gives too
-    elif named.stem and not id.startswith((f"{stem}@", f"{stem}-")):
+    elif named.stem and not id.startswith((f"{stem}@", f"{stem}-", f"{stem}/")):
         id = f"{stem}/{id}"
     if max(len(id), len(sensor or "")) > limits.MAX_TEXT:
         raise UserError(f"{named.path}: its name makes an id of over {limits.MAX_TEXT} characters")
