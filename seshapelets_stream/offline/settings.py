@@ -24,6 +24,7 @@ class BacktestSettings:
     )
     log_delimiter: str | None = setting(None, "The log's, if it is not --delimiter.", "CHAR")
     log_encoding: str | None = setting(None, "The log's, if it is not --encoding.", "NAME")
+    log_sheet: str | None = setting(None, "Of a log that is a workbook, by name or from 1.", "NAME")
     normal_label: tuple[str, ...] = setting(
         (), "A label that is no fault, besides normal, healthy and the like. Repeatable.", "LABEL"
     )
@@ -49,11 +50,12 @@ class BacktestSettings:
         self.log(FileSettings())  # checks those that describe the log
 
     def log(self, data: FileSettings) -> LogSettings:
-        """Return the log's settings. The data file's flags apply to it too, unless overruled."""
+        """Return the log's settings. The data's dialect applies to it too, unless overruled."""
         return LogSettings(
             timezone=self.timezone,
             date_order=self.log_date_order or data.date_order,
             delimiter=self.log_delimiter or data.delimiter,
             encoding=self.log_encoding or data.encoding,
             columns=self.columns,
+            sheet=self.log_sheet,
         )
