@@ -26,6 +26,7 @@ _MAX_UNNAMED = 5  # spells to ask about
 _SUGGESTIONS = 6  # windows
 _MAX_CHANNELS = 2  # drawn for each of those
 _MAX_ALARM_SHARE = 0.1  # of fault-free time; above it, chance alone would find many faults
+_DATES_ONLY_MS = 100 * DAY_MS  # on a longer axis, a day is too short to see
 _FAULT_COLOURS = 8  # in the style sheet
 
 T = TypeVar("T")
@@ -242,4 +243,4 @@ class BacktestReport:
         )
 
     def _tick(self, ts: int, length: int) -> str:
-        return clock(ts, self._zone, "%Y-%m-%d") if length > 8 * DAY_MS else self.when(ts)
+        return clock(ts, self._zone, "%Y-%m-%d") if length > _DATES_ONLY_MS else self.when(ts)
