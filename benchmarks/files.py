@@ -105,12 +105,15 @@ def reading(folder: Path, rows: int) -> None:
     tags = FieldSettings(tag_pattern="{sensor}.{channel}")
     cases: dict[str, tuple[FileInput, dict[str, Any]]] = {
         "a log of 20 sensors": (plain, {}),
+        "one sensor, so that no time repeats": (plain, {"sensors": 1}),
         "1,000 sensors": (plain, {"sensors": 1000}),
         "8 channels": (plain, {"change": with_channels}),
         "times in milliseconds": (plain, {"change": with_epoch_times}),
         "`13.01.2026 00:00:00;1,5`": (plain, {**german, "date_format": "%d.%m.%Y %H:%M:%S"}),
         "every cell quoted": (plain, {"quoting": 1}),
         "one window a row": (FileInput(), {"change": as_wide}),
+    }
+    slow_cases: dict[str, tuple[FileInput, dict[str, Any]]] = {
         "`--interval`": (FileInput(cut=CutSettings(SIZE, interval=1)), {}),
         "one tag a row": (FileInput(fields=tags, cut=plain.cut), {"change": with_tags}),
     }
@@ -126,11 +129,12 @@ def reading(folder: Path, rows: int) -> None:
             f"| {name} | {size:.0f} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.1f} |", flush=True
         )
 
-    for name, (settings, options) in cases.items():
-        path = write(folder / "table.csv", rows, **options)
+    # The slow ones get a tenth of the rows.
+    for name, (settings, options) in (cases | slow_cases).items():
+        path = write(folder / "table.csv", rows if name in cases else rows // 10, **options)
         report(name, path, settings, **(german if "sep" in options else {}))
     with patch.object(table, "MIN_BYTES_BY_COLUMN", np.inf):
-        report("the first, without pyarrow", write(folder / "table.csv", rows), plain)
+        report("the first, without pyarrow", write(folder / "table.csv", rows // 10), plain)
 
 
 def cluster(folder: Path, rows: int) -> None:
@@ -148,19 +152,22 @@ def send(folder: Path, rows: int) -> None:
 
 def _commands(folder: Path, rows: int, command: str, flags: list[str]) -> None:
     """Whole runs of a command, on a log and on a tenth of it, to show what grows with the file."""
-    print("| rows | MB | pandas s | reading s | ratio | command s | peak MB |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print(
+        "| rows | MB | pandas s | with its times parsed | reading s | ratio | command s | peak MB |"
+    )
+    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
     for count in (rows // 10, rows):
         path = write(folder / "log.csv", count)
         theirs = cpu_seconds(pd.read_csv, path)
+        dated = cpu_seconds(pd.read_csv, path, parse_dates=["time"])
         ours = cpu_seconds(cut_windows, path, FileInput(cut=CutSettings(SIZE)))
         share = str(min(1, 40 * SIZE / count))  # about 40 labels
         seconds, peak = _run(
             [command, str(path), "--window-size", str(SIZE), "--label-share", share, *flags]
         )
         print(
-            f"| {count:,} | {path.stat().st_size / 1e6:.0f} | {theirs:.1f} | {ours:.1f} "
-            f"| {ours / theirs:.1f} | {seconds:.1f} | {peak:.0f} |",
+            f"| {count:,} | {path.stat().st_size / 1e6:.0f} | {theirs:.2f} | {dated:.2f} "
+            f"| {ours:.2f} | {ours / theirs:.1f} | {seconds:.1f} | {peak:.0f} |",
             flush=True,
         )
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from datetime import datetime
 
@@ -11,10 +12,18 @@ import numpy as np
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.files.numbers import NumberParser
 from seshapelets_stream.files.settings import NONE, TimeUnit
-from seshapelets_stream.files.signals.variables import Array, Variable, Variables, find_path, listed
+from seshapelets_stream.files.signals.variables import (
+    Array,
+    TreePath,
+    Variable,
+    Variables,
+    find_path,
+    listed,
+)
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.dates import DateParser
 from seshapelets_stream.files.tables.table import IDS, LABELS, SENSORS
+from seshapelets_stream.files.tables.truth_columns import is_other_truth_name, is_state_name
 from seshapelets_stream.files.unpacking import check_unpacked
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.fields import read_microseconds
@@ -54,10 +63,23 @@ class Roles:
         scalars = [each for each in variables.all if not each.shape and each.kind == "number"]
         rates = [each for each in scalars if RATE_NAME.fullmatch(each.key)]
         self._only_rate = rates if len(rates) == 1 else []
+        self._by_group: dict[TreePath, list[Variable]] = defaultdict(list)
+        for each in variables.all:
+            is_array = each.shape and each.kind == "number"
+            if not is_array or each.key == "y" or self.describes(each):
+                self._by_group[each.group].append(each)
+
+    def near(self, signal: Variable) -> Iterator[Variable]:
+        """Yield what may describe a signal: its attributes, then its group's, and so outwards."""
+        for depth in range(len(signal.parts), -1, -1):
+            yield from self._by_group.get(signal.parts[:depth], ())
 
     def describes(self, variable: Variable) -> bool:
         """Return whether a variable has a role, and so is no signal."""
-        return len(variable.shape) < 2 and any(self._has(role, variable) for role in self._flags)
+        if len(variable.shape) > 1:
+            return False
+        has_role = any(self._has(role, variable) for role in self._flags)
+        return has_role or self._is_state(variable) or is_other_truth_name(variable.name)
 
     def find(self, role: str, signal: Variable, lengths: Collection[int]) -> Variable | None:
         """Return the nearest variable with a role that is a scalar or has one of the `lengths`.
@@ -65,7 +87,7 @@ class Roles:
         Raises UserError if a flag names one that does not fit.
         """
         given = self._given[role]
-        nearby = [each for each in self._variables.near(signal) if each is not signal]
+        nearby = [each for each in self.near(signal) if each is not signal]
         shapes = [(each,) for each in lengths] + [()] * (role != "ts" or bool(given))
         for each in [*nearby, *(given if len(given) == 1 else ())]:
             if each.shape in shapes and self._has(role, each):
@@ -74,9 +96,11 @@ class Roles:
             raise UserError(
                 f"--{role}-field: in {self._source.name}, {listed(given)} does not fit {signal}"
             )
-        if role == "label" and self._flags[role] is None and len(signal.shape) != 1:
-            for each in nearby:  # as in X and y
-                if each.key == "y" and each.shape and each.shape in shapes and _has_classes(each):
+        if role == "label" and self._flags[role] is None:
+            for each in nearby:
+                is_y = each.key == "y" and len(signal.shape) > 1  # as in X and y
+                fits = each.shape and each.shape in shapes
+                if fits and (self._is_state(each) or (is_y and _has_classes(self._checked(each)))):
                     return self._use(each)
         return None
 
@@ -84,7 +108,7 @@ class Roles:
         """Return a signal's samples a second, from --sampling-rate or else from the file."""
         if given := self._source.settings.file.sampling_rate:
             return given
-        for each in [*self._variables.near(signal), *self._only_rate]:
+        for each in [*self.near(signal), *self._only_rate]:
             if each.shape or each.kind == "time":
                 continue
             if (found := RATE_NAME.fullmatch(each.key)) or _INTERVAL.fullmatch(each.key):
@@ -97,7 +121,7 @@ class Roles:
 
     def start(self, signal: Variable) -> int:
         """Return the date of a signal's first sample in microseconds, or 0 if none is stated."""
-        for each in self._variables.near(signal):
+        for each in self.near(signal):
             if not each.shape and each.key in _STARTS:
                 value = each.values
                 with suppress(ValueError, OverflowError):
@@ -160,9 +184,17 @@ class Roles:
         return whole * int(scale) if scale >= 1 else whole // 1000
 
     def _use(self, variable: Variable) -> Variable:
-        check_unpacked(self._source, 8 * variable.size)
         self.used.add(variable)
+        return self._checked(variable)
+
+    def _checked(self, variable: Variable) -> Variable:
+        check_unpacked(self._source, 8 * variable.size)
         return variable
+
+    def _is_state(self, variable: Variable) -> bool:
+        """Return whether it is a vector of ground truth, which must not become a channel."""
+        is_named = len(variable.shape) == 1 and is_state_name(variable.name)
+        return is_named and _has_classes(self._checked(variable))
 
     def _has(self, role: str, variable: Variable) -> bool:
         if self._flags[role] is not None:
