@@ -35,7 +35,9 @@ if TYPE_CHECKING:
 
 _PANEL = "Backtest"
 _STANDARD = Path("-")
-_SHARED_FLAG = re.compile(r"--(date-order|delimiter|encoding|sheet)\b")  # each has a twin for the log
+_SHARED_FLAG = re.compile(
+    r"--(date-order|delimiter|encoding|sheet)\b"
+)  # each has a twin for the log
 _DEFAULT_BACKTEST = BacktestSettings()
 
 

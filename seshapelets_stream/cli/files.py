@@ -1,7 +1,5 @@
 """The command `seshapelets send`, which puts a data file on the topics."""
 
-
-
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.data_files import (
     FILE_PANELS,
