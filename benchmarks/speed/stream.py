@@ -23,6 +23,7 @@ Drain = Callable[[], Pace]
 BACKLOG = 120_000
 WIDE_BACKLOG = 8000
 ROUNDS = 5
+WARM_UP_MS = 1000  # of a round of latency, which starts from an idle worker
 MINIROCKET = "a MiniRocket service"
 RATE = "windows/s"
 LARGE_FLEET, LAPS = 100_000, (4, 12)  # windows from each
@@ -97,10 +98,11 @@ def latency(new_rig: NewRig, released: dict[str, str]) -> Iterator[Row]:
             pairs = (rig, rig.worker(*flags)), (old_rig, old_rig.worker(*flags, env=released))
             for each, worker in pairs:
                 each.teach(worker)
-            rate = old_rig.drain([pairs[1][1].process.pid], BACKLOG).rate / 2
+            old = [pairs[1][1].process.pid]
+            rate = np.median([old_rig.drain(old, BACKLOG // 3).rate for _ in range(3)]) / 2
             rounds = [
                 [[_p99(*pair, rate, refreshing) for pair in pairs] for refreshing in (False, True)]
-                for _ in range(3)
+                for _ in range(ROUNDS)
             ]
         for when, (ours, theirs) in zip(("", " in a refresh"), np.median(rounds, 0), strict=True):
             what = f"p99{when}, {client} at {rate:,.0f}/s"
@@ -174,7 +176,7 @@ def _service(
                 process.kill()
 
 
-def _p99(rig: Rig, worker: Worker, rate: float, refreshing: bool, seconds: float = 8) -> float:
+def _p99(rig: Rig, worker: Worker, rate: float, refreshing: bool, seconds: float = 5) -> float:
     """From a window's timestamp, set as it is produced, to the broker's on its assignment."""
     consumer = rig.plant.new_consumer("assignments")
     worker.until(refreshing=False)
@@ -189,8 +191,10 @@ def _p99(rig: Rig, worker: Worker, rate: float, refreshing: bool, seconds: float
         time.sleep(0.002)
     rig.catch_up()
     eventually(lambda: not worker.status()["refreshing"] and time.sleep(1) is None)
-    delays = [each.timestamp - json.loads(each.value)["ts"] for each in read_to_end(consumer)]
+    times = [(json.loads(each.value)["ts"], each.timestamp) for each in read_to_end(consumer)]
     consumer.close()
+    warm = min(times)[0] + WARM_UP_MS
+    delays = [stored - sent for sent, stored in times if sent >= warm]
     return float(np.percentile(delays, 99))
 
 

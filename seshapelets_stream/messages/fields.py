@@ -4,6 +4,7 @@ A value that cannot be read raises InvalidMessage, whose reason names the field.
 """
 
 import math
+import re
 from array import array
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -21,6 +22,7 @@ from seshapelets_stream.method.arrays import Ints
 # 5138. Smaller numbers count as milliseconds.
 _TIME_UNITS = ((10**8, 1000), (10**11, 10**6), (10**14, 1000), (10**17, 1))
 _MAX_TIME_NS = 10**20  # the year 5138, where the ranges of the other units end too
+_FRACTION_BEFORE_SECONDS = re.compile(r"\d[Tt ]\d\d(?::?\d\d)?[.,]\d")
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
@@ -102,6 +104,9 @@ def read_integer_times(values: list[Any]) -> Ints | None:
 
 
 def _parse_time(text: str, field: str) -> datetime | int | float:
+    # `fromisoformat` would take the 30 of 08.30 for a fraction of a second.
+    if _FRACTION_BEFORE_SECONDS.search(text):
+        raise _not_a_time(text, field)
     for parse in (int, float, datetime.fromisoformat):
         try:
             return parse(text.upper())

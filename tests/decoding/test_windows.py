@@ -91,6 +91,12 @@ def test_times(time):
     assert read_time(time) == 1766300000123
 
 
+@pytest.mark.parametrize("time", ["2026-03-14 08.30", "2026-03-14T08:30,5"])
+def test_a_fraction_of_an_hour_or_a_minute_is_refused(time):
+    with pytest.raises(ValueError, match="must be a time"):
+        read_time(time)
+
+
 def test_a_tombstone_is_counted():
     decoded = decode_windows(records([None, POINTS]))
     assert (decoded.tombstones, len(decoded.windows), decoded.refused) == (1, 1, [])
