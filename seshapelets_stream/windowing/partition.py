@@ -91,7 +91,7 @@ class PartitionWindower:
             except InvalidMessage as invalid:
                 outputs.refused.append((record, invalid.with_traceback(None)))
             if windower.completed:
-                n_values += sum(each.values.size for each in windower.completed)
+                n_values += len(windower.completed) * windower.completed[0].values.size
                 self._collect_windows(record, outputs)
                 if n_values > max_values and isinstance(windower, GridWindower):
                     counts.taken -= len(records) - index - 1

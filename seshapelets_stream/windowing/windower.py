@@ -116,6 +116,9 @@ class Windower:
         If the next is back before the gap's end, only the readings that waited are lost.
         """
         waiting, sampling = buffer.ahead, buffer.sampling
+        if not waiting and (sampling is None or reading.time - buffer.last < buffer.high):
+            self._add_general(buffer, reading)
+            return
         is_ahead = bool(
             sampling and buffer.row and reading.stamped and self._ends_stretch(buffer, reading.time)
         )
