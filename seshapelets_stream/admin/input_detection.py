@@ -52,6 +52,8 @@ def find_better_settings(
             for trial in _refinements(start(), found, run) if least else ():
                 if (weight := _weight(trial, found)) < least:
                     best, least = trial, weight
+                if not least:
+                    break
     return None if best is given else best
 
 
@@ -84,7 +86,8 @@ def _refinements(
     if joins and not settings.cut.interval:
         # Any interval shows the blocks' times, from which the right one follows.
         trial = run(replace(settings, cut=replace(settings.cut, interval=1.0, max_gap=None)))
-        yield (trial := run(replace(settings, cut=with_grid(trial, length, layout.roles.rate))))
+        cut = with_grid(trial, layout.roles.rate)
+        yield (trial := run(replace(settings, cut=cut)))
     for guess in (
         with_pattern,
         _with_markers,

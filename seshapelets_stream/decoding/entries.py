@@ -35,6 +35,7 @@ class EntryPath:
             (path.split("|"), wanted, {as_word(each) for each in values})
             for path, wanted, values in settings.conditions
         ]
+        self.by_place = any(map(str.isdigit, settings.channels))  # entries are rows, like [T, 4.1]
         self._reserved = {each.lower() for each in reserved}
 
     def entries(self, document: object, outer: Scopes) -> tuple[list[tuple[object, Scopes]], int]:
@@ -85,6 +86,8 @@ class _Walk:
             raise InvalidMessage(
                 MessageFault.TOO_LARGE, f"the message has over {limits.MAX_ENTRIES} entries"
             )
+        if not steps and self._path.by_place and isinstance(node, list):
+            node = {str(place): each for place, each in enumerate(node)}
         runs_over = bool(steps) and _is_wildcard(steps[0])
         # In a field that holds the entries, one called "time" is a tag like any other.
         is_scope = isinstance(node, dict) and not (name and runs_over)

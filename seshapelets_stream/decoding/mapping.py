@@ -214,7 +214,8 @@ class Mapping:
             if not self._selection.wants(name):
                 result.filtered += 1
                 continue
-            own = find(code, [name, str(key)]) if isinstance(code, dict) else code
+            # An object has a code for each channel, or else is a status as OPC UA writes it.
+            own = find(code, [name, str(key), "Code", "Symbol"]) if isinstance(code, dict) else code
             value = self._unpacked(raw, own)
             if value is None or type(value) is float or is_series(value):
                 kept[name] = value
@@ -250,7 +251,9 @@ class Mapping:
             )
         if markers and isinstance(value, list):
             value = [None if each in markers else each for each in value]
-        row = markers.without(read_rows(value)[0][0]) if markers else read_rows(value)[0][0]
+        if len(rows := read_rows(value)[0]) > 1:
+            raise InvalidMessage(MessageFault.CHANNELS, "a channel holds several arrays, not one")
+        row = markers.without(rows[0]) if markers else rows[0]
         return np.where([self._good.is_good(each) for each in codes], row, np.nan)
 
     def _finish(self, group: _Group, record: Record, result: Mapped, several: bool) -> None:

@@ -21,6 +21,7 @@ from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
 # Of one sensor: its live readings, a backfill, a wild time, and a new run that has yet to be told
 # from a wild time.
 _MAX_RUNS = 4
+_MAX_RESUME_SLOTS = 2  # from a lone reading to its run's next, if other runs had readings between
 
 
 class GridWindower:
@@ -37,6 +38,7 @@ class GridWindower:
         self._gap, self._channels = settings.gap_points, channels if len(channels) > 1 else ()
         self._holds = {name: how == "hold" for name, how in settings.fills.items()}
         self._values_cut = 0  # in `completed`
+        self._samples = 1  # in the last reading or block
         self.buffers: dict[str, SensorGrid] = {}
         self.completed: list[RawWindow] = []
         self.counts = ReadingCounts()
@@ -54,6 +56,7 @@ class GridWindower:
         sensor, time = reading.sensor, reading.time
         grid = self.buffers.get(sensor) or self._new_grid(sensor)
         grid.heard, grid.last = True, time
+        self._samples = reading.samples.shape[1] if isinstance(reading, Block) else 1
         slot = (2 * time * self._denominator + self._numerator) // (2 * self._numerator)
         run = grid.runs[0] if grid.runs else None
         if run is None or not 0 <= slot - run.previous <= 1:
@@ -63,7 +66,7 @@ class GridWindower:
             run.series |= {name: Series() for name in new}
         irregular, block_size = None, 0
         if isinstance(reading, Block):
-            irregular, block_size = self._put_block(run, slot, reading), reading.samples.shape[1]
+            irregular, block_size = self._put_block(run, slot, reading), self._samples
         else:
             # Beside other values, a null is a channel that was not sampled, as in a wide table.
             pairs = list(zip(reading.channels, reading.values, strict=True))
@@ -121,6 +124,8 @@ class GridWindower:
             (abs(slot - run.previous), index)
             for index, run in enumerate(runs)
             if min(run.start, run.previous) - behind <= slot <= run.newest + ahead
+            # Wild times often share an offset, and must not be joined into windows.
+            and not (index and run.is_lone and abs(slot - run.first) > _MAX_RESUME_SLOTS)
         ]
         if near:
             run = runs.pop(min(near)[1])
@@ -129,7 +134,7 @@ class GridWindower:
         else:
             if len(runs) >= _MAX_RUNS:
                 # A burst of wild times must not push out a run that is getting somewhere.
-                lone = [n for n, each in enumerate(runs) if each.first == each.newest]
+                lone = [n for n, each in enumerate(runs) if each.is_lone]
                 self._close(sensor, runs.pop(lone[-1] if len(lone) > 1 else -1))
             run = Run(slot, self._next_start(slot), slot, slot, slot, {}, is_first=not runs)
             known = self._channels or (runs[0].series if runs else ())
@@ -207,7 +212,7 @@ class GridWindower:
         self._values_cut += window.values.size
         # A sensor's very first readings seldom start at a window's time, and that is no loss.
         if run.covered is None and not run.is_first:
-            self.counts.abandoned += run.waiting(start)
+            self._abandon(run.waiting(start))
         run.covered, run.start = start + max(self._size, self._step), start + self._step
         for name in names:
             series = run.series[name]
@@ -218,7 +223,7 @@ class GridWindower:
                 del run.series[name]
 
     def _skip_to(self, run: Run, start: int) -> None:
-        self.counts.abandoned += run.waiting(start)
+        self._abandon(run.waiting(start))
         run.start = run.covered = start
         for each in run.series.values():
             each.drop_before(start)
@@ -227,4 +232,8 @@ class GridWindower:
         """End a run. Its readings that are in no window count as abandoned."""
         run.reached = max(run.reached, run.previous + 1)
         self._cut(sensor, run, closing=True)
-        self.counts.abandoned += run.waiting()
+        self._abandon(run.waiting())
+
+    def _abandon(self, slots: int) -> None:
+        """Count a block as one, as `taken` does, so that their ratio is the share that is lost."""
+        self.counts.abandoned += math.ceil(slots / self._samples)

@@ -109,6 +109,11 @@ class Run(Struct, array_like=True):
     covered: int | None = None  # one past the last slot that is in a window; None until the first
     is_first: bool = False  # of its sensor
 
+    @property
+    def is_lone(self) -> bool:
+        """Whether it has only one time so far, which may be wild."""
+        return self.first == self.newest
+
     def advance(self, slot: int, gap: int) -> None:
         """Note a reading. A jump of up to `gap` slots counts only once the next reading follows it.
 

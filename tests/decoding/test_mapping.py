@@ -239,3 +239,13 @@ def test_sparkplug_births_are_bounded(monkeypatch):
     node = Node()
     found = [node.send("DBIRTH", sp.BIRTH, device) for device in ("/a", "/b", "/b", "/c")]
     assert [isinstance(each, InvalidMessage) for each in found] == [False, False, False, True]
+
+
+def test_a_status_object_is_a_quality():
+    message = {"ts": START, "value": 0, "status": {"Code": 2**31, "Symbol": "Bad"}}
+    assert [*values(content(message, quality_field="status")).values()] == [None]
+
+
+def test_a_channel_of_several_arrays_is_not_cut_to_its_first():
+    message = {"values": {"x": [POINTS, POINTS]}}
+    assert "several arrays" in str(content(message, missing_value=("-9999",)))

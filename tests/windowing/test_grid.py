@@ -218,3 +218,14 @@ def test_a_window_can_be_cut_again_from_its_id(seed, settings):
         ]
         again = rebuild_window(settings, readings, *parse_window_id(window.id)[1:])
         assert again.window(None).same_signal(window)
+
+
+def test_wild_times_with_one_offset_make_no_windows_of_their_own():
+    messages = [at(s + 8000 * (s % 5 == 4), s) for s in range(42)]
+    assert cut(grid(max_gap=60), messages)[0] == ramps(0, 8, 16, 24, 32)
+
+
+def test_an_abandoned_block_counts_as_one_reading():
+    messages = [at(s + 8000 * (s == 8), [*range(s, s + 4)]) for s in (0, 4, 8)]
+    messages += [at(16_000 * n, [0] * 4) for n in (1, 2, 3, 4)]
+    assert cut(grid(), messages)[2].abandoned == 1

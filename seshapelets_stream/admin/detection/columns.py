@@ -12,12 +12,12 @@ import numpy as np
 
 from seshapelets_stream.admin.detection import vocabulary as words
 from seshapelets_stream.admin.detection.entries import KEY, OWN, Table
-from seshapelets_stream.admin.detection.signals import find_sample_type, no_signal
+from seshapelets_stream.admin.detection.signals import find_sample_type, is_brief, no_signal
 from seshapelets_stream.decoding.packed import read_bytes
 from seshapelets_stream.decoding.quality import Quality, as_word
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.fields import read_microseconds
-from seshapelets_stream.messages.limits import MIN_POINTS
+from seshapelets_stream.messages.limits import MAX_MAGNITUDE, MIN_POINTS
 from seshapelets_stream.messages.values import read_number
 
 _MAX_QUALITY_CODES = 12  # a field with more values is a measurement
@@ -50,40 +50,78 @@ def find_roles(table: Table) -> Roles:
     columns = {path: each for path, each in table.columns.items() if _present(each)}
     times = [path for path in columns if path not in (KEY, OWN) and _is_time(path, columns[path])]
     roles = Roles(min(times, key=lambda path: _time_rank(path, table), default=None))
-    for path in columns:
-        if roles.quality is None and (good := _good_quality(path, columns[path])) is not None:
-            roles.quality, roles.good = path, good
-    rest = {path: each for path, each in columns.items() if path not in (*times, roles.quality)}
+    named = {path: _good_quality(path, each) for path, each in columns.items()}
+    qualities = {path: good for path, good in named.items() if good is not None}
+    rest = {path: each for path, each in columns.items() if path not in (*times, *qualities)}
     _find_values({path: each for path, each in rest.items() if path in table.own}, roles)
+    _find_quality(columns, qualities, roles)
+    rest = {path: each for path, each in rest.items() if path != roles.quality}
     rates = [_numbers(each) for path, each in rest.items() if words.RATE.search(path)]
     if roles.length and rates and (rate := float(np.median(rates[0]))) > 0:
         roles.rate = rate
     if roles.values:
         names = {path: each for path, each in rest.items() if path not in roles.values}
-        stamps = [repr(each) for each in columns[roles.time]] if roles.time else None
+        stamps = [*map(_microseconds, columns[roles.time])] if roles.time else None
         _find_names(names, _numbers(columns[roles.values[0]]), stamps, roles)
         _find_text(columns, roles, len(table))
     return roles
 
 
 def _is_time(path: str, column: list[Any]) -> bool:
-    values = [each[0] if isinstance(each, list) and each else each for each in _present(column)][
-        :99
-    ]
-    count = 0
-    for value in values:
-        with suppress(InvalidMessage):
-            # Only its name tells a time in seconds from any large number.
-            is_clear = not abs(_number(value)) < 1e12 or words.TIME.search(path)
-            count += bool(is_clear and _EARLIEST_US < read_microseconds(value) < _LATEST_US)
-    return count > 0.8 * len(values) and not path.lower().endswith("id")
+    values = _present(column)[:99]
+    in_range = sum(_EARLIEST_US < _microseconds(each) < _LATEST_US for each in values)
+    if in_range <= 0.8 * len(values) or path.lower().endswith("id"):
+        return False
+    # Only its name, or that it rises, tells a time in seconds from any large number.
+    numbers = _numbers(values)
+    is_small = (np.abs(numbers) < 1e12).any()
+    return bool(not is_small or words.TIME.search(path) or no_signal(numbers) == "time")
 
 
 def _time_rank(path: str, table: Table) -> tuple[bool, ...]:
     column = table.columns[path]
     is_fixed = len({*map(repr, column)}) < min(len(column), 50) / 10
     is_rare = 2 * len(_present(column)) < len(column)
-    return is_fixed, is_rare, bool(words.PASSED.search(path)), path not in table.own
+    is_unclear = not words.TIME.search(path) and _number(_present(column)[0]) < 1e12
+    return is_fixed, is_rare, is_unclear, bool(words.PASSED.search(path)), path not in table.own
+
+
+def _find_quality(
+    columns: dict[str, list[Any]], named: dict[str, tuple[str, ...]], roles: Roles
+) -> None:
+    """Prefer the quality that calls some values bad. `named` are those whose names say so."""
+    found = dict(named)
+    for value in roles.values[:1] if not roles.length else ():
+        numbers = _numbers(columns[value])
+        for path in (each for each in columns if each not in (*named, value, KEY)):
+            if (good := _good_by_values(path, columns[path], numbers)) is not None:
+                found[path] = good
+
+    def has_bad(path: str) -> bool:
+        return not all(map(Quality(found[path]).is_good, columns[path]))
+
+    roles.quality = max(found, key=has_bad, default=None)
+    if roles.quality:
+        roles.good = found[roles.quality]
+        roles.values = [each for each in roles.values if each != roles.quality]
+
+
+def _good_by_values(path: str, column: list[Any], values: Any) -> tuple[str, ...] | None:
+    """As `_good_quality`, for a column of any name that marks brief dropouts to a fixed value."""
+    codes = np.array([*map(as_word, column)])
+    counts = Counter(codes.tolist())
+    commonest = counts.most_common(1)[0][0]
+    odd = codes != commonest
+    if words.ACTIVITY.search(path) or words.SENSOR.search(path) or len(counts) > _MAX_QUALITY_CODES:
+        return None
+    fills = np.unique(values[odd])
+    if not (1 < odd.sum() < len(odd) / 5 and len(fills) == 1 and is_brief(odd)):
+        return None
+    if np.isnan(fills[0]) or fills[0] in values[~odd] or (codes[odd] == "").any():
+        return None
+    usual = Quality(())
+    is_usual = [each for each in counts if usual.is_good(each or None)] == [commonest]
+    return () if is_usual else (commonest,) if commonest else None
 
 
 def _good_quality(path: str, column: list[Any]) -> tuple[str, ...] | None:
@@ -125,6 +163,7 @@ def _find_values(columns: dict[str, list[Any]], roles: Roles) -> None:
         if not (words.COUNTER.search(path) or _is_name(path, columns[path]))
     ]
     varying = [path for path in named if not no_signal(numbers[path])]
+    varying = [path for path in varying if not words.HOUSEKEEPING.search(path)] or varying
     longest = max(lengths.values(), default=0)
     if longest >= MIN_POINTS or (longest and not varying):
         roles.values, roles.length = [path for path in lengths if lengths[path] == longest], longest
@@ -151,7 +190,7 @@ def _is_name(path: str, column: list[Any]) -> bool:
 
 
 def _find_names(
-    columns: dict[str, list[Any]], values: Any, times: list[str] | None, roles: Roles
+    columns: dict[str, list[Any]], values: Any, times: list[int] | None, roles: Roles
 ) -> None:
     """Find the fewest columns that tell the signals apart. A name must repeat."""
     names = {
@@ -160,6 +199,7 @@ def _find_names(
         if all(type(each) in (str, int) for each in _present(column))
         and len(_present(column)) > 0.8 * len(column)
         and len({*column}) <= max(len(column) / 2, 3)
+        and not words.ACTIVITY.search(path)
     }
     if not (order := sorted(names, key=_name_rank)):
         return
@@ -179,7 +219,10 @@ def _find_names(
 
     for path in list(chosen):  # such as the gateway, once the tag is known
         others = [each for each in chosen if each != path]
-        if count(others) == count(chosen) and not all(map(words.CHANNEL.search, others)):
+        are_channels = all(
+            words.CHANNEL.search(each) or words.are_channels({*names[each]}) for each in others
+        )
+        if count(others) == count(chosen) and not are_channels:
             chosen = others
     roles.names, roles.n_signals = chosen, count(chosen)
 
@@ -189,35 +232,47 @@ def _name_rank(path: str) -> tuple[bool, ...]:
 
 
 def _splits(
-    path: str, names: list[str], groups: Sequence[object], values: Any, times: list[str] | None
+    path: str, names: list[str], groups: Sequence[object], values: Any, times: list[int] | None
 ) -> bool:
     """Whether a column tells signals apart within the groups. A machine's mode does not."""
     finer = list(zip(groups, names, strict=True))
-    if len({*finer}) == len({*groups}):
+    if not len({*groups}) < len({*finer}) <= max(len(finer) / 2, 3):
         return False
-    if times:
-        shared, still = (
-            len(times) - len({*zip(each, times, strict=True)}) for each in (groups, finer)
-        )
-        if shared > len(times) / 10 and still < shared * 0.9:
-            return True
-    turns = sum(names[a] != names[b] for a, b in _neighbours(groups))
     if path == KEY or words.SENSOR.search(path):
         return True
-    if turns < len(names) / 10:
+    before, after = _neighbours(groups, times), _neighbours(finer, times)
+    old, new = (np.diff(np.array(times or [0] * len(names))[each]) for each in (before, after))
+    shared = (old == 0).sum() if times else 0
+    if shared > len(names) / 10 and (new == 0).sum() < 0.9 * shared:
+        return True
+    if sum(names[a] != names[b] for a, b in before) < len(names) / 10:
         return False
-    before, after = (
-        np.nan_to_num([abs(values[a] - values[b]) for a, b in _neighbours(each)] or [0]).mean()
-        for each in (groups, finer)
+    # They take turns, and apart their times are more even, or their values smoother.
+    return bool(
+        words.CHANNEL.search(path)
+        or 4 * _uneven_share(new) < _uneven_share(old) > 0.05
+        or 2 * _usual_step(values[after]) < _usual_step(values[before])
     )
-    return bool(words.CHANNEL.search(path) or after < before / 2)
 
 
-def _neighbours(groups: Sequence[object]) -> list[tuple[int, int]]:
+def _neighbours(groups: Sequence[object], times: list[int] | None) -> Any:
+    """Return the pairs of rows that follow each other in a group, by time if there is one."""
     rows = defaultdict(list)
-    for row, group in enumerate(groups):
-        rows[group].append(row)
-    return [pair for each in rows.values() for pair in pairwise(each)]
+    for row in np.argsort(times, kind="stable").tolist() if times else range(len(groups)):
+        rows[groups[row]].append(row)
+    pairs = [pair for each in rows.values() for pair in pairwise(each)]
+    return np.array(pairs, int).reshape(-1, 2)
+
+
+def _uneven_share(steps: Any) -> float:
+    median = np.median(steps) if steps.size else 0
+    return float((np.abs(steps - median) > median / 4).mean()) if median else 1.0
+
+
+def _usual_step(pairs: Any) -> float:
+    """Return the mean difference in pairs of values, but for the largest, which markers cause."""
+    steps = np.sort(np.nan_to_num(np.abs(np.diff(pairs)).ravel()))
+    return float(steps[: len(steps) - len(steps) // 15].mean()) if len(steps) else math.inf
 
 
 def _find_text(columns: dict[str, list[Any]], roles: Roles, n_rows: int) -> None:
@@ -272,8 +327,16 @@ def _numbers(column: list[Any]) -> Any:
     )
 
 
+def _microseconds(value: object) -> int:
+    """Return a time, or an array's first, or 0 if it is none."""
+    try:
+        return read_microseconds(value[0] if isinstance(value, list) and value else value)
+    except InvalidMessage:
+        return 0
+
+
 def _number(value: object) -> float:
     try:
-        return read_number(value, "")
+        return number if abs(number := read_number(value, "")) <= MAX_MAGNITUDE else math.nan
     except InvalidMessage:
         return math.nan

@@ -20,6 +20,7 @@ from seshapelets_stream.messages.record import Record
 KEY, OWN = "@key", "@value"  # the columns of the record's key, and of an entry that is a bare value
 _WILDCARD_NAMES = ("tag", "part", "item")
 _MAX_ROWS = 20_000
+_MAX_ROW_FIELDS = 5  # in an entry that is a list: a name, a time, and a value or three
 
 
 @dataclass
@@ -86,6 +87,8 @@ def find_each(nodes: Sequence[Any], depth: int = 0, is_named: bool = False) -> s
     """
     if depth >= len(_WILDCARD_NAMES):
         return None
+    if 2 * sum(map(_are_rows, nodes)) > len(nodes):
+        return "*"
     if 2 * sum(bool(_objects([each])) for each in nodes) > len(nodes):
         return _join("*", find_each(_objects(nodes), depth))
     children: dict[str, list[Any]] = defaultdict(list)
@@ -95,7 +98,8 @@ def find_each(nodes: Sequence[Any], depth: int = 0, is_named: bool = False) -> s
     nested = {
         key: each
         for key, each in children.items()
-        if _has_numbers(each[0]) and (isinstance(each[0], dict) or _objects(each[:1]))
+        if _has_numbers(each[0])
+        and (isinstance(each[0], dict) or _objects(each[:1]) or _are_rows(each[0]))
     }
     wildcard = f"{{{_WILDCARD_NAMES[depth]}}}"
     if len(nested) > 1 and len({_shape(each[0]) for each in nested.values()}) <= len(nested) / 2:
@@ -122,6 +126,8 @@ def tabulate(pairs: Sequence[tuple[Any, Record]], fields: FieldSettings) -> Tabl
             entries: list[tuple[Any, Any]]
             if fields.each or fields.preset:
                 entries = path.entries(document, outer)[0]
+                # Bare values beside objects describe the message, as its time does.
+                entries = [each for each in entries if isinstance(each[0], dict)] or entries
             elif metrics := _metrics(document):
                 entries = [
                     (m["fields"], (m.get("tags"), {"name": m["name"]}, *outer)) for m in metrics
@@ -129,6 +135,8 @@ def tabulate(pairs: Sequence[tuple[Any, Record]], fields: FieldSettings) -> Tabl
             else:
                 entries = [(each, outer) for each in _objects([document]) or [document]]
             for node, scopes in entries:
+                if fields.each and _are_rows([node]):
+                    node = {str(place): each for place, each in enumerate(node)}
                 row = dict(_leaves(node, "")) if isinstance(node, dict) else {OWN: node}
                 own.update(row)
                 # The rest of a change event describes the database, and not the machine.
@@ -171,6 +179,17 @@ def _objects(nodes: Sequence[Any]) -> list[dict[Any, Any]]:
     return [item for each in lists if all(isinstance(i, dict) for i in each) for item in each]
 
 
+def _are_rows(node: Any) -> bool:
+    """Whether a list holds entries as short lists that start with a time or a name."""
+    rows = node[:20] if isinstance(node, list) else []
+    return bool(rows) and all(
+        isinstance(each, list)
+        and 1 < len(each) <= _MAX_ROW_FIELDS
+        and (isinstance(each[0], str) or (type(each[0]) in (int, float) and each[0] > 1e9))
+        for each in rows
+    )
+
+
 def _has_numbers(node: Any) -> bool:
     if isinstance(node, dict | list):
         return any(map(_has_numbers, node.values() if isinstance(node, dict) else node[:20]))
@@ -180,6 +199,8 @@ def _has_numbers(node: Any) -> bool:
 
 
 def _shape(node: Any) -> frozenset[Any]:
+    if _are_rows(node):
+        return frozenset(range(len(node[0])))
     return frozenset(node[0] if isinstance(node, list) else node)
 
 

@@ -21,7 +21,7 @@ from seshapelets_stream.admin.detection.entries import (
 )
 from seshapelets_stream.admin.detection.signals import find_sample_type
 from seshapelets_stream.decoding.envelope import Schemas, is_text, unpack
-from seshapelets_stream.decoding.field_paths import TIMES, VALUES
+from seshapelets_stream.decoding.field_paths import TIMES, VALUES, find
 from seshapelets_stream.decoding.formats.senml import senml_entries
 from seshapelets_stream.decoding.formats.sparkplug import mqtt_topic
 from seshapelets_stream.decoding.settings import FieldSettings, Format
@@ -86,9 +86,12 @@ def _layout(pairs: list[tuple[Any, Record]], format: Format) -> Layout:
                 Roles(splitting=["u"], n_signals=_MAX_MESSAGES),
             )
         return _with_metric_roles(Layout(format, fields), tabulate(pairs, fields))
+    if preset and 2 * sum(find(each, ["op"]) == "u" for each in documents) > len(documents):
+        fields = replace(fields, where=("op=c,r,u",))  # a table that is updated in place
     if not preset:
         each = find_each(documents[-200:])
-        fields = replace(fields, each=None if each == "*" else each)
+        is_default = each == "*" and any(isinstance(find(one, ["0"]), dict) for one in documents)
+        fields = replace(fields, each=None if is_default else each)
     table = tabulate(pairs, fields)
     roles = find_roles(table)
     sensor, channel = _name_fields(roles, table)
@@ -165,11 +168,10 @@ def _name_fields(roles: Roles, table: Table) -> tuple[str | None, str | None]:
         values = {str(each) for each in table.columns[path] if each is not None}
         is_crossed = len(names) > 1 and not words.are_alike(values) and path == names[-1]
         is_axis = words.CHANNEL.search(path) and not (len(names) == 1 and words.are_alike(values))
-        is_quantity = words.are_quantities(values) and not any(map(str.isdigit, "".join(values)))
         if (
             1 < len(values) <= MAX_CHANNELS
             and path != KEY
-            and (is_axis or is_quantity or is_crossed)
+            and (is_axis or words.are_channels(values) or is_crossed)
         ):
             channel = path
             names.remove(path)

@@ -15,6 +15,7 @@ from seshapelets_stream.admin.detection.trial import DecodingTrial
 from seshapelets_stream.decoding.presets import with_preset
 from seshapelets_stream.decoding.quality import Markers
 from seshapelets_stream.messages.errors import short_repr
+from seshapelets_stream.messages.reading import Block
 from seshapelets_stream.windowing.losses import MAX_LOST_SHARE, bulk_losses
 
 # The share of records that may be dead letters before the settings are blamed. Fewer are taken for
@@ -94,6 +95,10 @@ def _unread(trial: DecodingTrial, layout: Layout) -> Iterator[Problem]:
             )
         else:
             yield Problem(0, "They have no time of their own, so Kafka's is used; see --ts-field")
+    last = trial.readings[-1] if trial.readings else None
+    if isinstance(last, Block) and "0" in last.channels and np.greater(*last.samples.shape):
+        text = "Each inner array is read as a channel, but they look like points in time"
+        yield Problem(_USELESS, f"{text}; send an array for each channel")
     lengths = Counter(each.values.shape[1] for each in trial.decoded.windows)
     if size and lengths and not trial.readings and size not in lengths:
         text = f"Each message is taken for a whole window, not cut to {size} points"
@@ -190,7 +195,10 @@ def _losses(trial: DecodingTrial, layout: Layout) -> Iterator[Problem]:
     if sum(counts.values()) < _MIN_READINGS:
         return
     losses = list(bulk_losses(counts, on_grid))
-    yield from (Problem(_WRONG if trial.readings else _USELESS, each) for each in losses)
+    # Of two settings that both lose many readings, the one that loses fewer wins.
+    share = (counts["late"] + counts["abandoned"]) / max(counts["taken"], 1)
+    weight = _WRONG + min(share, 1) if trial.readings else _USELESS
+    yield from (Problem(weight, each) for each in losses)
     if on_grid or losses or not (trial.readings and trial.readings[-1].stamped):
         return
     size, timings = trial.settings.cut.window_size or 0, channel_timings(trial)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seshapelets_stream.decoding.packed import read_samples
 from seshapelets_stream.method.arrays import Floats
@@ -14,11 +15,11 @@ NoSignal = Literal["constant", "counter", "time"]
 
 _MIN_VALUES = 8  # fewer say nothing
 _NINES = re.compile(r"-?9{3,}(\.9+|\.0)?|-99(\.9+|\.0)|-9{3,}\.\d+")
-_TYPE_LIMITS = {
-    sign * (2.0**bits - less) for bits in (15, 16, 31, 32) for sign in (1, -1) for less in (0, 1)
-}
+# The limits of 16 and 32 bits, with the point wherever a gateway's scaling has put it.
+_LIMIT_DIGITS = re.compile(r"3276[78]|6553[56]|214748364[78]|429496729[56]")
 # How far from all other values a marker lies, in their ranges: a usual one, and any that repeats.
 _USUAL_DISTANCE, _ANY_DISTANCE = 2, 20
+_MAX_BRIEF = 16  # readings in a row, on average; a longer plateau is a state of the machine
 # Of a sample's bits, the share that may vary, and that marks an integer for sure.
 # Read with the wrong type, nearly all do.
 _MAX_VARYING_BITS, _CALM_BITS = 0.85, 0.7
@@ -44,24 +45,34 @@ def find_markers(series: Iterable[Floats]) -> list[float]:
     """Return the values that lie so far from all others that they must stand for no value."""
     found = set()
     for values in series:
-        distinct, counts = np.unique(values, return_counts=True)
+        distinct = np.unique(values)
         # Both ends at once, since a series may have a marker at each.
         inner = distinct[[not _is_usual_marker(each) for each in distinct.tolist()]]
-        for at in {0, len(distinct) - 1} if len(inner) >= _MIN_VALUES else ():
-            value, rest = float(distinct[at]), inner[inner != distinct[at]]
+        inner = inner[1:-1] if len(inner) > _MIN_VALUES + 1 else inner
+        for value in {*distinct[:1].tolist(), *distinct[-1:].tolist()}:
+            rest, rows = inner[inner != value], values == value
+            if len(rest) < 2:
+                continue
             distance = np.abs(rest - value).min() / np.ptp(rest)
-            usual = _is_usual_marker(value) or (value == -1 and counts[at] > 1)
-            # Zero is what a machine at rest measures, and a plateau is a state.
-            brief = counts[at] < 3 * np.count_nonzero(np.diff(values == value, prepend=False)) / 2
-            if (usual and distance > _USUAL_DISTANCE) or (
-                value and counts[at] > 2 and brief and distance > _ANY_DISTANCE
-            ):
+            if _is_usual_marker(value) or (value <= -1 < rest[0] and rows.sum() > 1):
+                is_marker = distance > _USUAL_DISTANCE
+            else:
+                # Zero is what a machine at rest measures.
+                is_marker = value != 0 and distance > _ANY_DISTANCE and len(rest) >= _MIN_VALUES
+                is_marker = is_marker and rows.sum() > 2 and is_brief(rows)
+            if is_marker:
                 found.add(value)
     return sorted(found)
 
 
+def is_brief(rows: NDArray[np.bool_]) -> bool:
+    """Whether the rows that are true come in short stretches, as dropouts do."""
+    return bool(rows.sum() <= _MAX_BRIEF * np.count_nonzero(np.diff(rows, prepend=False) & rows))
+
+
 def _is_usual_marker(value: float) -> bool:
-    return abs(value) > 1e19 or value in _TYPE_LIMITS or bool(_NINES.fullmatch(f"{value:.7g}"))
+    is_limit = _LIMIT_DIGITS.fullmatch(f"{abs(value):.10g}".replace(".", ""))
+    return abs(value) > 1e19 or bool(is_limit or _NINES.fullmatch(f"{value:.7g}"))
 
 
 def interleaved(values: Floats) -> int | None:
@@ -70,7 +81,11 @@ def interleaved(values: Floats) -> int | None:
         return None
     for count in range(2, 9):
         turns = values[: len(values) // count * count].reshape(-1, count)
-        if np.median(np.abs(np.diff(turns, axis=0))) < step / 5 and np.ptp(turns, axis=0).all():
+        repeats = np.median(np.abs(np.diff(turns, axis=0))) < step / 5
+        # A wave that is sampled in step with its period repeats too, but has no jump.
+        levels = turns.mean(axis=0)
+        jumps = np.abs(levels - np.roll(levels, 1)).max() > 0.55 * np.ptp(levels)
+        if repeats and jumps and np.ptp(turns, axis=0).all():
             return count
     return None
 

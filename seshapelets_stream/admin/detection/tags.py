@@ -28,11 +28,16 @@ def find_pattern(tags: Collection[str], min_sensors: int = 1) -> str | None:
             counts = Counter(pair[::step][1] for pair in pairs)
             channels = [name for name, count in counts.items() if 2 * count > len(sensors)]
             is_unlike = step == 1 and len(sensors) > 1 and not words.are_alike(channels)
+            # In "Pump 1/Amps" and "line.temp_1", the number is a machine's.
+            has_machines = any(
+                words.NUMBERED_PATH.search(each) or each.isdigit() for each in channels
+            )
+            if has_machines or (len(sensors) == 1 and words.are_alike(channels)):
+                continue
             if (
                 len(sensors) >= min_sensors
                 and 1 < len(channels) <= MAX_CHANNELS
                 and 2 * sum(counts[name] for name in channels) > len(tags)
-                and not any(map(str.isdigit, channels))
                 and (words.are_quantities(channels) or is_unlike)
             ):
                 return order % separator

@@ -15,6 +15,9 @@ TIME = _words(r"time|date|stamp|epoch|(^|[._])(t|ts|at|ms|us|ns)$")
 # The time at which a message passed some system, which is not when it was measured.
 PASSED = _words(r"server|receiv|ingest|insert|publish|sent|creat|updat|process|arriv|^source\.")
 COUNTER = _words(r"seq|count|index|version|offset|lsn|(^|[._])(n|no|nr|num)$|id$")
+# What a machine is doing, which changes while it stays the same machine.
+ACTIVITY = _words(r"batch|job|order|recipe|product|program|cycle|shift|session|operator|^lot|^run")
+HOUSEKEEPING = _words(r"rssi|snr|lqi|linkquality|batt(ery)?$|uptime|heap")  # of the device itself
 QUALITY = _words(r"qual|status|(^|[._])(q|qc|good|ok|valid|is_?valid|is_?good)$")
 FAULTY = _words(r"(^|[._])(is_?)?(bad|invalid|stale)$")
 RATE = _words(r"(^|[._])(fs|sr|hz|odr)$|rate|freq")
@@ -23,6 +26,7 @@ QUANTITY = _words(
     r"amp|curr|volt|power|watt|temp|press(ure)|bar$|psi|flow|level|speed|rpm|torque|vib|acc|vel|rms"
     r"|humid|load|force|freq|phase|(^|[._ /-])([xyzuvw]|ch(annel)?_?\d+|l[123]|pv)$"
 )
+NUMBERED_PATH = _words(r"\d[./:|]")  # as in Line1.Temp, where the number is a machine's
 
 _SERIAL = re.compile(r"\d+|(?<=[_ -])[A-Za-z]$|(?<=[a-z])[A-Z]$")
 
@@ -38,5 +42,11 @@ def are_alike(names: Collection[str]) -> bool:
 
 
 def are_quantities(names: Collection[str]) -> bool:
-    """Whether most of these names say what is measured."""
-    return 2 * sum(bool(QUANTITY.search(each)) for each in names) > len(names)
+    """Whether most of these names say what is measured, and not on which machine."""
+    found = [each for each in names if QUANTITY.search(each) and not NUMBERED_PATH.search(each)]
+    return 2 * len(found) > len(names)
+
+
+def are_channels(names: Collection[str]) -> bool:
+    """Whether these names say only what is measured, with no number that could be a machine's."""
+    return are_quantities(names) and not any(map(str.isdigit, "".join(names)))

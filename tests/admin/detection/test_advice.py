@@ -69,7 +69,15 @@ def test_the_advice_works(name, tmp_path):
     assert parsed("--config", path) == settings
 
 
-@pytest.mark.parametrize("name", ["tidy_readings", "a_mode_is_no_quality_and_no_sensor"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tidy_readings",
+        "a_mode_is_no_quality_and_no_sensor",
+        "sequence_numbers_and_batches_are_no_sensors",
+        "a_wave_in_step_with_its_sampling",
+    ],
+)
 def test_settings_that_work_get_no_advice(name):
     said = lines(TOPICS[name].messages(), "--window-size", SIZE)
     assert [line.split()[0] for line in said] == ["ok"] * 3 + ["plot"] * 3
@@ -101,6 +109,12 @@ def test_one_entry_of_a_list_is_not_enough():
     flags = "--window-size", SIZE, "--values-field", "items.0.v"
     said = lines(TOPICS["list_of_changed_tags_with_a_heartbeat"].messages(), *flags)
     assert any(line.startswith("problem The messages hold several entries") for line in said)
+
+
+def test_points_that_are_read_as_channels_are_a_problem():
+    blocks = ([[level(s + n, k) for k in (1, 2, 3)] for n in range(10)] for s in range(0, 200, 10))
+    said = lines((plain(10 * n, each) for n, each in enumerate(blocks)), "--window-size", SIZE)
+    assert any("they look like points in time" in line for line in said), said
 
 
 def test_unknown_binary_gets_a_plain_message_and_no_guess():

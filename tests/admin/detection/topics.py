@@ -362,3 +362,106 @@ def list_of_waveforms():
         waves = [[level(s + n, k) for n in range(SIZE)] for k in (1, 2, 3)]
         points = [{"point": name, "wave": wave} for name, wave in zip(MACHINES, waves, strict=True)]
         yield "gw", {"time": at(60 * s), "rate": 25_600, "points": points}
+
+
+@topic()
+def unusual_markers_in_short_stretches():
+    markers = dict.fromkeys((20, 21, 22), -127) | dict.fromkeys((60, 61, 62), 4000)
+    return (plain(s, markers.get(s % 80, level(s))) for s in range(SECONDS))
+
+
+@topic()
+def scaled_limit_among_few_values():
+    return (plain(s, 6553.5 if s == 99 else round(level(s) / 3)) for s in range(SECONDS))
+
+
+@topic()
+def quality_of_any_name_beside_a_constant_one():
+    for s in range(SECONDS):
+        lost = s % 70 > 67
+        yield plain(s, 0 if lost else level(s), status="OK", link="down" if lost else "up")
+
+
+@topic(channels=2)
+def a_quality_in_each_channel():
+    for s in range(SECONDS):
+        amps = {"value": level(s), "q": True} if s % 40 else {"value": 0, "q": False}
+        temp = {"value": level(s, 2), "q": True}
+        yield "k", {"sensor": "fan1", "ts": at(s), "amps": amps, "temp": temp}
+
+
+@topic(sensors=3)
+def polled_in_turn_at_one_level():
+    for s, k, name in each_machine():
+        value = -9999 if s % 90 == 50 else level(s, 0) + k / 10
+        yield "gw", {"src": name, "stamp": at(s) + 60 * k, "value": value}
+
+
+@topic(sensors=3)
+def sent_in_batches_by_tag():
+    for first in range(0, SECONDS, 55):
+        for k, name in enumerate(MACHINES, 1):
+            for s in range(first, first + 55):
+                yield "gw", {"src": name, "when": f"{at(s) / 1000 + k / 99:.3f}", "y": level(s, k)}
+
+
+@topic(sensors=3)
+def numbered_machines_in_a_path():
+    for s, k, _ in each_machine():
+        yield "gw", {"path": f"hall/Fan {k}/Amps", "ts": at(s), "value": level(s, k)}
+
+
+@topic(sensors=3)
+def sequence_numbers_and_batches_are_no_sensors():
+    for s, k, name in each_machine():
+        yield name, {"ts": at(s), "value": level(s, k), "seq": s, "batch_id": f"b{s // 100}"}
+
+
+@topic()
+def a_wave_in_step_with_its_sampling():
+    return (plain(s, level(s) / 99 + 4 * math.sin(s * math.tau / 8)) for s in range(SECONDS))
+
+
+@topic(sensors=3)
+def debezium_updated_in_place():
+    for s, k, name in each_machine():
+        after = {"name": name, "changed": at(s), "pv": level(s, k)}
+        yield name, {"before": None, "after": after, "op": "u" if s else "r", "ts_ms": at(s)}
+
+
+@topic()
+def on_change_every_three_seconds_with_wild_times():
+    sent = [s for s in range(SECONDS) if is_sent(s) or s > SECONDS - 8]
+    return (plain(3 * s + 86_400 * (n % 9 == 4), level(s)) for n, s in enumerate(sent))
+
+
+@topic()
+def more_heartbeats_than_changes():
+    return (plain(s, level(s)) for s in range(SECONDS) if s % 5 == 0 or s % 100 < 5)
+
+
+@topic()
+def blocks_with_wild_times_and_a_frequency_that_is_no_rate():
+    for s in range(0, SECONDS, 10):
+        block = [level(s + n) for n in range(10)]
+        yield "k", {"ts": at(s + 86_400 * (s % 90 == 50)), "mains_freq": 50, "values": block}
+
+
+@topic()
+def blocks_of_uneven_lengths():
+    for s in range(0, SECONDS, 15):
+        for start, end in ((s, s + 3), (s + 3, s + 8), (s + 8, s + 15)):
+            yield "k", {"ts": at(start), "values": [*map(level, range(start, end))]}
+
+
+@topic()
+def blocks_with_a_time_for_each_sample():
+    for s in range(0, SECONDS, 10):
+        seconds = range(s, s + 10)
+        yield "k", {"times": [*map(at, seconds)], "values": [*map(level, seconds)]}
+
+
+@topic()
+def pairs_of_time_and_value():
+    for s in range(0, SECONDS, 10):
+        yield "k", {"data": [[at(each), level(each)] for each in range(s, s + 10)]}
