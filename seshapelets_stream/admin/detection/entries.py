@@ -135,9 +135,9 @@ def tabulate(pairs: Sequence[tuple[Any, Record]], fields: FieldSettings) -> Tabl
             else:
                 entries = [(each, outer) for each in _objects([document]) or [document]]
             for node, scopes in entries:
-                if fields.each and _are_rows([node]):
-                    node = {str(place): each for place, each in enumerate(node)}
                 row = dict(_leaves(node, "")) if isinstance(node, dict) else {OWN: node}
+                if fields.each and isinstance(node, list) and _are_rows([node]):
+                    row = {str(place): each for place, each in enumerate(node)}
                 own.update(row)
                 # The rest of a change event describes the database, and not the machine.
                 for scope in outer if fields.preset == "debezium" else scopes:

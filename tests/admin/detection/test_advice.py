@@ -3,6 +3,7 @@
 import random
 import shlex
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
@@ -29,6 +30,7 @@ def records_of(messages):
     ]
 
 
+@cache
 def parsed(*flags):
     found, app = [], typer.Typer()
 
@@ -50,7 +52,8 @@ def lines(messages, *flags):
 def test_the_advice_works(name, tmp_path):
     topic = TOPICS[name]
     flags = ["--window-size", topic.size] if topic.size else []
-    said = lines(topic.messages(), *flags)
+    messages = list(topic.messages())
+    said = lines(messages, *flags)
     advice = [line for line in said if line.startswith("try")]
     assert len(advice) <= 1
     assert not [
@@ -58,7 +61,7 @@ def test_the_advice_works(name, tmp_path):
     ], said
     settings = parsed(*flags, *(shlex.split(advice[0])[2:] if advice else []))
 
-    windows = try_settings(records_of(topic.messages()), settings, None).decoded.windows
+    windows = try_settings(records_of(messages), settings, None).decoded.windows
     counts = Counter(each.sensor for each in windows)
     assert len(counts) == topic.sensors, said
     assert all(topic.windows - 2 <= n <= topic.windows for n in counts.values()), (counts, said)
