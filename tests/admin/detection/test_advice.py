@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 import pytest
 import typer
-from typer.testing import CliRunner
 
 from seshapelets_stream.admin.input_detection import try_settings
 from seshapelets_stream.admin.record_findings import BARS, Diagnosis
@@ -31,7 +30,7 @@ def records_of(messages):
 
 
 @cache
-def parsed(*flags):
+def parser():
     found, app = [], typer.Typer()
 
     @app.command()
@@ -39,8 +38,13 @@ def parsed(*flags):
     def command(form: FormatSettings, fields: FieldSettings, cut: CutSettings):
         found.append(InputSettings(form, fields, cut))
 
-    CliRunner().invoke(app, list(map(str, flags)), catch_exceptions=False)
-    return found[0]
+    return typer.main.get_command(app), found
+
+
+def parsed(*flags):
+    command, found = parser()
+    command.main(list(map(str, flags)), standalone_mode=False)
+    return found.pop()
 
 
 def lines(messages, *flags):
