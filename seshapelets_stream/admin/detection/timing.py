@@ -104,7 +104,11 @@ def _neighbours(times: list[int]) -> list[tuple[int, int]]:
     """
     after = dict(pairwise(sorted(set(times))))
     pairs = [(a, b) for a, b in pairwise(times) if after.get(a) == b]
-    return pairs if 4 * len(pairs) > len(after) else list(after.items())
+    if 4 * len(pairs) > len(after):
+        return pairs
+    # A backfill takes turns with the live readings, which began before it ends.
+    arrival = {time: index for index, time in enumerate(times)}
+    return [(a, b) for a, b in after.items() if arrival[a] < arrival[b]]
 
 
 def _timing(steps: Floats) -> ChannelTiming:

@@ -128,6 +128,13 @@ def backfill_one_by_one():
     return (plain(s - back, level(s)) for s in range(SECONDS) for back in (0, 7200))
 
 
+@topic(sensors=4, windows=8)
+def near_backfill_of_several_sensors():
+    for s in range(153):
+        for k in (1, 2, 3, 4):
+            yield from (plain(s - back, level(s, k), sensor=f"fan{k}") for back in (0, 512))
+
+
 @topic(windows=19)
 def backfill_in_slices():
     slices = ((first, back) for first in range(0, SECONDS, 22) for back in (0, 86_400))
