@@ -3,11 +3,11 @@
 import random
 import shlex
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
 import typer
-from typer.testing import CliRunner
 
 from seshapelets_stream.admin.input_detection import try_settings
 from seshapelets_stream.admin.record_findings import BARS, Diagnosis
@@ -29,7 +29,8 @@ def records_of(messages):
     ]
 
 
-def parsed(*flags):
+@cache
+def parser():
     found, app = [], typer.Typer()
 
     @app.command()
@@ -37,8 +38,13 @@ def parsed(*flags):
     def command(form: FormatSettings, fields: FieldSettings, cut: CutSettings):
         found.append(InputSettings(form, fields, cut))
 
-    CliRunner().invoke(app, list(map(str, flags)), catch_exceptions=False)
-    return found[0]
+    return typer.main.get_command(app), found
+
+
+def parsed(*flags):
+    command, found = parser()
+    command.main(list(map(str, flags)), standalone_mode=False)
+    return found.pop()
 
 
 def lines(messages, *flags):
@@ -50,7 +56,8 @@ def lines(messages, *flags):
 def test_the_advice_works(name, tmp_path):
     topic = TOPICS[name]
     flags = ["--window-size", topic.size] if topic.size else []
-    said = lines(topic.messages(), *flags)
+    messages = list(topic.messages())
+    said = lines(messages, *flags)
     advice = [line for line in said if line.startswith("try")]
     assert len(advice) <= 1
     assert not [
@@ -58,7 +65,7 @@ def test_the_advice_works(name, tmp_path):
     ], said
     settings = parsed(*flags, *(shlex.split(advice[0])[2:] if advice else []))
 
-    windows = try_settings(records_of(topic.messages()), settings, None).decoded.windows
+    windows = try_settings(records_of(messages), settings, None).decoded.windows
     counts = Counter(each.sensor for each in windows)
     assert len(counts) == topic.sensors, said
     assert all(topic.windows - 2 <= n <= topic.windows for n in counts.values()), (counts, said)
@@ -69,7 +76,15 @@ def test_the_advice_works(name, tmp_path):
     assert parsed("--config", path) == settings
 
 
-@pytest.mark.parametrize("name", ["tidy_readings", "a_mode_is_no_quality_and_no_sensor"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tidy_readings",
+        "a_mode_is_no_quality_and_no_sensor",
+        "sequence_numbers_and_batches_are_no_sensors",
+        "a_wave_in_step_with_its_sampling",
+    ],
+)
 def test_settings_that_work_get_no_advice(name):
     said = lines(TOPICS[name].messages(), "--window-size", SIZE)
     assert [line.split()[0] for line in said] == ["ok"] * 3 + ["plot"] * 3
@@ -101,6 +116,12 @@ def test_one_entry_of_a_list_is_not_enough():
     flags = "--window-size", SIZE, "--values-field", "items.0.v"
     said = lines(TOPICS["list_of_changed_tags_with_a_heartbeat"].messages(), *flags)
     assert any(line.startswith("problem The messages hold several entries") for line in said)
+
+
+def test_points_that_are_read_as_channels_are_a_problem():
+    blocks = ([[level(s + n, k) for k in (1, 2, 3)] for n in range(10)] for s in range(0, 200, 10))
+    said = lines((plain(10 * n, each) for n, each in enumerate(blocks)), "--window-size", SIZE)
+    assert any("they look like points in time" in line for line in said), said
 
 
 def test_unknown_binary_gets_a_plain_message_and_no_guess():
