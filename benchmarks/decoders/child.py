@@ -8,8 +8,9 @@ from pathlib import Path
 from seshapelets_stream.engine.assembly import Assembly
 from seshapelets_stream.messages.decoding import Decoded
 from seshapelets_stream.messages.readings import ReadingDecoder
-from seshapelets_stream.messages.record import PlainRecord
 from seshapelets_stream.messages.settings import CutSettings, FieldSettings, FormatSettings, Input
+
+from seshapelets_stream.messages.record import PlainRecord
 
 BATCH = 10_000
 

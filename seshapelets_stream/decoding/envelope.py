@@ -123,6 +123,8 @@ def _unknown_binary(record: Record) -> InvalidMessage:
 
 def _unwrap_connect(document: object, form: str, has_decimals: bool = False) -> Unpacked:
     """Take the payload out of Kafka Connect's envelope, if the document is one."""
+    if isinstance(document, str) and document.startswith(("{", "[")):  # Connect, with no schema
+        return Unpacked(read_json(document.encode(errors="replace")), f"{form} in a string")
     if not (isinstance(document, dict) and document.keys() == {"schema", "payload"}):
         return Unpacked(document, form)
     schema, payload = document["schema"], document["payload"]

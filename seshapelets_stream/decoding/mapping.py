@@ -102,6 +102,8 @@ class Mapping:
             if not (kept := self._kept(values(), names[1], scopes, result)):
                 continue
             ts = self._time_of(scopes)
+            if not (sensor or channel or self._fields.each):
+                self._check_unnamed(scopes[0], kept, ts)
             key = names[0], id(ts) if isinstance(ts, list) else ts
             if (group := latest.get(key)) is None or not group.values.keys().isdisjoint(kept):
                 groups.append(group := _Group(names[0], ts, scopes))
@@ -159,6 +161,12 @@ class Mapping:
             raise missing_field_error(scopes[0], self._named.sensor_field, "--sensor-field")
         return str(scopes[-1]["@key"] or "")
 
+    def _check_unnamed(self, node: dict[Any, Any], values: dict[str, object], ts: object) -> None:
+        """Refuse a reading with no sensor and no key, if another field might name one."""
+        known = (ts is not None) + (len(self._values) or 1) + len(self._fields.where)
+        if len(node) > known + (find(node, self._quality) is not None) and not is_series(values):
+            raise missing_field_error(node, "sensor", "--sensor-field")
+
     def _time_of(self, scopes: Scopes) -> object:
         """Return an entry's time in microseconds, or its raw list of times, or None."""
         if isinstance(scopes[0], SenmlEntry):
@@ -211,7 +219,8 @@ class Mapping:
                     if len(values) == 1 and name in ("", *self._values)
                     else f"{channel}.{name}"
                 )
-            if not self._selection.wants(name):
+            is_switch = isinstance(raw, bool) and self._fields.each and not self._selection.channels
+            if is_switch or not self._selection.wants(name):
                 result.filtered += 1
                 continue
             # An object has a code for each channel, or else is a status as OPC UA writes it.

@@ -37,7 +37,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     # Of the document that formats/sparkplug.py builds.
     "sparkplug": {
         "each": "metrics.*",
-        "where": ("type!=NCMD,DCMD,STATE",),
+        "where": ("type!=NCMD,DCMD,STATE,other",),
         "sensor_field": "{group}/{node}/{device}",
         "channel_field": "name",
         "values_field": ("value",),

@@ -72,7 +72,18 @@ def test_what_a_filter_leaves_out_is_counted_and_is_no_dead_letter():
 
 def test_text_costs_only_its_own_tag():
     found = content({"ts": START, "a": 1, "b": "on", "c": True}, each="{n}", sensor_field="n")
-    assert (values(found), found.unreadable) == ({("a", "", 0): 1}, 2)
+    assert (values(found), found.unreadable, found.filtered) == ({("a", "", 0): 1}, 1, 1)
+
+
+def test_readings_with_no_sensor_and_no_key_are_refused_if_a_field_might_name_one():
+    decode, reading = ReadingDecoder(FieldSettings(quality_field="q")), {"ts": START, "value": 1}
+    alone, named = decode([record(reading | {"q": True}), record(reading | {"pump": "a"})])
+    assert values(alone) == {("sensor", "", 0): 1}
+    assert "see --sensor-field" in str(named)
+
+
+def test_json_in_a_string():
+    assert values(content(f'{{"ts": {START}, "value": 1}}')) == {("key", "", 0): 1}
 
 
 @pytest.mark.parametrize(
@@ -232,6 +243,24 @@ def test_sparkplug_aliases_need_the_last_birth():
 )
 def test_sparkplug_values(metric, expected):
     assert list(values(Node().send("DDATA", sp.payload(START, metric))).values()) == expected
+
+
+def test_sparkplug_s_text_and_switches_are_no_loss_and_a_stale_will_is_no_death():
+    def session(number):
+        return sp.metric(number, "bdSeq", None, sp.INT64)
+
+    node, others = (
+        Node(),
+        (sp.metric("a", "fw", 2, sp.STRING), sp.metric(True, "on", 3, sp.BOOLEAN)),
+    )
+    born = node.send(
+        "NBIRTH", sp.payload(START, session(4), sp.metric(1.5, "x", 1, sp.DOUBLE), *others), ""
+    )
+    assert (len(born), born.filtered, born.unreadable) == (1, 2, 0)
+    assert values(node.send("NDEATH", sp.payload(START, session(3)), "")) == {}
+    assert values(node.send("NDEATH", sp.payload(START, session(4)), "")) == {
+        ("g/n", "x", 5000): None
+    }
 
 
 def test_sparkplug_births_are_bounded(monkeypatch):

@@ -111,8 +111,11 @@ def test_the_position_of_each_field_of_a_grid_and_of_a_birth():
     series = Series(slots=Times("q", [1]), values=Values("d", [2.0]), time=3, value=4.0, count=5)
     places = {"first": 6, "start": 7, "previous": 8, "reached": 9, "newest": 10}
     run = Run(**places, series={"x": series}, covered=11, is_first=True)
-    stored = SensorGrid(runs=[run], heard=False, last=12), Birth(names={1: "x"}, datatypes={"x": 9})
+    stored = (
+        SensorGrid(runs=[run], heard=False, last=12),
+        Birth(names={1: "x"}, datatypes={"x": 9}, session=13),
+    )
     assert msgspec.json.decode(msgspec.json.encode(stored, enc_hook=list)) == [
         [[[6, 7, 8, 9, 10, {"x": [[1], [2.0], 3, 4.0, 5]}, 11, True]], False, 12],
-        [{"1": "x"}, {"x": 9}],
+        [{"1": "x"}, {"x": 9}, 13],
     ]

@@ -21,8 +21,10 @@ _TOPIC = re.compile(
     rb'spBv1\.0/(?:STATE/|([^/"]+)/([ND](?:BIRTH|DATA|DEATH|CMD))/([^/"]+)(?:/([^/"]+))?)'
 )
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by datatype
-_NUMERIC = range(1, 12)  # the integers, Float, Double and Boolean
+_NUMERIC = dict.fromkeys(range(1, 11), 0.0) | {11: False}  # a value of each datatype that is read
+_BYTES = 17
 _ARRAYS = dict(zip(range(22, 32), "bhiqBHIQfd", strict=True))  # little-endian, in a bytes field
+_OTHER = object()  # the value of a string, a data set or a template
 _PROTOCOL_METRICS = ("bdSeq", "Node Control/", "Device Control/", "Properties/")
 
 
@@ -53,6 +55,7 @@ class Birth(Struct, array_like=True):
 
     names: dict[int, str]  # by alias
     datatypes: dict[str, int]  # by name
+    session: int | None = None  # a node's bdSeq, which its death repeats
 
 
 def mqtt_topic(record: Record) -> re.Match[bytes] | None:
@@ -112,12 +115,15 @@ class Births:
             self._note(key, message)
         devices, entries = self.nodes.get(key, {}), list[dict[str, object]]()
         if message.type.endswith("DEATH"):
+            # MQTT may deliver the will of an earlier session after the next has begun.
+            session, node = _session(message), devices.get("")
+            is_stale = node and None not in (session, node.session) and session != node.session
             entries = [
-                {"device": device, "name": name, "value": math.nan}
+                {"device": device, "name": name, "value": _NUMERIC[datatype], "quality": 0}
                 for device, birth in devices.items()
-                if message.type == "NDEATH" or device == message.device
+                if not is_stale and (message.type == "NDEATH" or device == message.device)
                 for name, datatype in birth.datatypes.items()
-                if datatype in _NUMERIC[:-1]
+                if datatype in _NUMERIC
             ]
         else:
             birth = devices.get(message.device)
@@ -131,6 +137,7 @@ class Births:
         birth = Birth(
             {each.alias: name for name, each in named if each.alias is not None},
             {name: each.datatype or 0 for name, each in named},
+            _session(message),
         )
         devices = self.nodes.get(key, {})
         # A node's birth starts a session, in which all its devices are born again.
@@ -149,6 +156,11 @@ class Births:
                 MessageFault.TOO_LARGE,
                 f"this partition's births have over {limits.MAX_ALIASES} metrics",
             )
+
+
+def _session(message: Message) -> int | None:
+    found = (each.value for each in message.metrics if each.name == "bdSeq")
+    return next((each for each in found if type(each) is int), None)
 
 
 def _size(birth: Birth) -> int:
@@ -172,9 +184,11 @@ def _entry(metric: Metric, birth: Birth | None, message: Message) -> dict[str, o
         value = (value + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
     elif isinstance(value, bytes) and (code := _ARRAYS.get(datatype or 0)):
         count, rest = divmod(len(value), struct.calcsize(f"<{code}"))
-        value = "damaged" if rest else list(struct.unpack(f"<{count}{code}", value))
-    elif datatype and datatype not in _NUMERIC:
-        value = "not a number"  # such as a DateTime, which is an integer too
+        if rest:
+            raise InvalidMessage(MessageFault.UNREADABLE, f"array {short_repr(name)} is cut short")
+        value = list(struct.unpack(f"<{count}{code}", value))
+    elif value is _OTHER or (datatype and datatype not in (*_NUMERIC, _BYTES)):
+        return {"name": name, "type": "other"}  # such as a DateTime, which is an integer too
     return {"name": name, "timestamp": metric.timestamp, "value": value, "quality": metric.quality}
 
 
@@ -196,7 +210,7 @@ def _metric(data: bytes) -> Metric:
         elif number == 14:
             metric.value = bool(value)
         elif number >= 15:
-            metric.value = value if number == 16 and isinstance(value, bytes) else "not a number"
+            metric.value = value if number == 16 and isinstance(value, bytes) else _OTHER
     if is_null:
         metric.value = math.nan
     return metric
