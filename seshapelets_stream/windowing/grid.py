@@ -15,6 +15,7 @@ from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.reading import Block, Reading
 from seshapelets_stream.messages.values import check_channels
 from seshapelets_stream.messages.window import Channels
+from seshapelets_stream.windowing.eviction import sensors_to_evict
 from seshapelets_stream.windowing.grid_run import Irregularity, Run, SensorGrid, Series
 from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
 
@@ -104,10 +105,8 @@ class GridWindower:
 
     def _new_grid(self, sensor: str) -> SensorGrid:
         """Start a sensor. At the limit, first evict the tenth with the oldest readings."""
-        if len(self.buffers) >= limits.MAX_SENSORS:
-            by_age = sorted(self.buffers, key=lambda each: self.buffers[each].last)
-            for each in by_age[: len(by_age) // 10 + 1]:
-                self.forget(each)
+        for oldest in sensors_to_evict(self.buffers):
+            self.forget(oldest)
         if self.new_sensors is not None:
             self.new_sensors.append(sensor)
         grid = self.buffers[sensor] = SensorGrid()

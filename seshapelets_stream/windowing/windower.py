@@ -18,6 +18,7 @@ from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.values import check_channels
 from seshapelets_stream.messages.window import Channels
+from seshapelets_stream.windowing.eviction import sensors_to_evict
 from seshapelets_stream.windowing.fast_append import append_regular
 from seshapelets_stream.windowing.grid import GridWindower
 from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
@@ -100,10 +101,8 @@ class Windower:
 
     def _new_buffer(self, reading: Reading) -> SensorBuffer:
         """Start a sensor's buffer. At the limit, first evict the tenth with the oldest readings."""
-        if len(self.buffers) >= limits.MAX_SENSORS:
-            by_age = sorted(self.buffers, key=lambda sensor: self.buffers[sensor].last)
-            for sensor in by_age[: len(by_age) // 10 + 1]:
-                self.forget(sensor)
+        for oldest in sensors_to_evict(self.buffers):
+            self.forget(oldest)
         if self.new_sensors is not None:
             self.new_sensors.append(reading.sensor)
         buffer = SensorBuffer(self._channels or reading.channels, reading.stamped, self._size)
