@@ -112,7 +112,7 @@ def cluster(
     log = _read_log(labels, log_settings, backtest, pattern, note) if labels else None
     if backtest.timezone and log:
         note("--timezone is not applied to the data, whose times are UTC unless they name a zone")
-    plan = TrialPlan(engine, cut, backtest, label_share, log, until, spells is not None)
+    plan = TrialPlan(engine, backtest, label_share, log, until, spells is not None)
     agreement, sizes = Agreement(), Counter[int]()
     with ExitStack() as stack:
         # Opened first, so that a wrong path does not show only after the work is done.

@@ -78,7 +78,8 @@ class DataFiles:
                 if count == before:
                     first = first or (reader.name, window)
                     _check_channels(reader.name, window, *first)
-                yield Example(_renamed(window, named, count), named.label or example.label)
+                label = named.label or example.label
+                yield Example(_renamed(window, named, count), label, example.last)
                 count += 1
             if count == before and len(self._named) > 1 and not self._summed_up:
                 self._note(reader.name, f"{reader.name} holds no windows")

@@ -16,6 +16,7 @@ class Example:
 
     window: Window
     label: str | None
+    last: int | None = None  # the time of its last point in milliseconds, if the file shows it
 
 
 def reveal_labels(examples: Iterable[Example], share: float) -> Iterator[tuple[Example, bool]]:

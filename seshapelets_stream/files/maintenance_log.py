@@ -48,6 +48,7 @@ _COMMENT = re.compile(r"#(?!\d|n/a|ref!)", re.IGNORECASE)  # '#3' is a machine o
 _RULE = re.compile(r"[-=_*`]{3,}")  # a line drawn across a table, or a Markdown fence
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _MIDNIGHT = re.compile(r"[ T]00?:00(?::00(?:\.0+)?)?$")  # that an export adds to a date
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # as a workbook's dates are turned into text
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))  # come with pasted text
 
 
@@ -83,7 +84,7 @@ def read_maintenance_log(
             rereadable(path) as readable,
             open_bytes(readable, name, any_format=is_workbook(readable)) as stream,
         ):
-            if is_workbook(readable):
+            if from_sheet := is_workbook(readable):
                 lines = _sheet_lines(readable, name, settings, note_once)
                 settings = replace(settings, delimiter="comma")
             elif settings.sheet is not None:
@@ -101,7 +102,11 @@ def read_maintenance_log(
             raise FileParseError(rows[-1][0], f"a log may have {MAX_ROWS:,} rows; split the file")
         for remark in layout.remarks:
             note_once(remark)
-        return _read_spans(_aligned(rows, layout), layout, settings, note_once)
+        rows = _aligned(rows, layout)
+        spans = _read_spans(rows, layout, settings, note_once)
+        if from_sheet:
+            _note_whole_days(rows, layout, note_once)
+        return spans
     except FileParseError as error:
         raise UserError(f"{name}, line {error.line}: {error}") from None
 
@@ -140,9 +145,19 @@ def _sheet_lines(
         raise workbook.several_sheets_error(name, logs)
     workbook.note_sheet(sheet, sheets, note)
     # An end on a date is the midnight after it, unless the cell shows 00:00.
-    rows = workbook.text_rows(sheet, workbook.shown_times(path, name, sheet))
+    rows = workbook.text_rows(sheet, workbook.shown_times(path, name, sheet, note))
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
     return io.StringIO(text.getvalue())
+
+
+def _note_whole_days(rows: list[Row], layout: LogLayout, note: Callable[[str], None]) -> None:
+    """Report the ends that are dates alone: a workbook stores one just as it does a midnight."""
+    ends = [(line, _time_text(cells, layout.end)) for line, cells in rows]
+    if days := [(line, text) for line, text in ends if _ISO_DATE.fullmatch(text)]:
+        note(
+            f"has {len(days):,} end(s) with no time of day, such as {days[0][1]} in row "
+            f"{days[0][0]}, which include that whole day; for its start, make the cell show 00:00"
+        )
 
 
 def _clean(cell: str) -> str:

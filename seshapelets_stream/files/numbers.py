@@ -120,6 +120,12 @@ class NumberParser:
             raise
         return math.nan if number in self._markers.numbers else number
 
+    def is_marker(self, cell: str) -> bool:
+        """Whether a cell that `one` has read is a marker, and not a number or another gap."""
+        return self._markers is not None and (
+            cell in self._markers or self._parse(cell) in self._markers.numbers
+        )
+
     def without_markers(self, numbers: Floats) -> Floats:
         """Return numbers that were parsed elsewhere, with a gap for each marker."""
         return numbers if self._markers is None else self._markers.without(numbers)

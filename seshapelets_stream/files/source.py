@@ -77,6 +77,15 @@ class FileSource:
         except InvalidMessage as invalid:
             self.reject_row(line, invalid)
 
+    @property
+    def separates_markers(self) -> bool:
+        """Whether a --missing-value must be a reading of its own; see `markers_apart`."""
+        return bool(self._markers and self.settings.cut.interval)
+
+    def is_marker(self, value: object) -> bool:
+        """Whether a number or a text is a --missing-value."""
+        return value in self._markers
+
     def without_markers(self, values: Floats) -> Floats:
         """Return values with a gap for each --missing-value."""
         return self._markers.without(values) if self._markers else values

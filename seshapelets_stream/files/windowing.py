@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from itertools import compress
 
 import msgspec
 
@@ -56,6 +57,19 @@ def one_by_one(entries: Iterable[FileReading | ReadingColumns]) -> Iterator[File
             yield from entry
         else:
             yield entry
+
+
+def markers_apart(entry: FileReading, marked: Iterable[bool]) -> Iterator[FileReading]:
+    """Yield a reading's `marked` channels and its others as two readings, as the daemon's are.
+
+    A grid takes a NaN beside other values for a channel that was not sampled, and would hold the
+    last value across a --missing-value.
+    """
+    (line, reading, label), marks = entry, list(marked)
+    for kept in (marks, [not each for each in marks]):
+        if channels := tuple(compress(reading.channels, kept)):
+            values = tuple(compress(reading.values, kept))
+            yield line, Reading(reading.sensor, reading.time, True, channels, values), label
 
 
 class _Cutter:
@@ -158,11 +172,10 @@ class _Cutter:
         label, position = self._labels.of(raw), self._source.next_position()
         if is_whole and raw.values.size <= MAX_VALUES:  # its readings have been checked
             ts = raw.first // 1000
-            return Example(
-                Window(raw.id, raw.sensor, ts, raw.values, raw.channels, position), label
-            )
+            window = Window(raw.id, raw.sensor, ts, raw.values, raw.channels, position)
+            return Example(window, label, raw.last // 1000)
         try:
-            return Example(raw.window(position), label)
+            return Example(raw.window(position), label, raw.last // 1000)
         except InvalidMessage as invalid:
             self._n_unusable += 1
             self._first_unusable = self._first_unusable or str(invalid)
@@ -179,7 +192,9 @@ def _note_irregular(source: FileSource, counts: ReadingCounts, first_late: int |
         "in no window, before a long gap or the end (see --max-gap)": counts.abandoned,
     }
     if phrases := [f"{count:,} {what}" for what, count in irregular.items() if count]:
-        source.note(f"has {counts.taken:,} readings: {', '.join(phrases)}")
+        handled = "; repeated ones are dropped" * bool(counts.repeated)
+        handled += "; missing ones are interpolated" * bool(counts.missing)
+        source.note(f"has {counts.taken:,} readings: {', '.join(phrases)}{handled}")
 
 
 def _sorted_by_time(entries: Iterable[FileReading]) -> Iterator[FileReading]:

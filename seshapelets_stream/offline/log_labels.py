@@ -61,7 +61,7 @@ def unlogged_indexes(log: FleetLog, machines: dict[str, Machine]) -> dict[str, I
     found = {}
     for name, rows in log.by_machine(machines).items():
         logged, machine = Intervals.of((row.start, end_of(row)) for row in rows), machines[name]
-        touched = logged.overlap(machine.starts, machine.starts + max(machine.length, 1))
+        touched = logged.overlap(machine.starts, machine.lasts + 1)
         found[name] = np.flatnonzero(~touched)
     return found
 

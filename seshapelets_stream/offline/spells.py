@@ -60,7 +60,7 @@ def find_spells(
                 condition.label,
                 condition.since,
                 until=int(machine.ends[stop - 1]),
-                reported=int(machine.starts[index]) + machine.length,
+                reported=int(machine.lasts[index]),
                 indexes=range(first, stop),
                 confidence=round(float(own.confidence[first:stop][agreeing].mean()), 4),
                 novel_share=round(float(novel[first:stop].mean()), 4),

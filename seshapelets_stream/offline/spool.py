@@ -19,12 +19,13 @@ _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(_St
 
 
 class WindowSpool:
-    """Windows and their labels on disk, by row number. Memory holds 20 bytes for each."""
+    """Windows and their labels on disk, by row number. Memory holds 28 bytes for each."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._offsets = array("q", [0])
         self.times = array("q")  # the `ts` of each row
+        self.lasts = array("q")  # likewise, the time of its last point, or else its `ts`
         self.sensor_codes = array("i")  # likewise, its sensor's value in `sensors`
         self.sensors: dict[str, int] = {}
 
@@ -53,6 +54,7 @@ class WindowSpool:
                 raise _no_room(error) from None
             self._offsets.append(self._offsets[-1] + len(data))
             self.times.append(window.ts)
+            self.lasts.append(window.ts if each.last is None else each.last)
             self.sensor_codes.append(
                 self.sensors.setdefault(window.sensor or "", len(self.sensors))
             )

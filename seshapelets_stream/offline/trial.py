@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from msgspec.structs import replace
 
-from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.engine.conditions.settings import ConditionSettings
 from seshapelets_stream.engine.import_export import export_state
 from seshapelets_stream.engine.local import LocalEngine
@@ -40,7 +39,6 @@ class TrialPlan:
     """What to learn from, and what to score against."""
 
     engine: EngineSettings
-    cut: CutSettings
     backtest: BacktestSettings
     label_share: float = 0.0  # of the file's own labels
     log: FleetLog | None = None
@@ -84,7 +82,7 @@ class Trial:
 
     @cached_property
     def machines(self) -> dict[str, Machine]:
-        return find_machines(self.spool, self.plan.cut)
+        return find_machines(self.spool)
 
     @property
     def periods(self) -> list[Period]:
@@ -194,7 +192,7 @@ class Trial:
 
     def _machines_until(self, until: int) -> dict[str, Machine]:
         given, data = f"--learn-until {describe_time(until)}", describe_extent(self.machines)
-        if not (earlier := find_machines(self.spool, self.plan.cut, until)):
+        if not (earlier := find_machines(self.spool, until)):
             raise UserError(f"{given} leaves no window to learn from: the data is {data}")
         if until > max(self.spool.times):
             self._note(f"{given} holds nothing out: the data is {data}")

@@ -69,12 +69,13 @@ def test_figures_spells_and_a_report_in_which_text_stays_text(run, tmp_path):
         for each in spells
         if each["sensor"] == "p1"
     ]
+    last = (SIZE - 1) / SIZE  # a window's last reading, in minutes from its first
     assert minutes == [
-        ("normal", 0, 10, 1),
-        (FAULT, 10, 20, 12),
-        ("normal", 20, 35, 22),
-        (FAULT, 35, 45, 37),
-        ("normal", 45, 60, 47),
+        ("normal", 0, 10, last),
+        (FAULT, 10, 20, pytest.approx(11 + last)),
+        ("normal", 20, 35, pytest.approx(21 + last)),
+        (FAULT, 35, 45, pytest.approx(36 + last)),
+        ("normal", 45, 60, pytest.approx(46 + last)),
     ]
     # One false alarm in the 45 fault-free minutes that are held out; it lasts five of them.
     assert (
@@ -113,6 +114,17 @@ def test_later_data_and_labels_change_nothing_that_is_saved(run, tmp_path):
     other_log = [("p1", 16, 18, FAULT.upper()), ("*", 20, 30, "ok"), ("p1", 10, None, FAULT)]
     assert saved(newcomer + changed, other_log) == first
     assert saved([row for row in rows if row[0] < until], LOG) == first
+
+
+def test_a_window_is_held_out_by_the_time_of_its_last_reading(run, tmp_path):
+    # From minute 14 the readings come at two thirds of their rate, so that window ends at 15.45.
+    turn = START + 14 * MINUTE
+    slowed = [(ts + max(ts - turn, 0) // 2, *rest) for ts, *rest in readings({"p1": STORY["p1"]})]
+    lone = [(ts + 14 * MINUTE, *rest) for ts, *rest in readings({"p3": "ww"})]
+    run("--learn-until", at(15.2), "--save", "m.json", data=slowed + lone, log=LOG[:1])
+    backup = json.loads((tmp_path / "m.json").read_text())
+    learned = {each["window"]["id"] for each in (*backup["labels"], *backup["sample"])}
+    assert learned == {*(f"p1@{START + n * MINUTE}" for n in range(14)), f"p3@{turn}"}
 
 
 def test_a_saved_model_is_served_and_goes_on_learning(run, tmp_path):

@@ -22,7 +22,7 @@ def runs(text):
 def score(logged, conditions, lead_time=None):
     """One letter an hour, and a space for none. A spell is reported an hour after it begins."""
     starts = np.array([n * HOUR for n, letter in enumerate(conditions) if letter != " "])
-    machine = Machine("m", np.arange(len(starts)), starts, HOUR, HOUR)
+    machine = Machine("m", np.arange(len(starts)), starts, starts + HOUR - 1, HOUR)
     spells = []
     for letter, first, stop in runs(conditions.replace(" ", "")):
         times = int(starts[first]), int(machine.ends[stop - 1]), int(starts[first]) + HOUR

@@ -70,4 +70,5 @@ def _at_rate(example: Example, rate: float) -> Example:
     window = example.window
     time = round(window.ts * 10**6 / rate)
     id = RawWindow(window.sensor or "", time, time, 0, window.channels, window.values).id
-    return Example(replace(window, id=id, ts=time // 1000), example.label)
+    last = example.last and round(example.last * 10**6 / rate) // 1000
+    return Example(replace(window, id=id, ts=time // 1000), example.label, last)

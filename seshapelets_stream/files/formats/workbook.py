@@ -43,6 +43,7 @@ class Sheet:
     name: str
     rows: list[list[Any]]
     first_column: int
+    merged: dict[tuple[int, int], int]  # the top row of each cell that is merged with one above
 
     @property
     def n_numbers(self) -> int:
@@ -114,9 +115,17 @@ def dated_columns(sheet: Sheet) -> Callable[[int, int], bool]:
     return lambda _, column: column in columns
 
 
-def shown_times(path: Path, name: object, sheet: Sheet) -> Callable[[int, int], bool]:
+def shown_times(
+    path: Path, name: object, sheet: Sheet, note: Callable[[str], None]
+) -> Callable[[int, int], bool]:
     """Return a test of whether a cell's format shows a time of day, which calamine does not say."""
-    if not (zipfile.is_zipfile(path) and any(date in map(type, row) for row in sheet.rows)):
+    if not any(date in map(type, row) for row in sheet.rows):
+        return dated_columns(sheet)
+    if not zipfile.is_zipfile(path):
+        note(
+            "is an .xls file, in which a date and its midnight cannot be told apart: it is "
+            "midnight only in a column that has other times of day; save it as .xlsx"
+        )
         return dated_columns(sheet)
     openpyxl = library("openpyxl", name, _WHAT)
     with library_errors(name, _WHAT), path.open("rb") as file:
@@ -129,7 +138,7 @@ def shown_times(path: Path, name: object, sheet: Sheet) -> Callable[[int, int], 
             if cell.value is not None
             and "h" in re.sub(r'"[^"]*"|\[[^]]*\]|\\.', "", cell.number_format).lower()
         }
-    return lambda row, column: (row, column) in timed
+    return lambda row, column: (sheet.merged.get((row, column), row), column) in timed
 
 
 def text_rows(sheet: Sheet, is_midnight: Callable[[int, int], bool]) -> Iterator[list[str]]:
@@ -174,12 +183,13 @@ def _read_text_numbers(sheet: Sheet, decimal: str) -> None:
 def _sheet(found: Any) -> Sheet:
     """Read a sheet. A cell that is merged down several rows counts for each of them."""
     top, left = found.start or (0, 0)
-    rows = found.to_python()
+    rows, merged = found.to_python(), {}
     for (first, column), (last, _) in found.merged_cell_ranges or ():
         if top <= first < top + len(rows) and 0 <= column - left < len(rows[0]):
-            for row in rows[first - top + 1 : last - top + 1]:
+            for number, row in enumerate(rows[first - top + 1 : last - top + 1], first + 1):
                 row[column - left] = rows[first - top][column - left]
-    return Sheet(found.name, [[] for _ in range(top)] + rows if rows else [], left)
+                merged[number, column - left] = first
+    return Sheet(found.name, [[] for _ in range(top)] + rows if rows else [], left, merged)
 
 
 def _find_sheet(name: object, wanted: str, names: list[str], visible: list[str]) -> str:

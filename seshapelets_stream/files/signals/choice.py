@@ -35,6 +35,7 @@ class Choice:
     columns: list[str] = field(default_factory=list)  # of a matrix, where only some are wanted
     axes: list[Variable] = field(default_factory=list)  # that rise evenly, and so may be times
     others: list[Variable] = field(default_factory=list)  # left out without the user's say
+    short: list[Variable] = field(default_factory=list)  # like the parts, but too short to be one
 
 
 def choose(source: FileSource, variables: Variables, roles: Roles) -> Choice:
@@ -59,6 +60,7 @@ def choose(source: FileSource, variables: Variables, roles: Roles) -> Choice:
             choice.columns = list(split_names(fields.channel_names))
     else:
         choice = _plain(source, signals, roles)
+    _add_short_parts(choice, variables, given)
     chosen = {each for part in choice.parts for each in part.values()}
     check_unpacked(source, 8 * sum(each.size for each in chosen))
     lengths = {length for each in chosen for length in each.shape}
@@ -76,6 +78,32 @@ def choose(source: FileSource, variables: Variables, roles: Roles) -> Choice:
         ]
         choice.others = [e for e in dict.fromkeys(rest + described) if e not in chosen]
     return choice
+
+
+def _add_short_parts(choice: Choice, variables: Variables, given: tuple[str, ...]) -> None:
+    """Add the parts that are too short for a window, since they may be steps of one process."""
+    first, several = choice.parts[0], len(choice.parts) > 1
+
+    def kind(each: Variable) -> tuple[str, ...]:
+        groups = (re.sub(r"\d+", "", name) for name in each.group if not name.isdecimal())
+        return *groups, re.sub(r"\d+", "", each.name) if several and each.shape else each.name
+
+    kinds = {kind(each) for each in first.values()}
+    short = [
+        each
+        for each in variables.all
+        if each.kind == "number"
+        and max(each.shape, default=0) < limits.MIN_POINTS
+        and kind(each) in kinds
+    ]
+    if given:
+        short = [each for name in given for each in find_path(short, name)]
+    if short and all(len(each.shape) == 1 for each in first.values()):
+        parts = _parts([each for each in short if len(each.shape) == 1], None)
+        choice.parts += [e for e in parts if e.keys() == first.keys() or len(e) == len(first) == 1]
+        places = {each: place for place, each in enumerate(variables.all)}
+        choice.parts.sort(key=lambda part: places[next(iter(part.values()))])
+    choice.short = short
 
 
 def _plain(source: FileSource, signals: list[Variable], roles: Roles) -> Choice:

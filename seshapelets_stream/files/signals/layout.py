@@ -26,8 +26,21 @@ def read_signals(source: FileSource, variables: Variables) -> Iterator[Example]:
     choice = choose(source, variables, roles)
     layout = _Layout(source, roles, choice)
     recordings = _joined(source, [each for part in choice.parts for each in layout.read(part)])
-    if len(choice.parts) > 1 and len(recordings) > 1:
-        paths = [repr(_title(part)[-80:]) for part in choice.parts]
+    parts, short = choice.parts, dict.fromkeys(choice.short)
+    if len(recordings) == 1:  # any short parts have been joined to the others
+        used = {each for part in parts for each in part.values()}
+        short = {each: None for each in short if each not in used}
+    elif short:
+        parts = [part for part in parts if next(iter(part.values())) not in short]
+        recordings = [each for each in recordings if len(each) >= limits.MIN_POINTS]
+    if short:
+        paths = [repr(each.path[-80:]) for each in short]
+        source.note(
+            f"has signals of under {limits.MIN_POINTS} points, which are left out: "
+            f"{listed(paths, 4)}"
+        )
+    if len(parts) > 1 and len(recordings) > 1:
+        paths = [repr(_title(part)[-80:]) for part in parts]
         source.note(f"has {len(paths):,} recordings: {listed(paths, 4)}; see --values-field")
     if others := [each for each in choice.others if each not in roles.used]:
         source.note(f"has arrays that are not used: {listed(others)}; see --values-field")

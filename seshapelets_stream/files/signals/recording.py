@@ -17,7 +17,7 @@ from seshapelets_stream.files.numbers import as_integer_text, label_of
 from seshapelets_stream.files.signals.variables import Array
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.window_size import MAX_WHOLE_POINTS, proposal
-from seshapelets_stream.files.windowing import FileReading, cut_readings
+from seshapelets_stream.files.windowing import FileReading, cut_readings, markers_apart
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.fields import read_text
@@ -116,13 +116,16 @@ def _whole(source: FileSource, recordings: Iterator[Recording]) -> Iterator[Exam
         sensor = each.sensor or (source.stem if each.is_window else each.name)
         if selection.split(sensor, ""):
             with source.row(number):
-                yield source.example(
+                example = source.example(
                     dict(zip(each.names, each.samples(source, 0, len(each)), strict=True)),
                     None if each.label is None else label_of(str(each.label)),
                     each.id and read_text(each.id, "id"),
                     read_text(sensor, "sensor"),
                     each.time(0) // 1000,
                 )
+                is_timed = each.times is not None or each.rate
+                last = each.time(example.window.values.shape[1] - 1) // 1000 if is_timed else None
+                yield Example(example.window, example.label, last)
 
 
 def _cut(source: FileSource, recordings: Iterable[Recording]) -> Iterator[Example]:
@@ -147,7 +150,8 @@ def _cut(source: FileSource, recordings: Iterable[Recording]) -> Iterator[Exampl
                 if sensor in (None, example.window.sensor):
                     yield example
                 else:
-                    yield Example(replace(example.window, sensor=sensor), example.label)
+                    window = replace(example.window, sensor=sensor)
+                    yield Example(window, example.label, example.last)
         except InvalidMessage as invalid:
             raise UserError(f"{source.name}: {invalid}") from None
     slicer.report()
@@ -199,7 +203,7 @@ class _Slicer:
                 self._unusable += 1
                 self._first_error = self._first_error or str(invalid)
             else:
-                yield Example(window, _label(recording, start, start + size))
+                yield Example(window, _label(recording, start, start + size), last // 1000)
 
     def report(self) -> None:
         """Say what was left out."""
@@ -235,7 +239,12 @@ def recording_readings(source: FileSource, recording: Recording) -> Iterator[Fil
             try:
                 values = dict(zip(names, row, strict=True))
                 reading = new_reading(name, recording.time(index), True, values)
-                yield index + 1, reading, _label(recording, index, index + 1)
+                entry = index + 1, reading, _label(recording, index, index + 1)
+                if source.separates_markers:
+                    stored = (recording.channels[each][index].item() for each in recording.names)
+                    yield from markers_apart(entry, map(source.is_marker, stored))
+                else:
+                    yield entry
             except InvalidMessage as invalid:
                 source.reject_row(index + 1, invalid)
         if source.progress:

@@ -40,6 +40,6 @@ def _entries(layout: LongLayout) -> Iterator[FileReading | ReadingColumns]:
             yield item
         elif isinstance(item, list):
             yield from item
-        elif entry := reader.read(*item):
-            yield entry
+        else:
+            yield from reader.read(*item)
     reader.finish()

@@ -32,7 +32,8 @@ class ColumnReader:
     ) -> ReadingColumns | list[FileReading] | None:
         """Return a block's readings, or None to decline it."""
         rows, first = self._rows, columns[0]
-        if rows.empty_line or (self._layout.tagged and len(self._layout.channels) > 1):
+        several = len(self._layout.channels) > 1
+        if rows.empty_line or rows.separates_markers or (self._layout.tagged and several):
             return None
         if rows.first_marks_summary and is_text(first):
             words = first.filter(pc.match_substring_regex(first, r"^[^0-9]*\pL\pL\pL"))

@@ -13,6 +13,7 @@ from seshapelets_stream.files.numbers import as_integer_text, is_missing, label_
 from seshapelets_stream.files.tables.long_layout import LongLayout, Signal
 from seshapelets_stream.files.tables.mixed_signals import MixedSignalCheck
 from seshapelets_stream.files.tables.wide import width_error
+from seshapelets_stream.files.windowing import markers_apart
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.reading import new_reading
 
@@ -42,6 +43,7 @@ class RowReader:
         self.mixed_signals = MixedSignalCheck(layout)
         self.name_columns = layout.sensor + ([] if layout.channel is None else [layout.channel])
         self.counts = Counter[Signal]()  # of the readings so far, if there are no times
+        self.separates_markers = self._source.separates_markers and len(layout.channels) > 1
         self.n_read = self.n_bad_quality = 0
         self.empty_line: int | None = None  # the last one since the first reading
         self.signal = lru_cache(_CACHED_CELLS)(self._signal)
@@ -65,8 +67,11 @@ class RowReader:
                 "has no column of times, so its rows count as evenly spaced; see --ts-field"
             )
 
-    def read(self, line: int, cells: list[str]) -> FileReading | None:
-        """Return a row's reading, or None if it is left out. May raise FileParseError."""
+    def read(self, line: int, cells: list[str]) -> list[FileReading]:
+        """Return a row's readings, which is one unless it is left out or has markers on a grid.
+
+        May raise FileParseError.
+        """
         if self.empty_line and not self._noted_empty:
             self._noted_empty = True
             self._source.note(
@@ -76,9 +81,9 @@ class RowReader:
         self.empty_line = None
         if self.first_marks_summary and is_summary(cells[0]):
             self._pass_summary(line, cells[0])
-            return None
+            return []
         try:
-            return self._reading(line, cells)
+            return self._readings(line, cells)
         except InvalidMessage as invalid:
             first = next((cell for cell in cells if cell.strip()), "")
             time = self.layout.times.cell(cells)
@@ -87,7 +92,7 @@ class RowReader:
                 self._pass_summary(line, first)
             else:
                 self._source.reject_row(line, invalid)
-            return None
+            return []
 
     def pass_empty(self, line: int) -> None:
         """Note an empty row of a table with no times, where nothing else would show the gap."""
@@ -117,7 +122,7 @@ class RowReader:
         named = {".".join(filter(None, (channel, name))): at for name, at in channels.items()}
         return {name: at for name, at in named.items() if self._selection.wants(name)}
 
-    def _reading(self, line: int, cells: list[str]) -> FileReading | None:
+    def _readings(self, line: int, cells: list[str]) -> list[FileReading]:
         layout, width = self.layout, self.layout.table.width
         if len(cells) != width:
             if len(cells) < self._min_cells or "".join(cells[width:]).strip():
@@ -128,7 +133,7 @@ class RowReader:
             signal = self.signal(*[cells[each] for each in self.name_columns])
         if signal is None:
             where.left_out += 1
-            return None
+            return []
         if layout.times.columns:
             time = layout.times.read(cells)
             if self.mixed_signals.key_columns:
@@ -137,15 +142,18 @@ class RowReader:
             time = UNTIMED_STEP_US * self.counts[signal]
             self.counts[signal] += 1
         good = layout.quality is None or self.is_good(cells[layout.quality])
+        columns = self.channel_columns(signal[1])
         values = {
-            name: self.numbers.one(cells[at]) if good else math.nan
-            for name, at in self.channel_columns(signal[1]).items()
+            name: self.numbers.one(cells[at]) if good else math.nan for name, at in columns.items()
         }
         label = None if layout.label is None else label_of(cells[layout.label])
         reading = new_reading(signal[0], time, True, values)
         self.n_read += 1
         self.n_bad_quality += not good
-        return line, reading, label
+        if self.separates_markers and good:
+            marked = (self.numbers.is_marker(cells[columns[name]]) for name in sorted(columns))
+            return list(markers_apart((line, reading, label), marked))
+        return [(line, reading, label)]
 
     def _signal(self, *cells: str) -> Signal | None:
         """Return the signal that a row's `name_columns` give, or None if it is not wanted."""

@@ -294,6 +294,51 @@ def test_the_steps_of_one_process_are_joined(read):
         ]
 
 
+@pytest.mark.parametrize("flags", [{}, {"values_field": ("steps.*.torque",)}])
+def test_a_short_step_is_joined_or_else_reported(read, flags):
+    def steps(*bounds, timed=True):
+        parts = [{"torque": X[a:b]} | ({"time": SECONDS[a:b]} if timed else {}) for a, b in bounds]
+        return save.document({"steps": parts})
+
+    content = steps((0, 3), (3, 50), (50, 57), (57, 320))
+    assert joined(read(content, window_size=32, **flags)) == [X.tolist()]
+    assert not any("left out" in note for note in read.notes)
+    for short in ((32, 33), (32, 39)):
+        content = steps((0, 32), short, (64, 96), timed=False)
+        assert each_window(read(content, **flags)) == [X[:32].tolist(), X[64:96].tolist()]
+        assert "under 8 points, which are left out: 'steps.1.torque'" in " ".join(read.notes)
+
+
+def test_a_time_that_two_steps_share_is_one_reading_with_a_note(read):
+    steps = [{"torque": X[a:b], "time": SECONDS[a:b]} for a, b in ((0, 50), (49, 99), (100, 320))]
+    [found] = joined(read(save.document({"steps": steps}), window_size=32))
+    assert found == [*X[:99], (X[98] + X[100]) / 2, *X[100:]]
+    assert read.notes[-1].endswith(
+        "1 repeated, 1 missing; repeated ones are dropped; missing ones are interpolated"
+    )
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "mat", "json"])
+def test_a_marker_beside_other_values_ends_a_hold(read, suffix):
+    x = np.array([0, 1, 2, -9999, 4, np.nan, 6, 7, 8, 9])
+    columns = {"time": np.arange(10), "x": x, "y": np.arange(10.0)}
+    content = {
+        "csv": ["time,x,y", *(f"{n},{each},{n}" for n, each in enumerate(x))],
+        "parquet": save.parquet(columns),
+        "mat": save.mat(columns),
+        "json": save.document({"rig": columns}),
+    }[suffix]
+    flags = {"interval": 1, "fill": ("hold",), "missing_value": ("-9999",)}
+    [example] = read(content, f"a.{suffix}", window_size=8, **flags)
+    assert example.window.values.tolist() == [[0, 1, 2, 3, 4, 4, 6, 7], list(range(8))]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "wav", "mat"])
+def test_a_window_has_the_time_of_its_last_point(read, suffix):
+    examples = read(FILES[suffix], f"a.{suffix}", window_size=32, sampling_rate=100.0)
+    assert [(each.window.ts, each.last) for each in examples[:2]] == [(0, 310), (320, 630)]
+
+
 def test_a_data_frame_of_pandas_is_read_and_its_pickles_are_not(read):
     def as_pandas(file):
         file["df"].attrs["pandas_type"] = np.bytes_("frame")

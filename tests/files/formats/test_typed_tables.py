@@ -129,11 +129,17 @@ def test_a_maintenance_log_in_a_workbook_tells_a_date_from_midnight(tmp_path):
         ["Machine", "Start", "End", "Fault"],
         [7, datetime(2026, 3, 1, 8, 30), date(2026, 3, 2), "seal"],
         ["p2", date(2026, 3, 1), datetime(2026, 3, 2), "bearing,\nouter"],
+        ["p3", date(2026, 3, 1), None, "seal"],
     ]
-    (path := tmp_path / "log.xlsx").write_bytes(save.workbook({"data": LOG, "repairs": rows}))
+    content = save.workbook(
+        {"data": LOG, "repairs": rows}, lambda book: book["repairs"].merge_cells("C4:C5")
+    )
+    (path := tmp_path / "log.xlsx").write_bytes(content)
     spans = read_maintenance_log(path, LogSettings(), (notes := []).append)
     assert [(each.line, each.sensor, each.start, each.end, each.label) for each in spans] == [
         (3, "7", ms(2026, 3, 1, 8, 30), ms(2026, 3, 3), "seal"),
         (4, "p2", ms(2026, 3, 1), ms(2026, 3, 2), "bearing, outer"),
+        (5, "p3", ms(2026, 3, 1), ms(2026, 3, 2), "seal"),
     ]
     assert "the sheet 'repairs'" in notes[0]
+    assert "1 end(s) with no time of day, such as 2026-03-02 in row 3" in notes[-1]

@@ -187,7 +187,14 @@ BY_PUMP = {"sensor_field": "pump", "values_field": ("x", "y")}
 BY_TAG = {"sensor_field": "tag", "tag_pattern": "{sensor}.{channel}"}
 
 
-@pytest.mark.parametrize("cut", [{}, {"interval": 2, "fill": ("y=hold",), "window_step": 4}])
+@pytest.mark.parametrize(
+    "cut",
+    [
+        {},
+        {"interval": 2, "fill": ("y=hold",), "window_step": 4},
+        {"interval": 1, "fill": ("hold",)},
+    ],
+)
 @pytest.mark.parametrize(
     "fields",
     [
