@@ -1,6 +1,5 @@
 """Gives each window that is cut from a file the label that all its readings have, if they agree."""
 
-import unicodedata
 from collections import deque
 
 import numpy as np
@@ -8,6 +7,7 @@ from msgspec import Struct
 
 from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.files.columns import ReadingColumns
+from seshapelets_stream.messages.spelling import comparable
 from seshapelets_stream.method.arrays import Ints
 from seshapelets_stream.windowing.raw_window import RawWindow
 
@@ -67,7 +67,7 @@ class WindowLabels:
         for span in reversed(spans):
             needed += 1
             if span.first <= last and span.last >= first:
-                labels[span.label and _folded(span.label)] = span.label
+                labels[span.label and comparable(span.label)] = span.label
                 # Older spans of these times are from before the clock was set back.
                 if span.first <= first and not (self._interval or span.went_back):
                     break
@@ -88,11 +88,6 @@ class WindowLabels:
             return time
         numerator, denominator = self._interval
         return (2 * time * denominator + numerator) // (2 * numerator)
-
-
-def _folded(label: str) -> str:
-    """Return a label in a form that ignores letter case and Unicode form."""
-    return unicodedata.normalize("NFKC", label).casefold()
 
 
 def turning_rows(columns: ReadingColumns) -> Ints:

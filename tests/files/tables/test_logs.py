@@ -128,7 +128,7 @@ def labelled(read, rows, **flags):
 
 
 def test_a_slip_in_one_rows_label(read):
-    rows = [(time, {3: "OK", 11: "ok."}.get(time, "ok")) for time in range(16)]
+    rows = [(time, {3: "OK", 5: "o\u200bk", 11: "ok."}.get(time, "ok")) for time in range(16)]
     assert labelled(read, rows) == [(0, "ok"), (8, None)]
     assert said(read, "1 window(s) left unlabelled")
     assert said(read, "'ok.'")
