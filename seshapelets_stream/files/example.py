@@ -1,7 +1,6 @@
 """A window from a file with its label, and the choice of which labels to learn from."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -24,13 +23,14 @@ def reveal_labels(examples: Iterable[Example], share: float) -> Iterator[tuple[E
 
     Of each class's labels, `share` are revealed, evenly spread and starting with the first.
     """
-    seen: Counter[str] = Counter()
+    counts: dict[str, tuple[int, int]] = {}  # of each class's labels: seen, and revealed
     for example in examples:
         revealed = False
         if share and example.label is not None:
-            before = seen[example.label]
-            seen[example.label] += 1
-            revealed = _n_revealed(before + 1, share) > _n_revealed(before, share)
+            seen, shown = counts.get(example.label, (0, 0))
+            # The first test is the quick one, and nearly always enough.
+            revealed = (seen + 1) * share > shown and _n_revealed(seen + 1, share) > shown
+            counts[example.label] = seen + 1, shown + revealed
         yield example, revealed
 
 

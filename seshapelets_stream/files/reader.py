@@ -97,6 +97,7 @@ class DataFile:
             scratch=self._scratch,
         )
         spellings: dict[str, str] = {}  # each label's first spelling, by its comparable form
+        checked: set[str] = set()  # the labels that have been compared with those
         labelled: dict[str, int] = {}  # the line of each id whose label is revealed
         try:
             for example, revealed in reveal_labels(_read(source), self._share):
@@ -104,7 +105,9 @@ class DataFile:
                     if (id := example.window.id) in labelled:
                         raise _duplicate_id_error(source, id, f"{source.unit} {labelled[id]}")
                     labelled[id] = source.line
-                if (label := example.label) and len(spellings) <= MAX_CLASSES:
+                label = example.label
+                if label and label not in checked and len(spellings) <= MAX_CLASSES:
+                    checked.add(label)
                     self._note_case_mismatch(label, spellings.setdefault(comparable(label), label))
                 yield example
         except FileParseError as error:

@@ -185,7 +185,7 @@ class _Cutter:
 def _note_irregular(source: FileSource, counts: ReadingCounts, first_late: int | None) -> None:
     """Report how many readings were late, repeated, missing or in no window, if any were."""
     irregular = {
-        f"late (first in line {first_late}; see --sort)": counts.late,
+        f"late (first in {source.unit} {first_late}; see --sort)": counts.late,
         "repeated": counts.repeated,
         "missing": counts.missing,
         "replaced by another of the same time (see --sensor-field)": counts.conflicting,

@@ -1,6 +1,7 @@
 """Clusters a file with the daemon's engine, in two passes: learn, then assign."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,6 +16,7 @@ from seshapelets_stream.files.example import NO_WINDOWS, Example, reveal_labels
 from seshapelets_stream.messages.assignment import Assignment
 from seshapelets_stream.messages.commands import Label
 from seshapelets_stream.messages.events import RefreshFailed, Rejected
+from seshapelets_stream.messages.limits import MAX_CLASSES
 from seshapelets_stream.messages.spelling import Spellings
 from seshapelets_stream.messages.window import Window, describe_channels
 
@@ -79,9 +81,10 @@ def assign_examples(
 
 def one_spelling(examples: Iterable[Example], known: Iterable[str] = ()) -> Iterator[Example]:
     """Give labels that differ only in case, spacing or Unicode form their first spelling."""
-    spelled = Spellings(known)
+    spelled = lru_cache(MAX_CLASSES)(Spellings(known))
     for each in examples:
-        yield each if each.label is None else Example(each.window, spelled(each.label))
+        label = each.label and spelled(each.label)
+        yield each if label == each.label else Example(each.window, label)
 
 
 def _in_file_order(examples: Iterable[Example]) -> Iterator[Example]:

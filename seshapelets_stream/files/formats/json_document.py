@@ -28,6 +28,7 @@ from seshapelets_stream.messages.documents import check_nesting, nesting_error
 from seshapelets_stream.messages.errors import InvalidMessage
 
 _NUMBERS = {int, float, type(None)}
+_ROWS = ("data", "values", "rows")  # beside "columns", as pandas and databases write a table
 
 
 def is_one_document(source: FileSource) -> bool:
@@ -72,6 +73,7 @@ def read_json_document(source: FileSource) -> Iterator[Example]:
             return jsonl.read_messages(source)
         return _read_messages(source, messages)
     check_settings(source, "json")
+    source.unit = "row"
     return read_signals(source, Variables(source.name, _with_arrays(document)))
 
 
@@ -126,10 +128,11 @@ def _is_table(document: object) -> bool:
 def _with_arrays(node: Any) -> object:
     """Turn arrays of equally long arrays into matrices, and the layouts of pandas into columns."""
     if isinstance(node, dict):
-        names, rows = node.get("columns"), node.get("data")
+        body = next((key for key in _ROWS if key in node), None)
+        names, rows = node.get("columns"), node.get(body)
         if isinstance(names, list) and _width(rows) == len(names) <= limits.MAX_CHANNELS:
             columns = map(list, zip(*rows or (), strict=True))
-            rest = {key: each for key, each in node.items() if key not in ("columns", "data")}
+            rest = {key: each for key, each in node.items() if key not in ("columns", body)}
             return rest | dict(zip(map(str, names), columns, strict=True))
         if len(node) >= limits.MIN_POINTS and list(node) == [str(n) for n in range(len(node))]:
             return _with_arrays(list(node.values()))

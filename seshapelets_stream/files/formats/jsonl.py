@@ -83,6 +83,8 @@ def readings_in(
             record = PlainRecord(0, index, index, None, None)
             if not fields.is_mapped:
                 _check_one_window(document, paths)
+                if not index:
+                    _check_lone_array(source, document)
             label = _label(source, document)
             if isinstance(document, dict) and "label" in document and not fields.is_mapped:
                 # Or a reading with no sensor would be rejected.

@@ -16,6 +16,7 @@ from seshapelets_stream.files.signals.variables import (
     listed,
 )
 from seshapelets_stream.files.source import FileSource
+from seshapelets_stream.files.tables.table import VALUES
 from seshapelets_stream.files.unpacking import check_unpacked
 from seshapelets_stream.files.window_size import MAX_WHOLE_POINTS, propose_size
 from seshapelets_stream.messages import limits
@@ -139,7 +140,10 @@ def _plain(source: FileSource, signals: list[Variable], roles: Roles) -> Choice:
             f"{source.name} has several signals: {listed(signals, 20)}; "
             f"pick one or more, as with {example}"
         )
-    return Choice(best)
+    # As in a table, what is beside a `value` describes it, as a historian's quality flags do.
+    return Choice(
+        [{name: e for name, e in part.items() if e.key in VALUES} or part for part in best]
+    )
 
 
 def _given(

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -38,9 +38,26 @@ _USUAL = {
     "ts": _TIME,
 }
 RATE_NAME = re.compile(r"(?:fs|sr|sfreq|(?:sample|sampling|samp)(?:rate|freq|frequency))(k?hz)?")
-_INTERVAL = re.compile(r"dt|tinterval|(?:wf|x)increment|(?:sample|sampling)(?:interval|period)s?")
+_INTERVAL = re.compile(
+    r"dt|tinterval|(?:wf|x)increment|(?:sample|sampling)(?:interval|period)s?"
+    r"|(?:dt|(?:sample|sampling)?(?:interval|period))ms"
+)
 _STARTS = ("wfstarttime", "starttime", "start", "t0", "ts", "timestamp", "datetime", "date", "time")
 _PER_UNIT = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0.001}  # microseconds
+_UNIT_ATTRIBUTES = ("units", "unit", "unitstring")
+_STATED_UNITS = {  # in microseconds
+    spelling: scale
+    for short, name, scale in (
+        ("ns", "nanosecond", 0.001),
+        ("us", "microsecond", 1),
+        ("ms", "millisecond", 10**3),
+        ("s", "second", 10**6),
+        ("min", "minute", 60 * 10**6),
+        ("h", "hour", 3600 * 10**6),
+        ("d", "day", 86_400 * 10**6),
+    )
+    for spelling in (short, name, f"{name}s")
+}
 _MIN_EPOCH = 10**8  # seconds, in 1973; a smaller time counts from the start of the recording
 _DATENUM_1970 = 719_529  # MATLAB counts days from the year 0
 _DATENUMS = (726_834, 767_011)  # 1990 and 2100
@@ -114,7 +131,8 @@ class Roles:
             if (found := RATE_NAME.fullmatch(each.key)) or _INTERVAL.fullmatch(each.key):
                 with suppress(ValueError, ZeroDivisionError):
                     number = float(each.values)
-                    rate = number * (1000 if found[1] == "khz" else 1) if found else 1 / number
+                    rate = number if found else 1 / number
+                    rate *= 1000 if each.key.endswith(("khz", "ms")) else 1
                     if 1e-7 <= rate <= 1e12:
                         return float(f"{rate:.12g}")  # 1 / 2e-05 is not quite 50,000
         return None
@@ -145,6 +163,11 @@ class Roles:
         try:
             if variable.kind != "text" and not np.isfinite(values).all():
                 raise ValueError("a time is missing")
+            if variable.kind == "number" and unit == "auto" and (scale := self._scale(variable)):
+                microseconds = values.astype(np.longdouble) * scale[0]
+                if np.abs(microseconds + scale[1]).max() >= 1e17:
+                    raise ValueError("a time is out of range")
+                return np.round(microseconds).astype(np.int64) + scale[1]
             if variable.kind == "time":
                 return values.astype("datetime64[us]").astype(np.int64)
             if (
@@ -159,6 +182,20 @@ class Roles:
             raise UserError(
                 f"{self._source.name}, in {variable}: {error}; see --ts-field"
             ) from None
+
+    def _scale(self, times: Variable) -> tuple[float, int] | None:
+        """Return the unit and the origin in microseconds, if an attribute of the times has them.
+
+        That is `ms`, for example, or as in netCDF `minutes since 2026-03-14`. Raises ValueError.
+        """
+        for each in self._by_group.get(times.parts, ()):
+            if each.key in _UNIT_ATTRIBUTES and each.kind == "text" and not each.shape:
+                unit, _, origin = str(each.values).strip().partition(" since ")
+                if scale := _STATED_UNITS.get(unit.lower()):
+                    return scale, _origin(origin) if origin else 0
+                if origin:
+                    raise ValueError(f"its unit {unit[:20]!r} is not known; pass --time-unit")
+        return None
 
     def _from_numbers(self, values: Array, unit: TimeUnit) -> Ints | None:
         """Convert the usual kinds of numeric time at once, and return None for the others."""
@@ -221,6 +258,14 @@ class Roles:
             names = listed([repr(each.path[-80:]) for each in candidates])
             raise UserError(f"--{role}-field: {self._source.name} has no {given!r} among {names}")
         return dict.fromkeys(found)
+
+
+def _origin(text: str) -> int:
+    """Return a date such as 1900-1-1 00:00:0.0 UTC in microseconds. Raises ValueError."""
+    padded = re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", text.removesuffix("UTC").strip())
+    moment = datetime.fromisoformat(padded)
+    since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime(1970, 1, 1, tzinfo=UTC)
+    return since // timedelta(microseconds=1)
 
 
 def rises(values: Array) -> bool:

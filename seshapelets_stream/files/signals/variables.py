@@ -173,7 +173,11 @@ def _simplified(items: list[Any]) -> object:
     names = [each.get("Name", each.get("name")) for each in items]
     series = [[value for value in each.values() if _is_series(value)] for each in items]
     named = all(isinstance(name, str) and name for name in names) and len({*names}) == len(names)
-    if named and all(len(each) == 1 for each in series) and len(items) <= limits.MAX_CHANNELS:
+    # A long list of text, such as its times, would be lost.
+    lists = (value for each in items for value in each.values() if isinstance(value, list))
+    plain = all(_is_series(each) or len(each) < limits.MIN_POINTS for each in lists)
+    alone = all(len(each) == 1 for each in series)
+    if named and plain and alone and len(items) <= limits.MAX_CHANNELS:
         if any(str(key).lower() in ("label", "class", "target") for key in items[0]):
             return items  # recordings, and not channels
         return {name: _with_scalars(a, b) for name, a, b in zip(names, series, items, strict=True)}

@@ -7,7 +7,7 @@ from seshapelets_stream.decoding.settings import FieldSettings, split_names
 from seshapelets_stream.files.numbers import is_missing, is_number
 from seshapelets_stream.files.tables.row_filter import RowFilter, check_settings, required_column
 from seshapelets_stream.files.tables.table import LABELS, SENSORS, VALUES, Table, normalise_name
-from seshapelets_stream.files.tables.time_columns import TimeColumns
+from seshapelets_stream.files.tables.time_columns import TimeColumns, rises
 from seshapelets_stream.files.tables.truth_columns import (
     binary_columns,
     state_columns,
@@ -200,6 +200,11 @@ def _guess_values(table: Table, free: list[int]) -> list[int]:
             table.source.note(
                 f"starts with only 0 or 1 in {table.names(binary)}; "
                 "if that is ground truth, pass --label-field, or leave it out of --values-field"
+            )
+        if rising := [each for each in columns if rises(table, each)]:
+            table.source.note(
+                f"starts with values that only rise in {table.names(rising)}; "
+                "if that is a time or a counter, pass --ts-field, or leave it out of --values-field"
             )
     return columns
 

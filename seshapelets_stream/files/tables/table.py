@@ -229,7 +229,10 @@ class Table:
         first = next((n for n, row in enumerate(top) if _has_values(row[1], usual)), len(top))
         if first < len(top) and self._is_numbered_header(top[first][1], top[first + 1 :]):
             return _trimmed(top[first][1]), top[first][0], top[first][0] + 1
-        above = [n for n in range(first) if 2 * sum(map(bool, top[n][1])) > min(filled, 16)]
+        names_from, first = _past_settings(top, first, later_rows)
+        above = [
+            n for n in range(names_from, first) if 2 * sum(map(bool, top[n][1])) > min(filled, 16)
+        ]
         if not above:
             start = top[min(first, len(top) - 1)][0]
             self._note_skipped(top[:first])
@@ -241,13 +244,15 @@ class Table:
         def header_score(n: int) -> tuple[int, int, int]:
             """Rank a row by its words, then its known names, then its position.
 
-            The earliest row wins a tie, except in a table of one column, where the last does.
+            Words beyond the data's cells do not count, or a logger's long title would win. The
+            earliest row wins a tie, except in a table of one column, where the last does.
             """
             cells = top[n][1]
             words = sum(map(bool, cells)) - _count_values(cells)
             return (
-                words,
+                min(words, max(filled, 2)),
                 sum(normalise_name(cell) in known for cell in cells[:_MAX_INSPECTED_CELLS]),
+                words,
                 -n * (filled > 1),
             )
 
@@ -291,6 +296,22 @@ def _first_lines(source: FileSource) -> list[str]:
         ):
             break
     return lines
+
+
+def _past_settings(top: list[Row], first: int, later_rows: list[list[str]]) -> tuple[int, int]:
+    """Return the indexes of the first row that may be the header, and of the first row of data.
+
+    An instrument's settings, such as 'Samples,256,256', may pass for data at `first`. They are told
+    by the word at their start, where the data has a value, and by the row of names below them.
+    """
+    if not all(_count_values(cells[:1]) for cells in later_rows):
+        return 0, first
+    data = next((n for n in range(first, len(top)) if _count_values(top[n][1][:1])), first)
+    names = max((n + 1 for n in range(first, data) if _count_values(top[n][1])), default=data)
+    is_header = (
+        sum(map(bool, cells)) >= len(_trimmed(top[data][1])) for _, cells in top[names:data]
+    )
+    return (names, data) if any(is_header) else (0, first)
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -2,17 +2,27 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
 
 from seshapelets_stream.files.settings import TimeUnit
 from seshapelets_stream.files.tables.dates import DateParser
-from seshapelets_stream.files.tables.table import TIMES, Table
+from seshapelets_stream.files.tables.table import TIMES, Table, normalise_name
+from seshapelets_stream.messages.errors import InvalidMessage
 
 _UNIT_SUFFIX = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
+_LONG_UNIT = re.compile(r"[(\[](min|minutes|h|hr|hours)[)\]]$", re.IGNORECASE)
 _UNITS: dict[str, TimeUnit] = {"s": "s", "ms": "ms", "us": "us", "µs": "us", "ns": "ns"}
 # Normalised names such as that of time_ms, which count only in the first column.
 _OTHER_TIME_NAMES = (
     *(f"{name}{unit}" for name in TIMES[:4] for unit in ("s", "ms", "us", "ns")),
     "t",
+)
+# Normalised names that a log's first column of times may have, if it also rises. X_Value is LabVIEW's.
+_RISING_TIME_NAME = re.compile(
+    r"(?:(?:elapsed|rel|relative|sample|test|unix|epoch)(?:time|timestamp)|elapsed|epoch|zeit|temps"
+    r"|tiempo|tempo|seconds?|secs?|xvalue)(?:[mun]?s)?"
 )
 
 
@@ -33,6 +43,11 @@ class TimeColumns:
             and (named := _UNIT_SUFFIX.search(table.name(self.columns[0])))
         ):
             unit = _UNITS.get(named[1].lower(), "auto")
+        elif unit == "auto" and self.columns and _LONG_UNIT.search(table.name(self.columns[0])):
+            if table.kind(self.columns[0]) == "number":
+                table.source.note(
+                    f"has {table.names(self.columns)} read as seconds, whatever its name says"
+                )
         self.dates = DateParser(
             settings.date_order,
             unit,
@@ -71,4 +86,20 @@ def _find_columns(table: Table) -> list[int]:
         # A column called t is a time only if it comes first: elsewhere it is a temperature.
         other = table.column(None, _OTHER_TIME_NAMES, "--ts-field")
         named = dates[0] if dates else other if other == 0 else None
+    if named is None and table.source.settings.cut.window_size and _starts_with_times(table):
+        table.source.note(f"has its times in {table.names([0])}; see --ts-field")
+        return [0]
     return [] if named is None else [named]
+
+
+def _starts_with_times(table: Table) -> bool:
+    name = normalise_name(table.name(0))
+    return table.width > 1 and bool(_RISING_TIME_NAME.fullmatch(name)) and rises(table, 0)
+
+
+def rises(table: Table, column: int) -> bool:
+    """Whether a column's sampled cells are numbers, each greater than the one before."""
+    with suppress(InvalidMessage):
+        numbers = table.numbers([column], with_markers=False).many(table.cells(column))
+        return len(numbers) > 1 and bool((np.diff(numbers) > 0).all())
+    return False

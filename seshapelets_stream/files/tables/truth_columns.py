@@ -12,7 +12,9 @@ _STATES = (
 )
 _ENDINGS = "s?(?:flag|label|id|code|type|mode|class|name|number|no|state|status|indicator)?"
 # Normalised names of a column that says which state each row is in, and so can be its label.
-_STATE = re.compile(f"(?:is|has|true|machine)?(?:{_STATES}){_ENDINGS}")
+_STATE = re.compile(
+    f"(?:is|has|true|machine)?(?:{_STATES}){_ENDINGS}|(?:machine|health)(?:status|state|condition)"
+)
 # And of one that marks single moments, or counts down to a failure.
 _OTHER_TRUTH = re.compile(
     f"(?:is|has|true)?(?:changepoint|rul|remainingusefullife|timetofailure){_ENDINGS}"

@@ -339,6 +339,46 @@ def test_a_window_has_the_time_of_its_last_point(read, suffix):
     assert [(each.window.ts, each.last) for each in examples[:2]] == [(0, 310), (320, 630)]
 
 
+@pytest.mark.parametrize(
+    ("units", "start", "step"),
+    [
+        ("ms", 0, 1),
+        ("minutes since 2026-03-08 20:00:00", START, 60_000),
+        ("hours since 2026-3-8 20:0:0.0 UTC", START, 3_600_000),
+        ("seconds since 2026-03-08T21:00:00+01:00", START, 1000),
+    ],
+)
+def test_times_are_in_the_unit_that_they_state(read, units, start, step):
+    content = save.hdf5(
+        {"time": np.arange(320), "x": X}, lambda file: file["time"].attrs.update(units=units)
+    )
+    assert read(content, window_size=32)[1].window.ts == start + 32 * step
+
+
+STAMPED = list(zip(range(START, START + 320), X.tolist(), strict=True))
+DATED = [(f"{np.datetime64(t, 'ms')}Z", x) for t, x in STAMPED]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"Items": [{"Timestamp": t, "Value": x, "Good": True} for t, x in STAMPED]},
+        {"series": [{"name": "rig", "columns": ["time", "x"], "values": DATED}]},
+        {"payload": {"start": START, "interval_ms": 1, "x": X}},
+    ],
+)
+def test_a_historians_or_a_databases_answer(read, document):
+    examples = read(save.document(document), window_size=32)
+    assert (joined(examples), examples[1].window.ts) == ([X.tolist()], START + 32)
+
+
+def test_a_bare_array_of_rows_names_the_flag_that_reads_it(read):
+    content = save.document(XY.T)
+    with pytest.raises(UserError, match="--file-format json if"):
+        read(content, window_size=32)
+    assert joined(read(content, window_size=32, file_format="json")) == XY.tolist()
+
+
 def test_a_data_frame_of_pandas_is_read_and_its_pickles_are_not(read):
     def as_pandas(file):
         file["df"].attrs["pandas_type"] = np.bytes_("frame")

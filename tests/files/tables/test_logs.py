@@ -30,7 +30,9 @@ def said(read, words):
     return any(words in note for note in read.notes)
 
 
-@pytest.mark.parametrize("name", ["anomaly", "is_fault", "Machine failure", "faultNumber"])
+@pytest.mark.parametrize(
+    "name", ["anomaly", "is_fault", "Machine failure", "faultNumber", "machine_status"]
+)
 def test_ground_truth_is_no_channel(read, name):
     channels = [f"c{n}" for n in range(9)] + ["fault current"]
     header = joined(["time", *channels, name, "changepoint", "RUL"])
@@ -102,6 +104,39 @@ def test_the_order_of_a_windows_columns(read, order, expected, note):
     lines = [joined(["id", *(f"t{n}" for n in order)]), joined(["w", *order])]
     assert values(read(lines)) == [[list(expected)]]
     assert said(read, note) if note else not read.notes
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        # A data logger's title, with more cells than the table, and its rows of units.
+        ["TOA5,site,CR1000,7,Std.32,CPU:a,9,Table", "TIMESTAMP,x,y", "TS,g,g", ",Avg,Avg"],
+        # An instrument's settings, some of which look like data.
+        ["Separator,Comma", "Samples,8,8", "Unit,g,g", "Delta_X,1.0,1.0", "End", "X_Value,x,y"],
+        ["Elapsed time [s],x,y"],
+        ["epoch_s,x,y"],
+    ],
+)
+def test_an_instruments_header_and_its_name_for_time(read, top):
+    [example] = read([*top, *log("", "{t},{v},-{v}")[1:]], **CUT)
+    assert (example.window.ts, example.window.channels) == (1000 * START, ("x", "y"))
+    assert example.window.values[0].tolist() == POINTS
+
+
+def test_times_in_minutes_are_pointed_out(read):
+    read(log("Time [min],x", "{v},{m}"), **CUT)
+    assert said(read, "'Time [min]' read as seconds")
+
+
+def test_a_slip_in_the_first_time_is_not_taken_for_a_setting(read):
+    with pytest.raises(UserError, match="line 2: 'soon' is not a time"):
+        read(["time,x,y", "soon,1,2", *log("", "{t},{v},{m}")[1:]], **CUT)
+
+
+def test_a_channel_that_counts_is_pointed_out(read):
+    [example] = read(log("tempo,cycle", "{m},{v}"), **CUT)
+    assert example.window.channels == ("cycle", "tempo")
+    assert said(read, "values that only rise in 'cycle'")
 
 
 def test_bad_quality_and_markers_are_gaps(read):
