@@ -93,13 +93,7 @@ def cluster(
     check_not_input(file, output, report, spells, save)
 
     from seshapelets_stream.files.streams import atomic_write
-    from seshapelets_stream.offline.backtest_report import BacktestReport
-    from seshapelets_stream.offline.output import assignment_writer, format_of, write_spells
-    from seshapelets_stream.offline.rand_index import Agreement
-    from seshapelets_stream.offline.report import HtmlReport
     from seshapelets_stream.offline.spool import window_spool
-    from seshapelets_stream.offline.trial import Trial, TrialPlan
-    from seshapelets_stream.state.export_format import encode_backup
 
     notes: list[str] = []
 
@@ -112,8 +106,6 @@ def cluster(
     log = _read_log(labels, log_settings, backtest, pattern, note) if labels else None
     if backtest.timezone and log:
         note("--timezone is not applied to the data, whose times are UTC unless they name a zone")
-    plan = TrialPlan(engine, backtest, label_share, log, until, spells is not None)
-    agreement, sizes = Agreement(), Counter[int]()
     with ExitStack() as stack:
         # Opened first, so that a wrong path does not show only after the work is done.
         output_file, report_file, spells_file, save_file = (
@@ -123,6 +115,17 @@ def cluster(
         spool, settings = stack.enter_context(window_spool()), FileInput(layout, fields, cut)
         with open_with_progress(file, settings, label_share, [labels] if labels else []) as read:
             spool.fill(read("Reading"))
+
+        # These take seconds to import, which a message about the file need not wait for.
+        from seshapelets_stream.offline.backtest_report import BacktestReport
+        from seshapelets_stream.offline.output import assignment_writer, format_of, write_spells
+        from seshapelets_stream.offline.rand_index import Agreement
+        from seshapelets_stream.offline.report import HtmlReport
+        from seshapelets_stream.offline.trial import Trial, TrialPlan
+        from seshapelets_stream.state.export_format import encode_backup
+
+        plan = TrialPlan(engine, backtest, label_share, log, until, spells is not None)
+        agreement, sizes = Agreement(), Counter[int]()
         with _progress_bar() as bar:
             bar.add_task("Learning", total=None)
             trial = Trial(spool, plan, note)

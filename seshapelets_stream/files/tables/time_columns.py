@@ -9,7 +9,7 @@ import numpy as np
 from seshapelets_stream.files.settings import TimeUnit
 from seshapelets_stream.files.tables.dates import DateParser
 from seshapelets_stream.files.tables.table import TIMES, Table, normalise_name
-from seshapelets_stream.messages.errors import InvalidMessage
+from seshapelets_stream.messages.errors import InvalidMessage, short_repr
 
 _UNIT_SUFFIX = re.compile(r"[(\[_ ](s|ms|us|µs|ns)[)\]]?$", re.IGNORECASE)
 _LONG_UNIT = re.compile(r"[(\[](min|minutes|h|hr|hours)[)\]]$", re.IGNORECASE)
@@ -19,7 +19,7 @@ _OTHER_TIME_NAMES = (
     *(f"{name}{unit}" for name in TIMES[:4] for unit in ("s", "ms", "us", "ns")),
     "t",
 )
-# Normalised names that a log's first column of times may have, if it also rises. X_Value is LabVIEW's.
+# Normalised names that make a log's first column its times if it rises. X_Value is LabVIEW's.
 _RISING_TIME_NAME = re.compile(
     r"(?:(?:elapsed|rel|relative|sample|test|unix|epoch)(?:time|timestamp)|elapsed|epoch|zeit|temps"
     r"|tiempo|tempo|seconds?|secs?|xvalue)(?:[mun]?s)?"
@@ -37,17 +37,11 @@ class TimeColumns:
         self._table, settings = table, table.source.settings.file
         self.columns = _find_columns(table)
         unit = settings.time_unit
-        if (
-            unit == "auto"
-            and self.columns
-            and (named := _UNIT_SUFFIX.search(table.name(self.columns[0])))
-        ):
+        name = table.name(self.columns[0]) if self.columns and unit == "auto" else ""
+        if named := _UNIT_SUFFIX.search(name):
             unit = _UNITS.get(named[1].lower(), "auto")
-        elif unit == "auto" and self.columns and _LONG_UNIT.search(table.name(self.columns[0])):
-            if table.kind(self.columns[0]) == "number":
-                table.source.note(
-                    f"has {table.names(self.columns)} read as seconds, whatever its name says"
-                )
+        elif _LONG_UNIT.search(name) and table.kind(self.columns[0]) == "number":
+            table.source.note(f"has {short_repr(name)} read as seconds, whatever its name says")
         self.dates = DateParser(
             settings.date_order,
             unit,
