@@ -129,7 +129,10 @@ def test_a_window_is_held_out_by_the_time_of_its_last_reading(run, tmp_path):
 
 def test_a_saved_model_is_served_and_goes_on_learning(run, tmp_path):
     run("--save", "m.json", "--report", "r.html", "--spells", "s.csv", log=LOG[:2])
-    assert "Nothing was held out" in (tmp_path / "r.html").read_text()
+    html = (tmp_path / "r.html").read_text()
+    assert "Nothing was held out" in html
+    assert "<dd>118 s late</dd>" in html
+    assert "late to" not in html  # both faults are as late, so there is no range
     with (tmp_path / "s.csv").open() as file:
         first = next(csv.DictReader(file))
     assert (first["sensor"], first["since"]) == (f"'{MACHINE}", "2026-03-01T00:00:00Z")

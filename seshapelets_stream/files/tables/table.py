@@ -241,16 +241,18 @@ class Table:
         wanted = (*fields.channels, fields.ts_field or "", fields.sensor_field or "")
         known = {*IDS, *LABELS, *SENSORS, *TIMES, *VALUES, *map(normalise_name, wanted)} - {""}
 
-        def header_score(n: int) -> tuple[int, int, int]:
+        used = {column for cells in later_rows for column, cell in enumerate(cells) if cell}
+
+        def header_score(n: int) -> tuple[int, ...]:
             """Rank a row by its words, then its known names, then its position.
 
-            Words beyond the data's cells do not count, or a logger's long title would win. The
+            Words beyond the data's columns do not count, or a logger's long title would win. The
             earliest row wins a tie, except in a table of one column, where the last does.
             """
             cells = top[n][1]
             words = sum(map(bool, cells)) - _count_values(cells)
             return (
-                min(words, max(filled, 2)),
+                min(words, max(len(used), 2)),
                 sum(normalise_name(cell) in known for cell in cells[:_MAX_INSPECTED_CELLS]),
                 words,
                 -n * (filled > 1),

@@ -123,6 +123,12 @@ def test_an_instruments_header_and_its_name_for_time(read, top):
     assert example.window.values[0].tolist() == POINTS
 
 
+def test_a_title_with_usual_names_is_not_the_header_of_a_sparse_log(read):
+    rows = (f"{START + n},{n}.5,,," if n % 2 else f"{START + n},,1.5,2.5,3.5" for n in range(16))
+    examples = read(["Machine,P1,Date,today", "time,a,b,c,d", *rows], **CUT, interval=1)
+    assert examples[0].window.channels == ("a", "b", "c", "d")
+
+
 def test_times_in_minutes_are_pointed_out(read):
     read(log("Time [min],x", "{v},{m}"), **CUT)
     assert said(read, "'Time [min]' read as seconds")
