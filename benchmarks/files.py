@@ -1,6 +1,6 @@
 """Measures how quickly CSV files are read: python -m benchmarks.files [PART ...] [--rows N]
 
-Everything is in CPU time, and each ratio is to pandas.read_csv on the same file in the same run.
+All but `elapsed` is in CPU time, and each ratio is to pandas.read_csv on the same file in the same run.
 The part `send` uses the broker in KAFKA_BOOTSTRAP, or else starts Apache Kafka.
 """
 
@@ -83,13 +83,18 @@ def write(
     return path
 
 
-def cpu_seconds(work: Callable[..., object], *arguments: Any, **options: Any) -> float:
+def cpu_seconds(
+    work: Callable[..., object],
+    *arguments: Any,
+    clock: Callable[[], float] = time.process_time,
+    **options: Any,
+) -> float:
     """The least of three runs, or of one that takes long."""
     times: list[float] = []
     while len(times) < 3 and sum(times) < 10:
-        started = time.process_time()
+        started = clock()
         work(*arguments, **options)
-        times.append(time.process_time() - started)
+        times.append(clock() - started)
     return min(times)
 
 
@@ -135,6 +140,14 @@ def reading(folder: Path, rows: int) -> None:
         report(name, path, settings, **(german if "sep" in options else {}))
     with patch.object(table, "MIN_BYTES_BY_COLUMN", np.inf):
         report("the first, without pyarrow", write(folder / "table.csv", rows // 10), plain)
+
+
+def elapsed(folder: Path, rows: int) -> None:
+    """By the clock, since a second core splits the next block. It needs an idle machine."""
+    path, settings = write(folder / "log.csv", rows), FileInput(cut=CutSettings(SIZE))
+    theirs = cpu_seconds(pd.read_csv, path, clock=time.perf_counter)
+    ours = cpu_seconds(cut_windows, path, settings, clock=time.perf_counter)
+    print(f"{rows:,} rows: pandas {theirs:.2f} s, reading {ours:.2f} s, ratio {ours / theirs:.1f}")
 
 
 def cluster(folder: Path, rows: int) -> None:
@@ -187,7 +200,7 @@ def _run(arguments: list[str]) -> tuple[float, float]:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (reading, cluster, send)}
+    parts = {each.__name__: each for each in (reading, elapsed, cluster, send)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--rows", type=int, default=10**6, help="in each log")

@@ -276,7 +276,8 @@ class Mapping:
         if not arrays:
             # A grid takes only a reading with no value at all for a gap, so those go apart.
             gaps = {name: each for name, each in values.items() if self._joins and each != each}
-            parts = gaps, {name: each for name, each in values.items() if name not in gaps}
+            rest = {name: each for name, each in values.items() if name not in gaps}
+            parts = gaps, {} if gaps and {*rest.values()} == {None} else rest
             result.extend(new_reading(sensor, time, stamped, each) for each in parts if each)
         elif len(arrays) < len(values):
             name = next(name for name in values if name not in arrays)

@@ -22,6 +22,7 @@ from seshapelets_stream.messages.window import Window
 from seshapelets_stream.windowing.fast_append import is_worth_sorting
 from seshapelets_stream.windowing.fast_cut import CuttingBatch
 from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
+from seshapelets_stream.windowing.sensor_buffer import is_gap
 from seshapelets_stream.windowing.windower import Windower
 
 # A share of the readings. A few late ones are normal in a log, but more than this suggests that
@@ -69,7 +70,9 @@ def markers_apart(entry: FileReading, marked: Iterable[bool]) -> Iterator[FileRe
     for kept in (marks, [not each for each in marks]):
         if channels := tuple(compress(reading.channels, kept)):
             values = tuple(compress(reading.values, kept))
-            yield line, Reading(reading.sensor, reading.time, True, channels, values), label
+            # Empty cells on their own would pass for a gap too.
+            if kept is marks or not (any(marks) and is_gap(values)):
+                yield line, Reading(reading.sensor, reading.time, True, channels, values), label
 
 
 class _Cutter:

@@ -92,6 +92,15 @@ def test_a_null_beside_values_is_no_reading_but_a_marker_is_a_gap():
     assert "7 of 8 points are missing in channel 'b'" in cut(settings, messages)[1][0]
 
 
+def test_a_marker_ends_only_its_own_channel_s_hold():
+    messages = [at(0, {"a": 1, "b": 5}), at(1, {"a": -1, "b": None})]
+    messages += [at(s, {"a": 1, "b": None}) for s in range(2, 9)]
+    settings = InputSettings(
+        fields=FieldSettings(missing_value=("-1",)), cut=grid(fill=("hold",)).cut
+    )
+    assert cut(settings, messages)[0] == {0: [[1] * 8, [5] * 8]}
+
+
 def test_a_gap_ends_a_hold():
     windows, reasons, _ = cut(grid(fill=("hold",)), [at(0, 1), at(1, None), *ramp([7, 8, 9])])
     assert (windows, "6 of 8 points are missing" in reasons[0]) == ({}, True)

@@ -8,6 +8,8 @@ import csv
 import io
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -27,18 +29,27 @@ BLOCK_SIZE = 2**22
 MIN_BLOCK_SIZE = 2**13  # characters; fewer are read as quickly row by row
 _PARTS = 8  # that a block is split into
 
+_Split = tuple[Ints, list[pa.Array], int]
+
 
 def read_blocks(
     table: Table, parse: BlockParser[T], on_empty: Callable[[int], None] | None
 ) -> Iterator[Row | T]:
     """Do the work of `Table.blocks` for a delimited file."""
-    with table.source.bytes() as stream:
+    with table.source.bytes() as stream, ThreadPoolExecutor(1) as pool:
         text = _Text(table, open_text(stream, table.source.settings.file.encoding))
+        split = partial(_split, table=table, keep_empty=on_empty is not None)
+        ahead: tuple[str, Future[_Split | None]] | None = None
         try:
             while block := text.take():
                 found = None
-                if text.line >= table.start:
-                    found = _split(block, table, keep_empty=on_empty is not None)
+                if ahead and ahead[0] is block:
+                    found = ahead[1].result()
+                elif text.line >= table.start:
+                    found = split(block)
+                # Arrow lets go of the GIL, so it can split the next block while this one is cut.
+                if found and len(block) >= BLOCK_SIZE and (following := text.peek()):
+                    ahead = following, pool.submit(split, following)
                 if found and (parsed := parse(found[0] + text.line, found[1])) is not None:
                     text.line += found[2]
                     yield parsed
@@ -64,6 +75,11 @@ class _Text:
             return self._waiting.popleft()
         block, self._size = self._file.read(self._size), BLOCK_SIZE
         return block + self._file.readline(MAX_MESSAGE_BYTES + 1)
+
+    def peek(self) -> str:
+        """Return the block that `take` will."""
+        self._waiting.appendleft(block := self.take())
+        return block
 
     def divide(self, block: str) -> bool:
         """Put a block back in parts, and return False if it is too small for that."""
@@ -104,7 +120,7 @@ class _Text:
                 yield row
 
 
-def _split(block: str, table: Table, keep_empty: bool) -> tuple[Ints, list[pa.Array], int] | None:
+def _split(block: str, table: Table, keep_empty: bool) -> _Split | None:
     """Return each row's line from 0, the table's columns as text, and the number of lines.
 
     Returns None unless all rows are data or empty, and Arrow splits them as `read_rows` does.
