@@ -1,6 +1,6 @@
 """Measures how quickly CSV files are read: python -m benchmarks.files [PART ...] [--rows N]
 
-All but `elapsed` is in CPU time, and each ratio is to pandas.read_csv on the same file in the same run.
+All but `elapsed` is in CPU time. Each ratio is to pandas.read_csv on the same file in the same run.
 The part `send` uses the broker in KAFKA_BOOTSTRAP, or else starts Apache Kafka.
 """
 
