@@ -7,19 +7,23 @@ TEST_OPTIONS ?= -n 3 --dist loadfile --no-loadscope-reorder
 CHECK_OPTIONS ?= -n auto --maxprocesses 4 --dist loadfile -q
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 
-.PHONY: demo check test test-long lint bench clean
+.PHONY: demo check test test-long lint bytecode bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/seshapelets demo $(DEMO_OPTIONS)
 
-check: lint
+check: lint bytecode
 	$(PYTEST) -m "not server and not long" $(CHECK_OPTIONS)
 
-test: $(VENV)/.dev
+test: bytecode
 	$(PYTEST) -m "not long" $(TEST_OPTIONS)
 
-test-long: $(VENV)/.dev
+test-long: bytecode
 	$(PYTEST) -m long
+
+# The tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE each would compile the package.
+bytecode: $(VENV)/.dev
+	$(BIN)/python -m compileall -q seshapelets_stream
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

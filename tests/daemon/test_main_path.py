@@ -39,7 +39,7 @@ def agreement(assignments, classes, prefix):
 
 
 @pytest.mark.usefixtures("apache_kafka")
-@pytest.mark.parametrize("method", ["default", "paper"])
+@pytest.mark.parametrize("method", ["default", pytest.param("paper", marks=pytest.mark.long)])
 def test_windows_labels_poison_and_a_restart(plant, method):
     values, classes = real_data.load("gunpoint")
     worker = plant.start("--method", method)

@@ -54,6 +54,7 @@ def test_a_new_pattern_gets_a_group_from_few_windows_among_many(n_labels):
     assert f1_score(truth == 2, fitted.groups == 2) > 0.95
 
 
+@pytest.mark.long
 def test_a_pattern_that_touches_a_class_is_found_by_its_lack_of_labels():
     windows, truth = waves(np.random.default_rng(5), noise=0.45, sine=200, fast=200, square=150)
     assert fit(windows, first_labels(truth, 2, 2)).model.n_groups == 2
