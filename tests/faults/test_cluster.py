@@ -24,7 +24,13 @@ def relayed(tmp_path_factory):
 @pytest.mark.parametrize(
     ("client", "mode", "faults"),
     [
-        ("kafka-python", "--exactly-once", ("kill_with_outputs_unconfirmed", "kill_leader")),
+        # Not in CI, since it is flaky: after the kill, the test's own writes may get no answer.
+        pytest.param(
+            "kafka-python",
+            "--exactly-once",
+            ("kill_with_outputs_unconfirmed", "kill_leader"),
+            marks=pytest.mark.long,
+        ),
         pytest.param(
             "confluent",
             "--no-exactly-once",
