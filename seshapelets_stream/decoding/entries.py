@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from seshapelets_stream.decoding.field_paths import find
+from seshapelets_stream.decoding.field_paths import describe_fields, find
 from seshapelets_stream.decoding.quality import as_word
 from seshapelets_stream.decoding.settings import FieldSettings
-from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.documents import check_entries
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 
 # The objects in which an entry's fields are looked for: itself, and then those that enclose it. The
@@ -48,12 +48,11 @@ class EntryPath:
             walk.visit(document, steps, outer)
             if walk.entries or walk.left_out or walk.reached:
                 return walk.entries, walk.left_out
-        keys = zip(document if isinstance(document, dict) else (), range(8), strict=False)
-        names = ", ".join(short_repr(key) for key, _ in keys)
+        names = describe_fields(document if isinstance(document, dict) else {})
         raise InvalidMessage(
             MessageFault.NO_VALUES,
             f"the message has nothing at {short_repr(self._text)}; "
-            f"its fields are {names or 'none'}: see --each",
+            f"its fields are {names}: see --each",
         )
 
     def passes(self, scopes: Scopes, is_entry: bool = True) -> bool:
@@ -82,10 +81,7 @@ class _Walk:
     ) -> None:
         """Follow `steps` from `node`. `name` is the step that led to it, unless a wildcard did."""
         self._visited += 1
-        if self._visited > limits.MAX_ENTRIES:
-            raise InvalidMessage(
-                MessageFault.TOO_LARGE, f"the message has over {limits.MAX_ENTRIES} entries"
-            )
+        check_entries(self._visited)
         if not steps and self._path.by_place and isinstance(node, list):
             node = {str(place): each for place, each in enumerate(node)}
         runs_over = bool(steps) and _is_wildcard(steps[0])

@@ -66,12 +66,17 @@ def is_series(values: object) -> bool:
     return isinstance(values, list | np.ndarray)
 
 
+def describe_fields(document: Document) -> str:
+    """List a message's first few keys, for an error."""
+    return ", ".join(short_repr(key) for key, _ in zip(document, range(8), strict=False)) or "none"
+
+
 def missing_field_error(document: Document, path: str, flag: str) -> InvalidMessage:
     """Build the error for an absent field. It lists the message's keys, and names `flag`."""
-    names = ", ".join(short_repr(key) for key, _ in zip(document, range(8), strict=False))
+    names = describe_fields(document)
     return InvalidMessage(
         MessageFault.NO_VALUES,
-        f"the message has no {short_repr(path)}; its fields are {names or 'none'}: see {flag}",
+        f"the message has no {short_repr(path)}; its fields are {names}: see {flag}",
     )
 
 

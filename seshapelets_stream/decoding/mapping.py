@@ -31,7 +31,7 @@ from seshapelets_stream.decoding.presets import with_preset
 from seshapelets_stream.decoding.quality import Markers, Quality
 from seshapelets_stream.decoding.selection import Selection
 from seshapelets_stream.decoding.settings import CutSettings, FieldSettings, Format, split_names
-from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.documents import check_entries
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_key, read_microseconds, read_text
 from seshapelets_stream.messages.reading import Mapped, new_block, new_reading
@@ -124,10 +124,7 @@ class Mapping:
         outer: Scopes = ({"@key": read_key(record.key or None)},)
         is_list = isinstance(document, list) and document and isinstance(document[0], dict)
         listed: list[Any] = document if is_list else [document]  # type: ignore[assignment]
-        if len(listed) > limits.MAX_ENTRIES:
-            raise InvalidMessage(
-                MessageFault.TOO_LARGE, f"the message has over {limits.MAX_ENTRIES} entries"
-            )
+        check_entries(len(listed))
         found: Sequence[tuple[object, Scopes]]
         metrics = None
         if self._fields.each:

@@ -23,7 +23,7 @@ Preset = Literal["opcua", "sitewise", "thingsboard", "debezium"]
 _SAMPLE_TYPE = re.compile(r"(u?int(?:8|16|32)|float(?:32|64))(be)?")
 _CONDITION = re.compile(r"([^=!]+)(!?)=(.*)", re.DOTALL)
 # Intervals of silence that a grid fills, unless --max-gap is set; as many as end a stretch.
-_DEFAULT_GAP_INTERVALS = 10
+DEFAULT_GAP_INTERVALS = 10
 
 
 @dataclass(frozen=True)
@@ -218,14 +218,18 @@ class CutSettings:
             raise UserError("--fill needs --interval")
         if not {*self.fills.values()} <= {"linear", "hold"}:
             raise UserError("--fill takes linear or hold, or CHANNEL=linear or CHANNEL=hold")
-        if self.interval and self.window_size:
-            # Overlapping windows repeat each point.
-            share = min(1, (self.window_step or self.window_size) / self.window_size)
-            if not 1 <= self.gap_points <= (most := max(limits.MAX_FILLED_POINTS * share, 100)):
-                raise UserError(
-                    f"with this --interval, --max-gap must be from {self.interval:g} "
-                    f"to {int(most) * self.interval:g}"
-                )
+        if self.interval and not 1 <= self.gap_points <= self.max_gap_points:
+            raise UserError(
+                f"with this --interval, --max-gap must be from {self.interval:g} "
+                f"to {int(self.max_gap_points) * self.interval:g}"
+            )
+
+    @property
+    def max_gap_points(self) -> float:
+        """The limit on `gap_points`. It is lower where windows overlap, as points then repeat."""
+        assert self.window_size is not None
+        share = min(1, (self.window_step or self.window_size) / self.window_size)
+        return max(limits.MAX_FILLED_POINTS * share, 100)
 
     @property
     def fills(self) -> dict[str | None, str]:
@@ -242,7 +246,7 @@ class CutSettings:
     def gap_points(self) -> int:
         """The most intervals between two readings of a channel that a grid fills."""
         if self.max_gap is None:
-            return _DEFAULT_GAP_INTERVALS
+            return DEFAULT_GAP_INTERVALS
         return int(Fraction(str(self.max_gap)) * 10**6 / self.interval_us)
 
 

@@ -8,7 +8,7 @@ import json
 import msgspec
 
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
-from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from seshapelets_stream.messages.limits import MAX_ENTRIES, MAX_MESSAGE_BYTES, MAX_NESTING
 
 
 def check_size(data: bytes) -> None:
@@ -20,6 +20,12 @@ def check_size(data: bytes) -> None:
         )
     if not data or data.isspace():
         raise InvalidMessage(MessageFault.NO_VALUES, "the message is empty")
+
+
+def check_entries(count: int, kind: str = "entries") -> None:
+    """Raise InvalidMessage if `count` is more entries than a message may have."""
+    if count > MAX_ENTRIES:
+        raise InvalidMessage(MessageFault.TOO_LARGE, f"the message has over {MAX_ENTRIES} {kind}")
 
 
 def read_json(data: bytes) -> object:

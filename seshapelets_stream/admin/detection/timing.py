@@ -9,8 +9,8 @@ from statistics import median_low
 import numpy as np
 
 from seshapelets_stream.admin.detection.trial import DecodingTrial
-from seshapelets_stream.decoding.settings import CutSettings
-from seshapelets_stream.messages.limits import MAX_FILLED_POINTS, MAX_GAP_SHARE
+from seshapelets_stream.decoding.settings import DEFAULT_GAP_INTERVALS, CutSettings
+from seshapelets_stream.messages.limits import MAX_GAP_SHARE
 from seshapelets_stream.messages.reading import Block
 from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.windowing.sampling_interval import (
@@ -69,11 +69,10 @@ def with_grid(trial: DecodingTrial, rate: float | None = None) -> CutSettings:
     held = sorted(name for name, each in timings.items() if each.on_change)
     fill = ("hold",) if len(held) == len(timings) else tuple(f"{name}=hold" for name in held)
     silence = 2 * max(each.silence for each in timings.values())
-    share = min(1, (cut.window_step or cut.window_size) / cut.window_size)
-    most = max(MAX_FILLED_POINTS * share, 100) * interval * 0.99
+    most = cut.max_gap_points * interval * 0.99
     gap = min(next((tick for tick in _TICKS if tick >= silence), silence), most)
     gap = max(gap, cut.max_gap or 0)
-    is_default = gap <= LONG_GAP_RATIO * interval
+    is_default = gap <= DEFAULT_GAP_INTERVALS * interval
     return replace(cut, interval=interval, fill=fill, max_gap=None if is_default else gap)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from msgspec import Struct, field
 
 from seshapelets_stream.messages import limits
+from seshapelets_stream.messages.documents import check_entries
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault, short_repr
 from seshapelets_stream.messages.fields import read_text
 from seshapelets_stream.messages.record import Record
@@ -83,10 +84,7 @@ def read_sparkplug(record: Record) -> Message:
                 message.timestamp = value + 0
             elif number == 2:
                 message.metrics.append(_metric(value))
-                if len(message.metrics) > limits.MAX_ENTRIES:
-                    raise InvalidMessage(
-                        MessageFault.TOO_LARGE, f"the message has over {limits.MAX_ENTRIES} metrics"
-                    )
+                check_entries(len(message.metrics), "metrics")
             elif number == 4 and value == b"SPBV1.0_COMPRESSED":
                 raise InvalidMessage(MessageFault.UNREADABLE, "the payload is compressed")
     except InvalidMessage:
