@@ -60,7 +60,7 @@ def main() -> None:
         injector = ClusterInjector(*pair, Path(folder), [*FLAGS, *worker_flags])
         with injector.plant as plant:
             injector.add_worker()
-            with Ledger(plant, options.rate, 10_000_000, 10 * options.rate) as ledger:
+            with Ledger(plant, options.rate, 10_000_000, 30 * options.rate) as ledger:
                 ledger.start_machines()
                 delays = Delays(plant)
                 for number, fault in enumerate(islice(cycle(options.only), options.faults), 1):

@@ -23,7 +23,7 @@ import psutil
 
 from benchmarks.speed.rig import cpu_seconds
 from seshapelets_stream.daemon.input_factory import MAX_BATCH_RECORDS
-from seshapelets_stream.daemon.worker import GC_THRESHOLD
+from seshapelets_stream.daemon.tuning import GC_THRESHOLD
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.decoding.windows import WindowDecoder
 from seshapelets_stream.messages.record import PlainRecord

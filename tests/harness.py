@@ -11,17 +11,20 @@ import urllib.request
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import psutil
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import Cancelled, KafkaError, KafkaTimeoutError
 from prometheus_client.parser import text_string_to_metric_families
 
+from seshapelets_stream.broker.kafka_python.internals import net_client
 from tests.kafka_server import free_port
 
 COMMAND = [sys.executable, "-m", "seshapelets_stream"]
 TIMEOUT_S = 180
+# For every client of the tests, or one that starts beside a frozen broker may wait for it alone.
+CLIENT = {"kafka_client": partial(net_client, 2500)}
 
 
 @dataclass(frozen=True)
@@ -162,11 +165,11 @@ class Plant:
 
     @cached_property
     def admin(self):
-        return KafkaAdminClient(bootstrap_servers=self.address)
+        return KafkaAdminClient(bootstrap_servers=self.address, **CLIENT)
 
     def new_producer(self, **config):
         usual = {"linger_ms": 5, "batch_size": 2**17, "reconnect_backoff_max_ms": 500}
-        return KafkaProducer(bootstrap_servers=self.address, **usual | config)
+        return KafkaProducer(bootstrap_servers=self.address, **CLIENT | usual | config)
 
     def topic(self, role):
         return f"{self.name}.{role}"
@@ -226,6 +229,7 @@ class Plant:
             fetch_max_wait_ms=50,
             max_poll_records=5000,
             reconnect_backoff_max_ms=500,
+            **CLIENT,
         )
         partitions = eventually(lambda: consumer.partitions_for_topic(self.topic(role)))
         consumer.assign([TopicPartition(self.topic(role), each) for each in partitions])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kafka import KafkaAdminClient
 
-from tests.harness import answered, eventually
+from tests.harness import CLIENT, answered, eventually
 from tests.kafka_server import KafkaServer
 
 REPLICATED = {
@@ -75,9 +75,23 @@ class KafkaCluster:
 
         eventually(in_sync, "every replica to be in sync")
 
+    def describe_trouble(self):
+        """The partitions that lack a replica in sync, and the end of each node's log."""
+        lines = [
+            f"{topic['name']} {each}"
+            for topic in self._ask("describe_topics")
+            for each in topic["partitions"]
+            if len(each["isr_nodes"]) < len(each["replica_nodes"])
+        ]
+        for node in (self.controller, *self.brokers.values()):
+            lines.append(
+                f"--- {node.folder.name}\n{(node.folder / 'server.log').read_text()[-2000:]}"
+            )
+        return "\n".join(lines)
+
     def _ask(self, method, *arguments):
         def ask():
-            with closing(KafkaAdminClient(bootstrap_servers=self.address)) as admin:
+            with closing(KafkaAdminClient(bootstrap_servers=self.address, **CLIENT)) as admin:
                 return getattr(admin, method)(*arguments)
 
         return answered(ask)

@@ -14,6 +14,10 @@ HERE = Path(__file__).parent / "kafka"
 CACHE = Path(__file__).parents[1] / ".cache"
 # The config for a cluster that refuses topic configs as managed services do.
 MANAGED_SERVICE = {"create.topic.policy.class.name": "ManagedServicePolicy"}
+# The JVM's options. On one core the broker's collections take 20 to 50 ms, which a benchmark would
+# count as the daemon's latency, so there a large heap makes them rare.
+_QUICK_START = ("-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
+_STEADY = ("-Xms4g", "-Xmx4g", "-Xmn3g", "-XX:+UseSerialGC", "-XX:+AlwaysPreTouch")
 
 
 class NoKafka(Exception):
@@ -96,8 +100,7 @@ class KafkaServer:
         if MANAGED_SERVICE.items() <= (config or {}).items():
             classpath += f":{policy_classes()}"
         self._java = [
-            *("java", "-Xmx768m", "-XX:+UseSerialGC", "-cp", classpath),
-            *(["-XX:TieredStopAtLevel=1"] if quick_start else []),
+            *("java", "-cp", classpath, *(_QUICK_START if quick_start else _STEADY)),
             f"-Dlog4j2.configurationFile={HERE / 'log4j2.properties'}",
         ]
         urls = ",".join(f"{name}://127.0.0.1:{port}" for name, port in self.ports.items())

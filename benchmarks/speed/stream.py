@@ -23,6 +23,7 @@ Drain = Callable[[], Pace]
 BACKLOG = 120_000
 WIDE_BACKLOG = 8000
 ROUNDS = 5
+WARM_UP_ROUNDS = 4  # for each release, in which the broker's JIT compiler fills its core
 WARM_UP_MS = 1000  # of a round of latency, which starts from an idle worker
 MINIROCKET = "a MiniRocket service"
 RATE = "windows/s"
@@ -100,6 +101,8 @@ def latency(new_rig: NewRig, released: dict[str, str]) -> Iterator[Row]:
                 each.teach(worker)
             old = [pairs[1][1].process.pid]
             rate = np.median([old_rig.drain(old, BACKLOG // 3).rate for _ in range(3)]) / 2
+            for pair in pairs * WARM_UP_ROUNDS:
+                _p99(*pair, rate, refreshing=False)
             rounds = [
                 [[_p99(*pair, rate, refreshing) for pair in pairs] for refreshing in (False, True)]
                 for _ in range(ROUNDS)

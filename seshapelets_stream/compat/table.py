@@ -195,7 +195,7 @@ MOVES: dict[str, Move] = {
         },
     ),
     "daemon.vitals": Move("daemon.supervisor", {"Vitals": "Supervisor"}),
-    "daemon.warming": Move("daemon.worker"),
+    "daemon.warming": Move("daemon.tuning"),
     "demo.embedded": Move("demo.broker", {"SESSION_TIMEOUT": "SESSION_TIMEOUT_S"}),
     "demo.machine": Move("demo.pumps"),
     "demo.scripts": Move(

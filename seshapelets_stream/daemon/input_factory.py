@@ -33,7 +33,9 @@ class InputFactory:
     def __init__(self, connection: Connection, settings: InputSettings) -> None:
         self._connection, self._settings = connection, settings
         self._schemas = schemas_of(settings.format)
-        self._decode = WindowDecoder(settings.fields, settings.format.format, self._schemas)
+        self._decode = WindowDecoder(
+            settings.fields, settings.format.format, self._schemas, compiled=True
+        )
 
     @property
     def batch_size(self) -> int:

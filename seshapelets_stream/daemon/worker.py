@@ -1,6 +1,5 @@
-"""Builds one worker from its parts, runs and stops it, and warms the process up."""
+"""Builds one worker from its parts, and runs and stops it."""
 
-import gc
 import logging
 import threading
 import time
@@ -8,11 +7,9 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from functools import partial
-from importlib import import_module
 from itertools import islice
 from statistics import median
 
-import numpy as np
 from msgspec.structs import replace
 
 from seshapelets_stream.broker.factory import client_factory
@@ -44,6 +41,7 @@ from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
 from seshapelets_stream.daemon.training.loop import TrainerLoop
 from seshapelets_stream.daemon.training.refresh_process import RefreshProcess
 from seshapelets_stream.daemon.training.state_writer import StateWriter
+from seshapelets_stream.daemon.tuning import warm_up
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.engine.conditions.query import FleetSnapshot
 from seshapelets_stream.engine.conditions.settings import ConditionSettings
@@ -54,7 +52,6 @@ from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.engine.span_windows import span_size
 from seshapelets_stream.engine.trainer import Trainer
 from seshapelets_stream.errors import UserError
-from seshapelets_stream.messages.float_json import json_rows
 from seshapelets_stream.messages.span import Span
 from seshapelets_stream.messages.status import Status
 from seshapelets_stream.state.fleet import FleetReplica
@@ -100,7 +97,7 @@ class Worker:
         self.server = Server(http.http)
         self.supervisor = Supervisor(settings.drain_timeout)
         self.observer = Observer(
-            Sampler(engine.sample_size, None), WindowCache(engine.recent_windows)
+            Sampler(engine.sample_size, None, paced=True), WindowCache(engine.recent_windows)
         )
         self._metrics = Metrics(connection.name, self._samples)
         self._reporter = Reporter(self._metrics, connection.topics.windows)
@@ -377,23 +374,3 @@ class Worker:
             yield from fleet_samples(
                 fleet, self._consumer.partitions, self._conditions.sensor_series
             )
-
-
-# Net allocations between two collections of the youngest generation. A batch makes thousands of
-# short-lived objects. At Python's default they set off full collections, which walk every imported
-# library, and stall the loop while they do.
-GC_THRESHOLD = 50_000
-
-
-def warm_up(state: State) -> None:
-    """Load the kernels and slow imports ahead of the first batch, and tune garbage collection.
-
-    It takes seconds, so the worker runs it on a thread of its own. It affects the whole process.
-    """
-    gc.set_threshold(GC_THRESHOLD)
-    json_rows(np.zeros((1, 1)))
-    if state.serving:
-        model = state.serving.model
-        model.assess(np.zeros((1, model.n_channels, model.n_points)))  # loads the kernels
-    import_module("river.drift")  # takes over a second
-    gc.freeze()

@@ -38,12 +38,17 @@ class WindowDecoder:
     """
 
     def __init__(
-        self, fields: FieldSettings, format: Format = "auto", schemas: Schemas | None = None
+        self,
+        fields: FieldSettings,
+        format: Format = "auto",
+        schemas: Schemas | None = None,
+        compiled: bool = False,
     ) -> None:
+        """`compiled` is as for `FastWindowDecoder`."""
         self._paths, self._format, self._schemas = FieldPaths(fields), format, schemas
         self._mapping = Mapping(fields, format) if fields.is_mapped else None
         is_plain = format in ("auto", "json") and not self._mapping
-        self._fast = FastWindowDecoder(self._paths) if is_plain else None
+        self._fast = FastWindowDecoder(self._paths, compiled) if is_plain else None
 
     def __call__(self, records: Sequence[Record]) -> Decoded:
         """Split a batch into windows and invalid records, keeping the order of each."""

@@ -1,5 +1,7 @@
 """The fast path for windows: simdjson parses JSON arrays of numbers straight into NumPy.
 
+In a worker, `short_decimals.py` first takes the arrays that it can read sooner.
+
 It never rejects a record. Anything unusual or invalid is left to the general path in `windows.py`,
 and both paths must give the same window.
 """
@@ -8,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
+import msgspec
 import numpy as np
 import simdjson
 
@@ -22,11 +25,20 @@ from seshapelets_stream.method.arrays import Floats
 # Windows whose magnitudes are checked together: enough to spread the cost of the NumPy calls, and
 # few enough to stay in the CPU cache.
 _CHUNK_WINDOWS = 64
+_MAX_SPLIT_BYTES = limits.MAX_MESSAGE_BYTES  # in one chunk; splitting takes five times the memory
 _MAX_KEYS = 32  # top-level keys in a message; bounds the size of each entry in the cache of plans
+_ARRAYS, _parse_rest = (simdjson.Array, list), msgspec.json.Decoder().decode
 _FLOAT = np.dtype(np.float64)
 _DEFAULT_FIELDS = FieldSettings()
 # Any of these sends the record to the general path.
-_FALLBACK_ERRORS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
+_FALLBACK_ERRORS = (
+    ValueError,
+    msgspec.DecodeError,
+    TypeError,
+    RuntimeError,
+    KeyError,
+    AttributeError,
+)
 
 # A message's own keys for values, id, sensor and ts, with None for an absent one.
 _Plan = tuple[Any, Any, Any, Any]
@@ -39,27 +51,46 @@ class FastWindowDecoder:
     thread-safe, since each call has its own parser.
     """
 
-    def __init__(self, paths: FieldPaths) -> None:
-        self._paths = paths
+    def __init__(self, paths: FieldPaths, compiled: bool = False) -> None:
+        """`compiled` loads a kernel, which takes longer than a short-lived process would gain."""
+        self._paths, self._split = paths, None
+        if compiled:
+            from seshapelets_stream.decoding.short_decimals import split_arrays
+
+            self._split = split_arrays
         self._plan = lru_cache(maxsize=64)(self._new_plan)
 
     def read(self, records: Sequence[Record]) -> Iterator[Window | None]:
         """Yield each record's window, or None where the general path must decode it."""
         parse, window_of = simdjson.Parser().parse, self._window
         for start in range(0, len(records), _CHUNK_WINDOWS):
-            chunk = [window_of(each, parse) for each in records[start : start + _CHUNK_WINDOWS]]
-            arrays: list[Any] = [window.values for window in chunk if window is not None]
+            some = records[start : start + _CHUNK_WINDOWS]
+            messages = [each.value or b"" for each in some]
+            if self._split and sum(map(len, messages)) <= _MAX_SPLIT_BYTES:
+                splits = self._split(messages)
+            else:
+                splits = [None] * len(some)
+            chunk = [
+                window_of(each, split[1], _parse_rest, split[0])
+                if split
+                else window_of(each, data, parse)
+                for each, data, split in zip(some, messages, splits, strict=True)
+            ]
+            # No short decimal is too large.
+            arrays: list[Any] = [] if all(splits) else [each.values for each in chunk if each]
             if arrays and not _within_limit(np.frombuffer(b"".join(arrays))):
                 chunk = [each if each and _within_limit(each.values) else None for each in chunk]
             yield from chunk
 
-    def _window(self, record: Record, parse: Any) -> Window | None:
-        data = record.value
+    def _window(
+        self, record: Record, data: bytes, parse: Any, values: Floats | None = None
+    ) -> Window | None:
+        """Decode `data`. If its `values` have been taken out, it has an empty array for them."""
         if not data or len(data) > limits.MAX_MESSAGE_BYTES:
             return None
         try:
             document = parse(data)
-            if type(document) is simdjson.Array:
+            if type(document) in _ARRAYS:
                 array, given_id, sensor, ts = document, None, None, None
                 if self._paths.given != _DEFAULT_FIELDS:
                     return None
@@ -76,10 +107,13 @@ class FastWindowDecoder:
                     return None  # after a null, the general path tries the field's other names
             else:
                 return None
+            channels = UNNAMED
+            if values is not None:
+                if type(array) is not list:
+                    channels = _only_channel(array)
             # as_buffer would flatten nested arrays, so the message must hold no other array.
-            if type(array) is simdjson.Array and data.find(b"[", data.find(b"[") + 1) < 0:
-                values: Floats = np.ndarray((1, len(array)), _FLOAT, array.as_buffer(of_type="d"))
-                channels = UNNAMED
+            elif type(array) is simdjson.Array and data.find(b"[", data.find(b"[") + 1) < 0:
+                values = np.ndarray((1, len(array)), _FLOAT, array.as_buffer(of_type="d"))
             else:
                 values, channels = _read_channels(array, data)
             if (
@@ -127,6 +161,14 @@ def _read_channels(node: Any, data: bytes) -> tuple[Floats, Channels]:
     if "\0" in "".join(names):
         raise ValueError("simdjson would look the name up only as far as that character")
     return np.array([np.frombuffer(node[name].as_buffer(of_type="d")) for name in names]), names
+
+
+def _only_channel(node: Any) -> Channels:
+    """Return the name in an object with just one array. Raises for any other shape."""
+    [(name, array)] = node.items()
+    if type(array) is not list:
+        raise ValueError("not an array")
+    return (read_text(name, "channel name"),)
 
 
 def _within_limit(values: Floats) -> bool:

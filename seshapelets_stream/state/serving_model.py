@@ -46,6 +46,14 @@ class Predictions:
     def novel(self) -> Bools:
         return self.novelty > NOVELTY_THRESHOLD
 
+    @staticmethod
+    def joined(parts: Sequence["Predictions"]) -> "Predictions":
+        """Return the predictions of one model for several batches, put end to end."""
+        if len(parts) == 1:
+            return parts[0]
+        given = [name for name, column in vars(parts[0]).items() if column is not None]
+        return Predictions(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in given})
+
     def take(self, rows: Ints) -> "Predictions":
         """Return the predictions for these rows only."""
         given = {name: column for name, column in vars(self).items() if column is not None}

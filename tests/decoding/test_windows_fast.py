@@ -15,7 +15,7 @@ from seshapelets_stream.decoding.windows_fast import FastWindowDecoder
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.record import PlainRecord
 
-decode_windows = WindowDecoder(FieldSettings())
+decode_windows = WindowDecoder(FieldSettings(), compiled=True)
 
 EIGHT = "[1,2,3,4,5,6,7,8]"
 
@@ -23,7 +23,8 @@ numbers = st.one_of(st.floats(-1e6, 1e6), st.integers(-(2**63), 2**64 - 1))
 odd = st.one_of(
     st.none(), st.booleans(), st.floats(), st.integers(), st.text('a1[{"\\\0é\ud800', max_size=3)
 )
-plain_rows = st.lists(numbers, min_size=8, max_size=9)
+short_decimals = st.builds(round, st.floats(-1e6, 1e6), st.integers(0, 4))
+plain_rows = st.one_of(st.lists(each, min_size=8, max_size=9) for each in (numbers, short_decimals))
 rows = st.one_of(
     plain_rows, plain_rows, st.lists(st.one_of(numbers, odd, plain_rows), min_size=6, max_size=9)
 )
@@ -51,6 +52,7 @@ def fields(window):
     return window.id, window.sensor, window.ts, window.channels, array.shape, array.tobytes()
 
 
+@pytest.mark.parametrize("compiled", [False, True])
 @settings(max_examples=400)
 @given(messages(), st.sampled_from([FieldSettings(), FieldSettings(("data",), "unit")]))
 @example(f'{{"values": [{EIGHT}, {EIGHT}]}}', FieldSettings())
@@ -62,8 +64,14 @@ def fields(window):
 @example(f'{{"values": {EIGHT}, "id": "a\\u0000b"}}', FieldSettings())
 @example(f'{{"values": {EIGHT}, "id\\u0000": "a", "ID": "b"}}', FieldSettings())
 @example(f'{{"values": {EIGHT}, "a": ' + '{"a":' * 32 + "1" + "}" * 33, FieldSettings())
-def test_both_paths_give_the_same_window_or_error(text, given_fields):
-    decoder = WindowDecoder(given_fields)
+@example(f'{{"values": "{EIGHT}"}}', FieldSettings())
+@example(f'{{"values": {{"x": "{EIGHT}"}}}}', FieldSettings())
+@example(f'{{"values": {EIGHT}, "values": 1}}', FieldSettings())
+@example(f'{{"values": 1, "id": "{EIGHT}"}}', FieldSettings())
+@example(f'{{"values": {{"x": {EIGHT}, "y": 1}}}}', FieldSettings())
+@example(f"{EIGHT} 1", FieldSettings())
+def test_both_paths_give_the_same_window_or_error(compiled, text, given_fields):
+    decoder = WindowDecoder(given_fields, compiled=compiled)
     decoded = decoder([record(text)])
     try:
         expected = [fields(decoder.decode_general(record(text)))], []
@@ -82,8 +90,9 @@ def test_both_paths_give_the_same_window_or_error(text, given_fields):
         f'{{"values": {{"y": {EIGHT}, "x": {EIGHT}}}}}',
     ],
 )
-def test_the_usual_spellings_take_the_fast_path(text):
-    [window] = FastWindowDecoder(FieldPaths(FieldSettings())).read([record(text)])
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_usual_spellings_take_the_fast_path(text, compiled):
+    [window] = FastWindowDecoder(FieldPaths(FieldSettings()), compiled).read([record(text)])
     assert window.values[0].tolist() == json.loads(EIGHT)
 
 

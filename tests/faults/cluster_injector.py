@@ -10,6 +10,9 @@ from tests.kafka_cluster import KafkaCluster
 from tests.relay import Relay
 
 BROKER_FAULTS = ("kill_leader", "kill_coordinator", "freeze_broker", "restart_brokers_in_turn")
+# So that a busy machine does not fence a healthy broker, or drop its replicas. These are Kafka's
+# defaults, where the other tests' brokers have less.
+PATIENT = {"broker.session.timeout.ms": 9000, "replica.lag.time.max.ms": 30_000}
 
 
 class Relays:
@@ -35,7 +38,7 @@ def relayed_cluster(folder):
             id_: {"listeners": {"RELAYED": "PLAINTEXT"}, "advertised": {"RELAYED": relay.port}}
             for id_, relay in relays.items()
         }
-        cluster = parts.enter_context(KafkaCluster(folder, options=options))
+        cluster = parts.enter_context(KafkaCluster(folder, PATIENT, options))
         for id_, relay in relays.items():
             relay.target = cluster.brokers[id_].ports["RELAYED"]
         yield cluster, Relays(relays)
@@ -48,6 +51,18 @@ class ClusterInjector(Injector):
         super().__init__(*arguments)
         self._roles = cycle(("assignments", "windows", "state", "fleet", "control"))
         self._coordinators = cycle(("__consumer_offsets", "__transaction_state"))
+
+    def settle(self):
+        super().settle()
+        # On a busy machine a healthy replica may fall behind, and a fault would then stop writes.
+        self.server.until_in_sync()
+
+    def inject(self, fault):
+        try:
+            super().inject(fault)
+        except Exception:
+            print(self.server.describe_trouble())
+            raise
 
     def kill_leader(self):
         self._fail(self._next_leader(), lambda broker: broker.kill())

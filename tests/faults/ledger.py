@@ -31,7 +31,10 @@ class Ledger:
         self.sent = {}  # (partition, offset) to the window's id, or None for poison
         self.labels = {}  # the command's offset to the window's id
         self._machine_windows = None  # sent so far, once the machines run
-        self._producer = plant.new_producer(delivery_timeout_ms=600_000, max_block_ms=600_000)
+        # With the default request timeout, the feed itself would wait 30 s for a frozen broker.
+        self._producer = plant.new_producer(
+            delivery_timeout_ms=600_000, max_block_ms=600_000, request_timeout_ms=5000
+        )
         rng = np.random.default_rng(0)
         self._values = {
             kind: [json.dumps(signals.points(kind, rng).tolist()) for _ in range(1500)]

@@ -3,6 +3,7 @@
 import json
 import ssl
 import time
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,16 +12,24 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from seshapelets_stream.broker.errors import CONNECTION_ERRORS, Unreachable
 from seshapelets_stream.broker.interfaces import CONNECTION_TIMEOUT_MS, REQUEST_TIMEOUT_MS
-from seshapelets_stream.broker.kafka_python.internals import CONNECTION_FAILURES, raise_when_fenced
+from seshapelets_stream.broker.kafka_python.internals import (
+    CONNECTION_FAILURES,
+    net_client,
+    raise_when_fenced,
+)
 from seshapelets_stream.broker.oauth import token_source
 from seshapelets_stream.broker.settings import MAX_RESPONSE_BYTES, Connection
 from seshapelets_stream.errors import UserError
 
+_KNOWN = {
+    key for kind in (KafkaConsumer, KafkaProducer, KafkaAdminClient) for key in kind.DEFAULT_CONFIG
+}
 # Settings that --client-setting may not change, since the delivery guarantees rest on them.
 _RESERVED = {
     *("acks", "auto_offset_reset", "enable_auto_commit", "enable_idempotence", "group_id"),
     *("key_serializer", "value_serializer", "key_deserializer", "value_deserializer"),
     *("transactional_id", "delivery_timeout_ms", "retries", "partitioner", "bootstrap_servers"),
+    "kafka_client",
 }
 # The packages that kafka-python imports only in the middle of a login, by mechanism.
 _LOGIN_PACKAGES = {"AWS_MSK_IAM": "botocore", "GSSAPI": "gssapi"}
@@ -52,6 +61,7 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
     """
     _check_login_package(connection)
     wanted = _common_config(connection) | config | _user_config(connection)
+    assert wanted.keys() <= _KNOWN, "a setting that no client takes would be dropped in silence"
     # Readers have no group, and would refuse the id.
     wanted["group_instance_id"] = connection.group_instance_id if "group_id" in config else None
     started = time.monotonic()
@@ -111,8 +121,7 @@ def _common_config(connection: Connection) -> dict[str, Any]:
         "allow_auto_create_topics": False,
         "reconnect_backoff_max_ms": 1000,  # so that work resumes soon after an outage
         "request_timeout_ms": REQUEST_TIMEOUT_MS,
-        "socket_connection_setup_timeout_ms": CONNECTION_TIMEOUT_MS,
-        "socket_connection_setup_timeout_max_ms": 2 * CONNECTION_TIMEOUT_MS,
+        "kafka_client": partial(net_client, CONNECTION_TIMEOUT_MS),
         "metadata_max_age_ms": 10_000,  # so that added partitions are soon noticed
         "receive_message_max_bytes": MAX_RESPONSE_BYTES,
         "security_protocol": connection.security_protocol,
@@ -147,18 +156,13 @@ def _tls_context(connection: Connection) -> ssl.SSLContext:
 
 def _user_config(connection: Connection) -> dict[str, Any]:
     """Parse --client-setting. Raises UserError for a malformed, unknown or reserved one."""
-    known = {
-        key
-        for kind in (KafkaConsumer, KafkaProducer, KafkaAdminClient)
-        for key in kind.DEFAULT_CONFIG
-    }
     config = {}
     for pair in connection.client_setting:
         name, equals, text = pair.partition("=")
         key = name.strip().replace(".", "_")
         if not equals:
             raise UserError("--client-setting must be KEY=VALUE")
-        if key not in known:
+        if key not in _KNOWN:
             raise UserError(f"--client-setting: kafka-python has no setting {key!r}")
         if key in _RESERVED:
             raise UserError(f"--client-setting: {key} is the daemon's own to set")

@@ -5,8 +5,10 @@
 """
 
 from functools import lru_cache
+from typing import Any
 
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.net.compat import KafkaNetClient
 from kafka.partitioner.default import murmur2
 from kafka.structs import OffsetAndMetadata
 
@@ -23,6 +25,33 @@ CONNECTION_FAILURES = {
     "ECONNREFUSED": "the connection was refused; is Kafka running, and on that port?",
     "DNS": "the host name is unknown",
 }
+
+
+def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
+    """Return a `kafka_client` that gives up a connection to a broker that does not answer.
+
+    No client takes that timeout as a setting. Their bootstrap would also spend all of its time on
+    one frozen broker, though others are listed.
+    """
+    client = KafkaNetClient(
+        socket_connection_setup_timeout_ms=setup_timeout_ms,
+        socket_connection_setup_timeout_max_ms=2 * setup_timeout_ms,
+        **config,
+    )
+    manager = client._manager
+    connection, brokers = manager.get_connection, manager.cluster.bootstrap_brokers
+
+    def get_connection(node_id: object, timeout_ms: float | None = None, **options: Any) -> Any:
+        limit = manager.socket_connection_setup_timeout_ms(node_id)
+        return connection(
+            node_id, limit if timeout_ms is None else min(timeout_ms, limit), **options
+        )
+
+    def untried_first() -> Any:
+        return [each for each in brokers() if each.node_id not in manager._backoff] or brokers()
+
+    manager.get_connection, manager.cluster.bootstrap_brokers = get_connection, untried_first
+    return client
 
 
 def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:

@@ -88,7 +88,7 @@ class TopicReader:
             batches = self._consumer.poll(round(1000 * timeout), max_records)
         return [record for batch in batches.values() for record in batch]
 
-    def read_until(self, ends: Mapping[int, int]) -> Iterator[list[Record]]:
+    def read_until(self, ends: Mapping[int, int], max_records: int = 500) -> Iterator[list[Record]]:
         """Yield each poll's records until every partition has reached its offset in `ends`.
 
         It goes by the consumer's position, since a topic may end in a hole or a transaction marker.
@@ -96,7 +96,7 @@ class TopicReader:
         """
         empty_polls = 0
         while any(self.position(partition) < end for partition, end in ends.items()):
-            records = self.poll(0.2)
+            records = self.poll(0.2, max_records)
             empty_polls = 0 if records else empty_polls + 1
             if empty_polls > _MAX_EMPTY_POLLS:
                 raise Unreachable(f"Kafka stopped answering while {self.topic} was read")
@@ -158,7 +158,8 @@ class TopicReader:
         # The embedded broker's end offset is that of its last batch's first record, plus one. So
         # this reads from before the end, and goes on for as long as records come.
         self.seek({partition: min(offset, end - 1)})
-        for records in chain(self.read_until({partition: end}), iter(lambda: self.poll(0.2), [])):
+        first = self.read_until({partition: end}, 1)  # the client parses only what it returns
+        for records in chain(first, iter(lambda: self.poll(0.2), [])):
             for record in records:
                 if record.offset >= offset:
                     return record

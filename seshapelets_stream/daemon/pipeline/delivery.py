@@ -70,6 +70,8 @@ class Delivery(Protocol):
     the wait. They raise UserError if no retry can help. The poll thread calls the rest.
     """
 
+    is_transactional: bool  # whether a `Write` needs its `group_metadata`
+
     def deliver(self, write: Write, on_wait: Callable[[], None]) -> None:
         """Produce the outputs, and wait until Kafka has stored them. May raise Undelivered."""
 
@@ -100,6 +102,8 @@ class AtLeastOnce:
     A crash between the two repeats the outputs. With `new_producer`, a failure replaces the
     producer, which drops what it still holds. `on_wait` is called before a commit that blocks.
     """
+
+    is_transactional = False
 
     def __init__(
         self,
@@ -169,6 +173,8 @@ class ExactlyOnce:
     `timeout` is the transaction timeout in seconds, after which the broker aborts one. After a
     failure, `recover` replaces the producer. `on_wait` is called while a transaction is awaited.
     """
+
+    is_transactional = True
 
     def __init__(
         self,

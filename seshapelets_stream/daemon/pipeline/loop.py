@@ -23,6 +23,7 @@ from seshapelets_stream.daemon.pipeline.stall import Stall
 from seshapelets_stream.daemon.pipeline.window_source import InputSource
 from seshapelets_stream.daemon.state_store import StateStore
 from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
+from seshapelets_stream.daemon.tuning import fit_collections_to
 from seshapelets_stream.decoding.windows import Decoded
 from seshapelets_stream.engine.serving.channel_hold import ChannelHold
 from seshapelets_stream.engine.serving.cold_start import ColdStartHold
@@ -172,10 +173,11 @@ class Pipeline:
         self.stall.moved_on()
         if (early := self._poll_ended_at + _MIN_CYCLE_S - time.monotonic()) > 0:
             time.sleep(early)
-        busy = self._held or self._in_flight or not self._committed
+        busy = self._held or self._in_flight or self._observer.waiting or not self._committed
         polled, _ = self._poll(_BUSY_POLL_TIMEOUT_S if busy else _POLL_TIMEOUT_S)
         if self._consumer.away:
             return
+        fit_collections_to(len(polled))
         if not self._held:
             state = self._store.state
         started = time.monotonic()
@@ -221,7 +223,8 @@ class Pipeline:
             write.last[stage.fleet_topic] = batch.conditions.fleet
             write.ordered = frozenset((stage.conditions_topic, stage.fleet_topic))
         if records or batch.conditions.fleet:
-            write.group_metadata = self._consumer.group_metadata()
+            if io.delivery.is_transactional:
+                write.group_metadata = self._consumer.group_metadata()
             self._in_flight.put(sent, write, starts)
             self.stall.sent()
 
@@ -231,8 +234,9 @@ class Pipeline:
         self._committed = self._io.delivery.commit(offsets)
         for state, batch, records, started in delivered:
             if records:
-                self._observer.observe(state, batch, records)
+                self._observer.add(state, batch, records)
                 self._reporter.batch(batch, time.monotonic() - started)
+        self._observer.flush()
         if delivered and not self._failed:
             self.stall.delivered(more=bool(self._in_flight))
 
@@ -242,6 +246,7 @@ class Pipeline:
         while self._in_flight and not self._in_flight.failure and time.monotonic() < deadline:
             self._collect(0.1)
         self._collect()
+        self._observer.flush(everything=True)
         self._committed = self._io.delivery.commit({}, wait=True)
 
     def _poll(self, timeout: float) -> tuple[Sequence[Record], RebalanceEvents]:

@@ -1,7 +1,9 @@
 """Passes each delivered window to the observer once, however often the loop reads it."""
 
+import math
 import time
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +14,15 @@ from seshapelets_stream.engine.serving.length_warning import LengthWarning
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.state.entries import Changes
+from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
+
+# These two apply once the stream is faster than the sampler's rate. Batches are then observed
+# together, since each observation has a fixed cost. More at once would hold up the next batch.
+_OBSERVE_INTERVAL_S = 0.05
+# Between two writes to the sample. Every worker reads each back and checks the log, at some cost.
+_WRITE_INTERVAL_S = 1.0
 
 
 class BatchObserver:
@@ -22,33 +32,60 @@ class BatchObserver:
         self._observer, self._store = observer, store
         self._observed: dict[int, int] = {}  # by partition, the first offset not yet observed
         self._length_warning = LengthWarning()
+        self._state = State()  # that of the batches in `waiting`
+        self.waiting: list[tuple[Sequence[Window], Predictions]] = []
+        self._changes: Changes = {}
+        self._observed_at = self._written_at = -math.inf
 
     def on_rebalance(self, events: RebalanceEvents) -> None:
         resumed = {partition: offset for partition, _, offset in events.expired}
         self._observed = {} if events.new_topic else self._observed | resumed
 
-    def observe(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
-        """Pass a delivered batch to the observer, and write what it adds to the state.
+    def add(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
+        """Take a delivered batch. Call `flush` after it.
 
         Held windows are read a second time once there is a model, and are not sampled again.
         """
-        observer, now = self._observer, time.time()
-        windows, predictions = batch.windows, batch.predictions
+        if state.serving is not self._state.serving:
+            self._observe_waiting()
+        self._state, windows, predictions = state, batch.windows, batch.predictions
         if predictions is not None:
-            observer.count(windows, predictions)
-            if predictions.points is not None:
-                self._length_warning.check(state, predictions.points, time.monotonic())
-            if not all(map(self._is_new, windows)):
+            if all(map(self._is_new, windows)):
+                self.waiting.append((windows, predictions))
+            else:
+                self._observe_waiting()
+                self._count(windows, predictions)
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
-                windows, predictions = [windows[row] for row in rows], predictions.take(rows)
-        changes = observer.observe(state, windows, predictions, now)
-        unassigned = [window for window in batch.unassigned if self._is_new(window)]
-        changes |= observer.observe(state, unassigned, None, now)
+                self._observe([windows[row] for row in rows], predictions.take(rows))
+        self._observe([window for window in batch.unassigned if self._is_new(window)], None)
         ends = batch.offsets if batch.records is records else next_offsets(records)
         for partition, offset in ends.items():
             self._observed[partition] = max(offset, self._observed.get(partition, 0))
-        if changes:
+
+    def flush(self, everything: bool = False) -> None:
+        """Observe the waiting batches, and write what they add to the state, if that is due."""
+        now, paced = time.monotonic(), self._observer.sampler.at_its_rate and not everything
+        if self.waiting and (not paced or now - self._observed_at >= _OBSERVE_INTERVAL_S):
+            self._observed_at = now
+            self._observe_waiting()
+        if self._changes and (not paced or now - self._written_at >= _WRITE_INTERVAL_S):
+            changes, self._changes, self._written_at = self._changes, {}, now
             self._store.write_unfenced(changes)
+
+    def _observe_waiting(self) -> None:
+        if self.waiting:
+            (windows, predictions), self.waiting = zip(*self.waiting, strict=True), []
+            joined = list(chain.from_iterable(windows)), Predictions.joined(predictions)
+            self._count(*joined)
+            self._observe(*joined)
+
+    def _count(self, windows: Sequence[Window], predictions: Predictions) -> None:
+        self._observer.count(windows, predictions)
+        if predictions.points is not None:
+            self._length_warning.check(self._state, predictions.points, time.monotonic())
+
+    def _observe(self, windows: Sequence[Window], predictions: Predictions | None) -> None:
+        self._changes |= self._observer.observe(self._state, windows, predictions, time.time())
 
     def _is_new(self, window: Window) -> bool:
         source = window.source

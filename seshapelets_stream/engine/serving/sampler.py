@@ -42,6 +42,10 @@ TURNOVER_S = 100.0
 # a new fault is sampled even among thousands of sensors.
 MAX_DEBT = MAX_RESERVED_SLOTS
 
+# Slots that a worker on a fast stream assigns in one call. All of them at once, after a change of
+# model, would hold up its windows for some 40 ms.
+SLOTS_AT_ONCE = 200
+
 
 class Sampler:
     """One worker's part of the reservoir sampling: picks windows, and the slots that they replace.
@@ -51,7 +55,12 @@ class Sampler:
     write wins. Not thread-safe.
     """
 
-    def __init__(self, size: int, seed: int | None, least_chance: float = MIN_CHANCE) -> None:
+    def __init__(
+        self, size: int, seed: int | None, least_chance: float = MIN_CHANCE, paced: bool = False
+    ) -> None:
+        """With `paced`, a new model assigns the slots over several calls on a fast stream."""
+        self._paced = paced
+        self._stale: set[int] = set()  # slots whose stratum is yet to be found
         self.share = 1.0  # the share of the stream that this worker sees; scales its refill rate
         self._size, self._least_chance = size, least_chance
         self._rng = np.random.default_rng(seed)
@@ -62,9 +71,14 @@ class Sampler:
         self._tokens, self._filled_at = float(BURST * size), np.inf
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored)
+        vars(self).update({"_paced": False, "_stale": set()} | stored)
         if "_slots" not in stored:  # from release 15b80f5; the next offer fills them
             self._slots, self._sample, self._serving = Slots(stored["_capacity"]), {}, None
+
+    @property
+    def at_its_rate(self) -> bool:
+        """Whether the stream has used up the token bucket, so that windows are admitted slowly."""
+        return self._tokens < 1
 
     def offer(
         self, state: State, windows: Sequence[Window], predictions: Predictions | None, now: float
@@ -73,7 +87,7 @@ class Sampler:
 
         `predictions` are the serving model's, or None if it has not assigned these windows.
         """
-        if state.sample is not self._sample or state.serving is not self._serving:
+        if self._stale or state.sample is not self._sample or state.serving is not self._serving:
             self._sync_slots(state)
         slots = self._slots
         self._seen = max(self._seen, len(state.sample)) + len(windows)
@@ -151,11 +165,13 @@ class Sampler:
     def _sync_slots(self, state: State) -> None:
         """Take in the slots that changed, or all of them if the serving model did."""
         serving, known, slots = state.serving, self._sample.get, self._slots
-        changed = {
-            slot: each
+        due = [
+            slot
             for slot, each in state.sample.items()
-            if serving is not self._serving or known(slot) is not each
-        }
+            if serving is not self._serving or known(slot) is not each or slot in self._stale
+        ]
+        count = SLOTS_AT_ONCE if self._paced and self.at_its_rate else len(due)
+        changed, self._stale = {slot: state.sample[slot] for slot in due[:count]}, set(due[count:])
         strata = {}
         if serving and (read := [s for s, e in changed.items() if serving.accepts(e.window)]):
             predictions = serving.predict([changed[slot].window for slot in read])

@@ -5,6 +5,9 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
 
@@ -31,8 +34,9 @@ class WindowCache:
         self._size = size
         self._lock = threading.Lock()
         self._whole: deque[_Batch] = deque()  # the newest batches, with their values
-        # Older batches, reduced to each window's id and position.
-        self._thinned: deque[list[tuple[str, RecordPosition]]] = deque()
+        # Older batches, as rows of a window's id and position. In arrays, since the garbage
+        # collector would walk lists of them, and stall the poll loop for a tenth of a second.
+        self._thinned: deque[NDArray[np.object_]] = deque()
         self._count = self._values = 0  # windows in both queues; values in `_whole`
         self._wanted: frozenset[str] = frozenset()  # the ids passed to `watch`
         self._caught: dict[str, Window] = {}  # windows with those ids, safe from eviction
@@ -67,7 +71,8 @@ class WindowCache:
         """Return the positions in Kafka of those ids whose values have been evicted."""
         with self._lock:
             batches = list(self._thinned)
-        return {id_: source for batch in batches for id_, source in batch if id_ in ids}
+        rows = (zip(*np.transpose(batch).tolist(), strict=True) for batch in batches if len(batch))
+        return {id_: source for batch in rows for id_, source in batch if id_ in ids}
 
     def watch(self, ids: frozenset[str]) -> dict[str, Window]:
         """Return the windows seen so far with these ids, and retain any that arrive later.
@@ -86,7 +91,10 @@ class WindowCache:
         while self._values > MAX_CACHED_VALUES:
             batch = self._whole.popleft()
             self._values -= batch.values
-            self._thinned.append([(each.id, each.source) for each in batch.windows if each.source])
+            kept = [
+                field for each in batch.windows if each.source for field in (each.id, each.source)
+            ]
+            self._thinned.append(np.fromiter(kept, object, len(kept)).reshape(-1, 2))
             self._count -= len(batch.windows) - len(self._thinned[-1])
         while self._thinned and self._count - len(self._thinned[0]) >= self._size:
             self._count -= len(self._thinned.popleft())
