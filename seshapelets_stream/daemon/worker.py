@@ -164,6 +164,8 @@ class Worker:
         self._store = store
         store.open_for_writing()
         self._log_restored(store.state)
+        warming = threading.Thread(target=warm_up, args=(store.state,), daemon=True)
+        warming.start()
 
         limit = min(outputs.assignments.limit, outputs.dead_letters.limit)
         limit = min(limit, self._start_fleet(parts) or limit)
@@ -171,6 +173,9 @@ class Worker:
         probe = self._probe = lag_probe.LagProbe(
             parts.enter_context(TopicReader(connection, topics.windows)), lambda: watch.answered_at
         )
+        # Or this worker would take partitions from a working group, and keep them waiting.
+        while store.state.serving and warming.is_alive():
+            warming.join(_SIGNAL_CHECK_S)
         new_consumer = partial(self._clients.consumer, connection, self._settings.session_timeout)
         consumer = parts.enter_context(closing(GroupMember(new_consumer, watch)))
         delivery = parts.enter_context(closing(self._delivery(consumer, limit)))
@@ -206,7 +211,6 @@ class Worker:
             self._partitions_of,
         )
 
-        threading.Thread(target=warm_up, args=(store.state,), daemon=True).start()
         supervisor.spawn("state", store.follow)
         supervisor.spawn(
             "trainer",

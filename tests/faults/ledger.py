@@ -17,7 +17,7 @@ from tests.harness import eventually, read_to_end
 FLAGS = ("--sample-size", 300, "--n-clusters", len(KINDS))
 POISON_EVERY = 97
 MACHINE_EVERY = 4  # windows, after which one of the machines sends one too
-TICK = 0.05
+BURST = 10  # windows sent at once
 
 
 class Ledger:
@@ -78,7 +78,7 @@ class Ledger:
     def _feed(self):
         started, first = time.monotonic(), 0
         try:
-            while first < self._most and not self._stop.wait(TICK):
+            while first < self._most and not self._stop.wait(BURST / self._rate):
                 due = round(self._rate * (time.monotonic() - started))
                 end = min(due, first + round(self._rate), self._most)
                 self._send(range(first, end))

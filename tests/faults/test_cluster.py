@@ -24,7 +24,7 @@ def relayed(tmp_path_factory):
 @pytest.mark.parametrize(
     ("client", "mode", "faults"),
     [
-        ("kafka-python", "--exactly-once", ("kill_leader",)),
+        ("kafka-python", "--exactly-once", ("kill_with_outputs_unconfirmed", "kill_leader")),
         pytest.param(
             "confluent",
             "--no-exactly-once",
@@ -38,7 +38,7 @@ def test_the_workers_go_on_without_one_broker(relayed, tmp_path, client, mode, f
     injector = ClusterInjector(*relayed, tmp_path, flags)
     with injector.plant as plant:
         injector.add_worker()
-        with Ledger(plant, rate=200, most=100_000, label_every=6000) as ledger:
+        with Ledger(plant, rate=200, most=100_000, label_every=2000) as ledger:
             ledger.start_machines()
             for fault in faults:
                 injector.inject(fault)
