@@ -72,7 +72,7 @@ def distinct(columns: Sequence[pa.Array], read: Callable[..., T]) -> Coded[T]:
     codes: Ints | None = None
     rows: list[tuple[str, ...]] = []
     for column in columns:
-        encoded = column.dictionary_encode(null_encoding="encode")
+        encoded = pc.dictionary_encode(column, null_encoding="encode")  # unless it is already
         cells, own = as_text(encoded.dictionary), to_numpy(encoded.indices).astype(np.int64)
         if codes is None:
             codes, rows = own, [(cell,) for cell in cells]
@@ -92,6 +92,18 @@ def cast(column: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return None
 
 
+def as_numbers(cells: pa.Array, parser: NumberParser) -> pa.Array:
+    """Return text as float64 if `read_numbers` gives the same for that, and otherwise as it is."""
+    numbers = _finite_numbers(cells) if parser.mark == "." else None
+    return cells if numbers is None else numbers
+
+
+def _finite_numbers(cells: pa.Array) -> pa.Array | None:
+    """Return text as float64, unless a cell is not finite: Arrow reads more words as NaN."""
+    numbers = cast(cells, pa.float64())
+    return numbers if numbers is not None and np.isfinite(to_numpy(numbers)).all() else None
+
+
 def read_numbers(column: pa.Array, parser: NumberParser) -> Floats | None:
     """Return `parser.one` of each cell, or None while the decimal mark is not known.
 
@@ -106,10 +118,8 @@ def read_numbers(column: pa.Array, parser: NumberParser) -> Floats | None:
     plain = column
     if parser.mark == ",":  # a point then separates thousands, and must not pass for plain
         plain = pc.replace_substring(pc.replace_substring(column, ".", "_"), ",", ".")
-    # Arrow reads more words as NaN than Python does.
-    whole = cast(plain, pa.float64())
-    if whole is not None and np.isfinite(numbers := to_numpy(whole)).all():
-        return parser.without_markers(numbers)
+    if (whole := _finite_numbers(plain)) is not None:
+        return parser.without_markers(to_numpy(whole))
     plain = pc.ascii_trim_whitespace(plain)
     is_plain = pc.match_substring_regex(plain, _PLAIN_NUMBER)
     numbers, mask = np.empty(len(column)), to_numpy(is_plain)

@@ -9,7 +9,6 @@ import io
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -20,36 +19,50 @@ from pyarrow import csv as arrow_csv
 from seshapelets_stream.files.encoding import check_lines, open_text
 from seshapelets_stream.files.tables.arrow_cells import Mask, to_numpy
 from seshapelets_stream.files.tables.dialect import Row, read_rows
-from seshapelets_stream.files.tables.table import BlockParser, T, Table
+from seshapelets_stream.files.tables.table import BlockParser, Converters, T, Table
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.method.arrays import Ints
 
 # Characters. A larger block spreads the work for each sensor over more rows, but takes more memory.
 BLOCK_SIZE = 2**22
 MIN_BLOCK_SIZE = 2**13  # characters; fewer are read as quickly row by row
+_BLOCKS_AHEAD = 2  # each on a thread; splitting takes about twice as long as the rest
 _PARTS = 8  # that a block is split into
 
 _Split = tuple[Ints, list[pa.Array], int]
 
 
 def read_blocks(
-    table: Table, parse: BlockParser[T], on_empty: Callable[[int], None] | None
+    table: Table,
+    parse: BlockParser[T],
+    on_empty: Callable[[int], None] | None,
+    converters: Converters,
 ) -> Iterator[Row | T]:
     """Do the work of `Table.blocks` for a delimited file."""
-    with table.source.bytes() as stream, ThreadPoolExecutor(1) as pool:
+
+    def split(block: str) -> _Split | None:
+        if found := _split(block, table, keep_empty=on_empty is not None):
+            for column, convert in converters.items():
+                found[1][column] = convert(found[1][column])
+        return found
+
+    with table.source.bytes() as stream, ThreadPoolExecutor(_BLOCKS_AHEAD) as pool:
         text = _Text(table, open_text(stream, table.source.settings.file.encoding))
-        split = partial(_split, table=table, keep_empty=on_empty is not None)
-        ahead: tuple[str, Future[_Split | None]] | None = None
+        # By `id`, as hashing a block takes long. Each entry keeps its block, so no id is reused.
+        ahead: dict[int, tuple[str, Future[_Split | None]]] = {}
         try:
             while block := text.take():
                 found = None
-                if ahead and ahead[0] is block:
-                    found = ahead[1].result()
+                if id(block) in ahead:
+                    found = ahead.pop(id(block))[1].result()
                 elif text.line >= table.start:
                     found = split(block)
-                # Arrow lets go of the GIL, so it can split the next block while this one is cut.
-                if found and len(block) >= BLOCK_SIZE and (following := text.peek()):
-                    ahead = following, pool.submit(split, following)
+                # Arrow lets go of the GIL, so it can split the next blocks while this one is cut.
+                if found and len(block) >= BLOCK_SIZE:
+                    ahead = {
+                        id(each): ahead.get(id(each)) or (each, pool.submit(split, each))
+                        for each in text.peek(_BLOCKS_AHEAD)
+                    }
                 if found and (parsed := parse(found[0] + text.line, found[1])) is not None:
                     text.line += found[2]
                     yield parsed
@@ -76,10 +89,11 @@ class _Text:
         block, self._size = self._file.read(self._size), BLOCK_SIZE
         return block + self._file.readline(MAX_MESSAGE_BYTES + 1)
 
-    def peek(self) -> str:
-        """Return the block that `take` will."""
-        self._waiting.appendleft(block := self.take())
-        return block
+    def peek(self, count: int) -> list[str]:
+        """Return up to `count` of the blocks that `take` will."""
+        blocks = list(islice(iter(self.take, ""), count))
+        self._waiting.extendleft(reversed(blocks))
+        return blocks
 
     def divide(self, block: str) -> bool:
         """Put a block back in parts, and return False if it is too small for that."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 from seshapelets_stream.files.source import FileSource
 from seshapelets_stream.files.tables.arrow_cells import as_text, decoded
 from seshapelets_stream.files.tables.dialect import Row
-from seshapelets_stream.files.tables.table import BlockParser, T, Table
+from seshapelets_stream.files.tables.table import BlockParser, Converters, T, Table
 from seshapelets_stream.method.arrays import Ints
 
 _SAMPLE_ROWS = 300  # as many as a text file's columns are guessed from
@@ -45,7 +45,10 @@ class ArrowTable(Table):
             yield from _text_rows(lines, columns)
 
     def blocks(
-        self, parse: BlockParser[T], on_empty: Callable[[int], None] | None = None
+        self,
+        parse: BlockParser[T],
+        on_empty: Callable[[int], None] | None = None,
+        converters: Converters | None = None,
     ) -> Iterator[Row | T]:
         """Yield what `parse` makes of each batch, or the rows of a part that it declines."""
         for lines, columns in self._numbered(with_progress=True):

@@ -38,9 +38,10 @@ def read_times(columns: Sequence[pa.Array], dates: DateParser) -> Ints | None:
     if len(columns) > 1:
         parts = [pc.ascii_trim_whitespace(each.cast(pa.string())) for each in columns]
         cells = pc.binary_join_element_wise(*parts, " ")
-    if pa.types.is_timestamp(cells.type):
-        return _from_timestamps(cells)
-    for convert in (_from_iso, _from_numbers, _by_hour) if is_text(cells) else (_from_numbers,):
+    stamps = as_timestamps(cells) if is_text(cells) else cells
+    if pa.types.is_timestamp(stamps.type):
+        return _from_timestamps(stamps)
+    for convert in (_from_numbers, _by_hour) if is_text(cells) else (_from_numbers,):
         if (times := convert(cells, dates)) is not None:
             return times
     return _by_run(cells, dates)
@@ -55,17 +56,18 @@ def _from_timestamps(cells: pa.Array) -> Ints | None:
     return counts * factor if within else None
 
 
-def _from_iso(cells: pa.Array, dates: DateParser) -> Ints | None:
+def as_timestamps(cells: pa.Array) -> pa.Array:
+    """Return text as timestamps if all of it is ISO 8601, and otherwise as it is."""
     for unit, zone in (("us", None), ("us", "UTC"), ("ns", None), ("ns", "UTC")):
         if cast(cells[:1], kind := pa.timestamp(unit, zone)) is None:
             continue
         if unit == "ns":  # older versions of Arrow overflow in silence
             least, most = pc.min_max(cells).as_py().values()
             if least < "1700" or most > "2262":
-                return None
+                return cells
         if (stamps := cast(cells, kind)) is not None:
-            return _from_timestamps(stamps)
-    return None
+            return stamps
+    return cells
 
 
 def _from_numbers(cells: pa.Array, dates: DateParser) -> Ints | None:

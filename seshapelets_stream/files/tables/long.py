@@ -32,7 +32,8 @@ def _entries(layout: LongLayout) -> Iterator[FileReading | ReadingColumns]:
     if table.by_column:
         from seshapelets_stream.files.tables.long_columns import ColumnReader
 
-        items = table.blocks(ColumnReader(reader).read, on_empty)
+        columns = ColumnReader(reader)
+        items = table.blocks(columns.read, on_empty, columns.converters())
     else:
         items = table.rows(on_empty=on_empty)
     for item in items:

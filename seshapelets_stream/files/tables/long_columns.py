@@ -1,6 +1,9 @@
 """Turns a block of a long table's rows into readings by column. It needs pyarrow."""
 
+from collections import Counter
+from collections.abc import Callable
 from copy import copy
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,10 +11,18 @@ import pyarrow.compute as pc
 
 from seshapelets_stream.files.columns import Coded, FileReading, ReadingColumns
 from seshapelets_stream.files.numbers import label_of
-from seshapelets_stream.files.tables.arrow_cells import Mask, distinct, is_text, read_numbers
-from seshapelets_stream.files.tables.arrow_times import read_times
+from seshapelets_stream.files.tables.arrow_cells import (
+    Mask,
+    as_numbers,
+    decoded,
+    distinct,
+    is_text,
+    read_numbers,
+)
+from seshapelets_stream.files.tables.arrow_times import as_timestamps, read_times
 from seshapelets_stream.files.tables.long_layout import Signal
 from seshapelets_stream.files.tables.long_rows import UNTIMED_STEP_US, RowReader, is_summary
+from seshapelets_stream.files.tables.table import Converters
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading, new_reading
@@ -26,6 +37,19 @@ class ColumnReader:
 
     def __init__(self, rows: RowReader) -> None:
         self._rows, self._layout = rows, rows.layout
+
+    def converters(self) -> Converters:
+        """Return the conversions that can run ahead, for the columns that have only one use."""
+        rows, layout = self._rows, self._layout
+        uses = [(at, partial(as_numbers, parser=rows.numbers)) for at in layout.channels.values()]
+        coded = (*rows.name_columns, layout.label, layout.quality, *layout.filter.columns)
+        counts = Counter([*layout.channels.values(), *layout.times.columns, *coded])
+        found: dict[int, Callable[[pa.Array], pa.Array]] = dict(uses)
+        # The first column must stay text, to be searched for a summary.
+        found |= {at: pc.dictionary_encode for at in coded if at}
+        if len(layout.times.columns) == 1:
+            found[layout.times.columns[0]] = as_timestamps
+        return {at: convert for at, convert in found.items() if counts[at] == 1}
 
     def read(
         self, lines: Ints, columns: list[pa.Array]
@@ -131,4 +155,5 @@ class ColumnReader:
 
 def _kept(mask: Mask, lines: Ints, columns: list[pa.Array]) -> tuple[Ints, list[pa.Array]]:
     chosen = pa.array(mask)
-    return lines[mask], [column.filter(chosen) for column in columns]
+    # Decoded, or a dictionary would keep values that no row has any more.
+    return lines[mask], [decoded(column.filter(chosen)) for column in columns]

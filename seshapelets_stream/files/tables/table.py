@@ -1,7 +1,7 @@
 """Works out a delimited table's structure: its header, first data row and column types."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache, cached_property
 from importlib.util import find_spec
 from itertools import islice
@@ -31,6 +31,9 @@ T = TypeVar("T")
 # Takes the line numbers of some rows, and their columns as Arrow arrays. If any of the rows is not
 # plain, it returns None and changes nothing.
 BlockParser = Callable[[Ints, list[Any]], T | None]
+# By column, a function that may give a block's cells another type that its parser takes. It runs
+# ahead on another thread, so it must change nothing.
+Converters = Mapping[int, Callable[[Any], Any]]
 
 MIN_BYTES_BY_COLUMN = 2**19  # a smaller file is read in less time than it takes to import pyarrow
 _LARGE_BYTES = 10**7  # takes several seconds by row
@@ -105,7 +108,10 @@ class Table:
         return installed
 
     def blocks(
-        self, parse: BlockParser[T], on_empty: Callable[[int], None] | None = None
+        self,
+        parse: BlockParser[T],
+        on_empty: Callable[[int], None] | None = None,
+        converters: Converters | None = None,
     ) -> Iterator[Row | T]:
         """Yield what `parse` makes of each block of rows, or the rows of a block that it declines.
 
@@ -113,7 +119,7 @@ class Table:
         """
         from seshapelets_stream.files.tables.arrow_csv import read_blocks
 
-        return read_blocks(self, parse, on_empty)
+        return read_blocks(self, parse, on_empty, converters or {})
 
     def cells(self, column: int) -> list[str]:
         """Return a column's cells in the sampled rows, without the missing ones."""
