@@ -2,17 +2,20 @@
 
 import ast
 import inspect
-from contextlib import closing
+import socket
+from contextlib import ExitStack, closing
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import kafka
 import pytest
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.structs import OffsetAndMetadata
 
 from seshapelets_stream import broker as package
 from seshapelets_stream.broker.errors import Unreachable
+from seshapelets_stream.broker.interfaces import CONNECTION_TIMEOUT_MS
 from seshapelets_stream.broker.kafka_python import internals
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
@@ -66,6 +69,20 @@ def test_the_log_messages_that_say_why_a_connection_failed():
     with pytest.raises(Unreachable) as failure:
         connect(KafkaConsumer, Connection(f"127.0.0.1:{free_port()}", connect_timeout=1))
     assert "the connection was refused" in str(failure.value), CHANGED
+
+
+@pytest.mark.parametrize("kind", [KafkaConsumer, KafkaProducer, KafkaAdminClient])
+def test_a_client_connects_though_most_listed_brokers_are_frozen(broker, kind):
+    with ExitStack() as parts:
+        frozen = [parts.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(9)]
+        listed = [*(f"127.0.0.1:{each.getsockname()[1]}" for each in frozen), broker.address]
+        connection = Connection(",".join(listed), connect_timeout=60)
+        connect(kind, connection, kafka_client=partial(internals.net_client, 200)).close()
+
+
+def test_the_connection_timeout_reaches_the_client(broker):
+    with closing(connect(KafkaConsumer, Connection(broker.address))) as consumer:
+        assert consumer._manager.socket_connection_setup_timeout_ms(1) == CONNECTION_TIMEOUT_MS
 
 
 def test_no_other_module_reaches_into_a_client():

@@ -5,7 +5,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from seshapelets_stream.engine.serving.sampler import BURST, MAX_DEBT, TURNOVER_S, Sampler
+from seshapelets_stream.engine.serving.sampler import (
+    BURST,
+    MAX_DEBT,
+    SLOTS_AT_ONCE,
+    TURNOVER_S,
+    Sampler,
+)
 from seshapelets_stream.messages.events import Drift, RefreshFailed
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.state.state import State
@@ -94,3 +100,15 @@ def test_an_idle_channel_that_the_windows_lack_is_reported():
     stream.tick(insist=True)
     [failure] = stream.told(RefreshFailed)
     assert failure.reason == "--idle-channel is 'amps', but the windows have the channels 'x', 'y'"
+
+
+def test_a_paced_sampler_assigns_its_slots_over_several_calls_with_the_same_result():
+    stream = Stream().taught("wave", "spike", count=600)
+    state, window = stream.state, stream.make(1, "wave")
+    paced, plain = Sampler(400, 0, paced=True), Sampler(400, 0)
+    paced._tokens = plain._tokens = -3 * MAX_DEBT  # so that they admit nothing
+    plain.offer(state, window, None, 0)
+    paced.offer(state, window, None, 0)
+    assert len(paced._slots.held) == SLOTS_AT_ONCE < len(plain._slots.held)
+    paced.offer(state, window, None, 0)
+    assert paced._slots.held == plain._slots.held
