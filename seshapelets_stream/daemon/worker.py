@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from seshapelets_stream.broker.factory import client_factory
 from seshapelets_stream.broker.group_member import GroupMember
 from seshapelets_stream.broker.interfaces import Consumer
+from seshapelets_stream.broker.kafka_python.group_size import count_members
 from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.kafka_python.topic_watch import TopicWatch
@@ -221,6 +222,7 @@ class Worker:
         if self._fleet:
             supervisor.spawn("fleet", self._fleet.follow, drains=True)
         supervisor.spawn("probe", self._probe_once, pause=lag_probe.INTERVAL_S)
+        supervisor.spawn("members", lambda: self._count_members(pipeline), pause=1.0)
         supervisor.spawn("metadata", watch.fetch_topic_id, pause=lag_probe.INTERVAL_S)
         return pipeline
 
@@ -275,6 +277,10 @@ class Worker:
             lambda now: Trainer(self._engine, find, now),
             self._reporter.training,
         )
+
+    def _count_members(self, pipeline: Pipeline) -> None:
+        stall = pipeline.stall
+        stall.n_members = count_members(self.connection) if stall.is_long else 0
 
     def _probe_once(self) -> None:
         """Probe Kafka, update this worker's share of the sample, and log a newly stuck loop."""

@@ -139,6 +139,23 @@ def test_a_stalled_worker_holds_up_no_rebalance_or_command_and_gives_way(
         assert len(ids) == 150 or mode == "--no-exactly-once"
 
 
+@pytest.mark.long
+def test_a_stalled_worker_gives_its_only_partition_to_a_standby(relayed, tmp_path):
+    server, relay = relayed
+    with Plant(server.address, tmp_path, workers_address=relay.address) as plant:
+        flags = "--exactly-once", "--partitions", 1
+        stalled = plant.start(*flags, "--client-setting", "client_id=trainer")
+        plant.send("windows", signals.messages(30))
+        eventually(lambda: plant.committed() == 30)
+        standby = plant.start(*flags)
+        stalled.until(partitions=[0])
+        with relay.holding(b"trainer", b'"confidence"'):
+            plant.send("windows", signals.messages(30, first=30))
+            standby.until(partitions=[0], trainer=True)
+            eventually(lambda: plant.committed() == 60)
+        assert len(plant.assignments(60)) == 60
+
+
 def test_a_stop_tries_a_failed_transaction_again_until_the_drain_timeout(relayed, tmp_path):
     server, relay = relayed
     with Plant(server.address, tmp_path, workers_address=relay.address) as plant:

@@ -18,13 +18,20 @@ AWAY_S = 30.0
 class Stall:
     """Since when outputs have gone unconfirmed, and since when the loop has been paused.
 
-    The poll thread calls it. Others may read `outputs_since`.
+    The poll thread calls it. Others may read `outputs_since` and `is_long`, and set `n_members`.
     """
 
     def __init__(self) -> None:
         self.outputs_since: float | None = None  # includes the retries
         self._paused_since: float | None = None
         self._return_at = 0.0
+        self.n_members = 0  # of the group, while the stall `is_long`; otherwise 0
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the worker may soon have to leave, so that `n_members` is needed."""
+        since = self.outputs_since or self._paused_since
+        return since is not None and time.monotonic() - since > LEAVE_AFTER_S
 
     def sent(self) -> None:
         self.outputs_since = self.outputs_since or time.monotonic()
@@ -40,12 +47,12 @@ class Stall:
         self._paused_since = None
 
     def should_leave(self, owned: Collection[int], n_partitions: int, up_since: float) -> bool:
-        """Whether to leave the group. A worker that has every partition has nobody to leave to.
+        """Whether to leave the group, which needs another worker that has partitions or stands by.
 
         Only the time since `up_since`, from which Kafka has been reachable, counts.
         """
         now, grace = time.monotonic(), TRAINER_GRACE_S if 0 in owned else 0.0
-        if not 0 < len(owned) < n_partitions:
+        if not (owned and (len(owned) < n_partitions or self.n_members > 1)):
             return False
         if self.outputs_since:
             return now - max(self.outputs_since, up_since) > LEAVE_AFTER_S + grace

@@ -144,3 +144,11 @@ def test_when_a_stalled_worker_leaves(monkeypatch, owned, seconds, up_for, leave
     stall = Stall()
     stall.outputs_since = 1000 - seconds
     assert stall.should_leave(owned, 3, 1000 - up_for) == leaves
+
+
+@pytest.mark.parametrize(("n_members", "leaves"), [(0, False), (1, False), (2, True)])
+def test_a_worker_with_every_partition_leaves_only_to_a_standby(n_members, leaves):
+    stall = Stall()
+    stall.outputs_since, stall.n_members = stall_module.time.monotonic() - 99, n_members
+    assert stall.is_long
+    assert stall.should_leave({0}, 1, stall.outputs_since) == leaves
