@@ -1,10 +1,13 @@
 import os
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
+from seshapelets_stream.decoding.short_decimals import split_arrays
 from seshapelets_stream.demo.broker import embedded_broker
 from seshapelets_stream.engine.refresh.fit import warm_up
+from seshapelets_stream.messages.float_json import json_rows
 from tests.harness import Broker, Plant
 from tests.kafka_server import KafkaServer, NoKafka
 
@@ -28,6 +31,8 @@ def pytest_sessionstart(session):
     """Compile the kernels once, and not in every worker that the first tests start."""
     if not hasattr(session.config, "workerinput"):
         warm_up()
+        split_arrays([])
+        json_rows(np.zeros((1, 1)))
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects by the marks
