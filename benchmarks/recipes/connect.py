@@ -26,12 +26,12 @@ CASES = {
     "no-schemas": (ROWS | NO_SCHEMAS, {"decimal_scale": 2}),
     "no-schemas-numeric": (ROWS | NO_SCHEMAS | NUMERIC, {}),
     "text-with-schemas": (JSON, {}),
+    "text-with-no-schemas": (NO_SCHEMAS, {}),
     "text-as-string": ({"value.converter": f"{PACKAGE}.storage.StringConverter"}, {}),
 }
 # The same, and the words of the dead letters' reason.
 REFUSED = {
     "base64-with-no-scale": (ROWS | NO_SCHEMAS, "must be a number"),
-    "text-with-no-schemas": (NO_SCHEMAS, "has no 'flow'"),
 }
 
 

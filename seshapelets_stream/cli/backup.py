@@ -31,7 +31,8 @@ def export(
 @with_settings(connection="Kafka")
 def import_(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="From `export`, or from SEShapelets.save.")
+        Path,
+        typer.Argument(metavar="FILE", help="From `export`, `cluster --save` or SEShapelets.save."),
     ],
     connection: Connection,
     channels: Annotated[
