@@ -54,6 +54,16 @@ def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
     return client
 
 
+def drop_fetched(consumer: KafkaConsumer) -> None:
+    """Drop the records that have been fetched but not yet returned.
+
+    A seek keeps them if they begin at its offset, though the log may have been replaced since.
+    """
+    fetcher = consumer._fetcher
+    fetcher._completed_fetches.clear()
+    fetcher._next_partition_records = None
+
+
 def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:
     """Wait for a group join in one call, which `poll` cannot do without also waiting for records.
 

@@ -8,6 +8,7 @@ from kafka import KafkaConsumer, TopicPartition
 
 from seshapelets_stream.broker.errors import Unreachable, translated
 from seshapelets_stream.broker.kafka_python.config import connect
+from seshapelets_stream.broker.kafka_python.internals import drop_fetched
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.record_mark import RecordMark
@@ -81,6 +82,7 @@ class TopicReader:
         self._consumer.assign([TopicPartition(self.topic, partition) for partition in offsets])
         for partition, offset in offsets.items():
             self._consumer.seek(TopicPartition(self.topic, partition), offset)
+        drop_fetched(self._consumer)
 
     def poll(self, timeout: float, max_records: int = 500) -> list[Record]:
         """Return the next records, waiting up to `timeout` seconds for some."""
