@@ -21,7 +21,8 @@ from seshapelets_stream.broker.oauth import token_source
 from seshapelets_stream.broker.settings import MAX_RESPONSE_BYTES, Connection
 from seshapelets_stream.errors import UserError
 
-_KNOWN = {
+_SETUP_TIMEOUT = "socket_connection_setup_timeout_ms"  # no client takes it; `net_client` does
+_KNOWN = {_SETUP_TIMEOUT} | {
     key for kind in (KafkaConsumer, KafkaProducer, KafkaAdminClient) for key in kind.DEFAULT_CONFIG
 }
 # Settings that --client-setting may not change, since the delivery guarantees rest on them.
@@ -62,6 +63,7 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
     _check_login_package(connection)
     wanted = _common_config(connection) | config | _user_config(connection)
     assert wanted.keys() <= _KNOWN, "a setting that no client takes would be dropped in silence"
+    wanted["kafka_client"] = partial(net_client, wanted[_SETUP_TIMEOUT])
     # Readers have no group, and would refuse the id.
     wanted["group_instance_id"] = connection.group_instance_id if "group_id" in config else None
     started = time.monotonic()
@@ -121,7 +123,7 @@ def _common_config(connection: Connection) -> dict[str, Any]:
         "allow_auto_create_topics": False,
         "reconnect_backoff_max_ms": 1000,  # so that work resumes soon after an outage
         "request_timeout_ms": REQUEST_TIMEOUT_MS,
-        "kafka_client": partial(net_client, CONNECTION_TIMEOUT_MS),
+        _SETUP_TIMEOUT: CONNECTION_TIMEOUT_MS,
         "metadata_max_age_ms": 10_000,  # so that added partitions are soon noticed
         "receive_message_max_bytes": MAX_RESPONSE_BYTES,
         "security_protocol": connection.security_protocol,
@@ -166,7 +168,10 @@ def _user_config(connection: Connection) -> dict[str, Any]:
             raise UserError(f"--client-setting: kafka-python has no setting {key!r}")
         if key in _RESERVED:
             raise UserError(f"--client-setting: {key} is the daemon's own to set")
-        config[key] = text if "password" in key or "username" in key else _literal(text)
+        value: Any = text if "password" in key or "username" in key else _literal(text)
+        if key == _SETUP_TIMEOUT and not (type(value) is int and value > 0):
+            raise UserError(f"--client-setting: {key} must be a positive whole number")
+        config[key] = value
     return config
 
 

@@ -4,13 +4,11 @@ import math
 import threading
 import time
 from collections.abc import Sequence
-from functools import partial
 
 from kafka import KafkaAdminClient
 
 from seshapelets_stream.broker.errors import Unreachable, translated
 from seshapelets_stream.broker.kafka_python.config import connect
-from seshapelets_stream.broker.kafka_python.internals import net_client
 from seshapelets_stream.broker.settings import Connection
 
 # Short, so that a frozen broker costs one request and the next goes to another.
@@ -29,7 +27,7 @@ class TopicWatch:
             KafkaAdminClient,
             connection,
             request_timeout_ms=_REQUEST_TIMEOUT_MS,
-            kafka_client=partial(net_client, _REQUEST_TIMEOUT_MS),
+            socket_connection_setup_timeout_ms=_REQUEST_TIMEOUT_MS,
         )
         self.topic_id = ""  # stays so if the broker reports none
         self.answered_at = -math.inf  # on the monotonic clock
