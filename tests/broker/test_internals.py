@@ -4,7 +4,6 @@ import ast
 import inspect
 import socket
 from contextlib import ExitStack, closing
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -77,7 +76,7 @@ def test_a_client_connects_though_most_listed_brokers_are_frozen(broker, kind):
         frozen = [parts.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(9)]
         listed = [*(f"127.0.0.1:{each.getsockname()[1]}" for each in frozen), broker.address]
         connection = Connection(",".join(listed), connect_timeout=60)
-        connect(kind, connection, kafka_client=partial(internals.net_client, 200)).close()
+        connect(kind, connection, socket_connection_setup_timeout_ms=200).close()
 
 
 def test_the_connection_timeout_reaches_the_client(broker):

@@ -33,6 +33,8 @@ class TopicWatch:
         self.answered_at = -math.inf  # on the monotonic clock
         # Since when each topic has been missing, or has had a partition with no leader.
         self.unavailable: dict[str, float] = {}
+        self.changed_at = -math.inf  # when a partition's leader or replicas in sync last changed
+        self._replicas: set[tuple[object, ...]] = set()
 
     def fetch_topic_id(self) -> str:
         """Fetch the metadata of all the topics, and return the first one's id."""
@@ -47,6 +49,13 @@ class TopicWatch:
                 for name, topic in found.items()
                 if min((each["leader_id"] for each in topic["partitions"]), default=-1) < 0
             }
+            replicas = {
+                (name, each["partition_index"], each["leader_id"], *sorted(each["isr_nodes"]))
+                for name, topic in found.items()
+                for each in topic["partitions"]
+            }
+            if replicas != self._replicas:
+                self._replicas, self.changed_at = replicas, now
             topic = found[self._topics[0]]
             if topic["partitions"] and (topic_id := str(topic.get("topic_id") or "")).strip("0-"):
                 self.topic_id = topic_id

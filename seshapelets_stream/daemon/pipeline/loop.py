@@ -66,6 +66,7 @@ class PipelineIO:
     batch_size: int  # the most records in one poll
     conditions: ConditionStage | None = None  # None if they are off
     n_partitions: Callable[[], int] = int  # of the windows topic; 0 if that is not known
+    failover_at: Callable[[], float] = float  # the monotonic time of the brokers' last change
 
 
 class _Sent(NamedTuple):
@@ -234,7 +235,7 @@ class Pipeline:
         self._committed = self._io.delivery.commit(offsets)
         for state, batch, records, started in delivered:
             if records:
-                self._observer.add(state, batch, records)
+                self._observer.add(state, batch, records, started)
                 self._reporter.batch(batch, time.monotonic() - started)
         self._observer.flush()
         if delivered and not self._failed:
@@ -296,7 +297,9 @@ class Pipeline:
 
     def _leave_if_stalled(self) -> None:
         """Leave the group if other workers may do better, and then raise _Moved."""
-        owned, up_since = self._consumer.partitions, self._supervisor.broker_up_since
+        # A failover stalls every worker, and leaving would only add two rebalances to it.
+        up_since = max(self._supervisor.broker_up_since, self._io.failover_at())
+        owned = self._consumer.partitions
         stopping = self._supervisor.stopping.is_set()
         if not stopping and self.stall.should_leave(owned, self._io.n_partitions(), up_since):
             log.warning("This worker is stalled, and leaves its partitions to the others for now")

@@ -35,14 +35,16 @@ class BatchObserver:
         self._state = State()  # that of the batches in `waiting`
         self.waiting: list[tuple[Sequence[Window], Predictions]] = []
         self._changes: Changes = {}
-        self._observed_at = self._written_at = -math.inf
+        self._observed_at = self._written_at = self._reset_at = -math.inf
 
     def on_rebalance(self, events: RebalanceEvents) -> None:
         resumed = {partition: offset for partition, _, offset in events.expired}
         self._observed = {} if events.new_topic else self._observed | resumed
+        if resumed or events.new_topic:
+            self._reset_at = time.monotonic()
 
-    def add(self, state: State, batch: Batch, records: Sequence[Record]) -> None:
-        """Take a delivered batch. Call `flush` after it.
+    def add(self, state: State, batch: Batch, records: Sequence[Record], polled_at: float) -> None:
+        """Take a delivered batch, polled at that monotonic time. Call `flush` after it.
 
         Held windows are read a second time once there is a model, and are not sampled again.
         """
@@ -58,6 +60,8 @@ class BatchObserver:
                 rows = np.flatnonzero([self._is_new(window) for window in windows])
                 self._observe([windows[row] for row in rows], predictions.take(rows))
         self._observe([window for window in batch.unassigned if self._is_new(window)], None)
+        if polled_at < self._reset_at:
+            return  # its offsets may be of a log that has been replaced
         ends = batch.offsets if batch.records is records else next_offsets(records)
         for partition, offset in ends.items():
             self._observed[partition] = max(offset, self._observed.get(partition, 0))

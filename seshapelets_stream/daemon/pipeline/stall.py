@@ -49,7 +49,7 @@ class Stall:
     def should_leave(self, owned: Collection[int], n_partitions: int, up_since: float) -> bool:
         """Whether to leave the group, which needs another worker that has partitions or stands by.
 
-        Only the time since `up_since`, from which Kafka has been reachable, counts.
+        Only the time since `up_since`, from which Kafka has been up with no failover, counts.
         """
         now, grace = time.monotonic(), TRAINER_GRACE_S if 0 in owned else 0.0
         if not (owned and (len(owned) < n_partitions or self.n_members > 1)):

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.daemon.pipeline import observation
 from seshapelets_stream.daemon.pipeline.batch import assign_batch
 from seshapelets_stream.decoding.windows import Decoded
@@ -33,11 +34,13 @@ def loop(state, monkeypatch):
     store = SimpleNamespace(write_unfenced=lambda changes: own.writes.append(own.now))
     own.batches = observation.BatchObserver(own.observer, store)
 
-    def deliver(windows):
+    def deliver(windows, age=0):
         for start in range(0, len(windows), SIZE):
             some = windows[start : start + SIZE]
             records = [PlainRecord(0, each.source.offset, 0, None, b"") for each in some]
-            own.batches.add(state, assign_batch(records, Decoded(some), state.serving), records)
+            own.batches.add(
+                state, assign_batch(records, Decoded(some), state.serving), records, own.now - age
+            )
             own.batches.flush()
             own.now += STEP_S
 
@@ -61,3 +64,10 @@ def test_a_fast_stream_is_written_once_a_second_and_cached_once(loop):
     assert sum(loop.observed) == loop.observer.counts.total() == len(windows) + 3 * SIZE
     assert max(loop.observed) >= 5 * SIZE
     assert 1 <= sum(2 <= each < 5 for each in loop.writes) <= 3
+
+
+def test_a_batch_in_flight_at_a_truncation_does_not_hide_the_new_log(loop):
+    loop.batches.on_rebalance(RebalanceEvents(expired=[(0, 100, 0)]))
+    loop.deliver(signals.windows(SIZE, first=90), age=1)
+    loop.deliver(new := signals.windows(SIZE))
+    assert loop.observer.recents.windows()[SIZE:] == new
