@@ -175,7 +175,9 @@ def decoding(address: str, folder: Path) -> None:
     messages = signals.messages(2000, n_points=256)
     bodies = [json.dumps(each | {"ts": START}, separators=(",", ":")) for each in messages]
     records = [PlainRecord(0, n, 0, None, body.encode()) for n, body in enumerate(bodies)]
+    worker_decode = WindowDecoder(FieldSettings(), compiled=True)
     ways: dict[str, Callable[[], object]] = {
+        "short decimals, in a worker": lambda: worker_decode(records),
         "usual JSON": lambda: decode_windows(records),
         "the general path": lambda: [decode_windows.decode_general(each) for each in records],
     }
