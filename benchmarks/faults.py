@@ -75,6 +75,8 @@ def main() -> None:
                     print(number, fault, f"{delay:.1f} s, {sizes[-1]:.0f} MB", flush=True)
             print(ledger.audit(exactly_once="--exactly-once" in worker_flags))
             print({fault: round(delay, 1) for fault, delay in longest.items()})
+            replaced = sum(each.log.count("Nothing is fetched") for each in plant.workers)
+            print(f"{replaced} consumers were replaced since they had stopped fetching")
             assert max(longest.values()) <= MAX_DELAY_S, "a stall was too long"
             while plant.workers:  # so that their logs are printed only after a failure
                 plant.workers.pop().kill()

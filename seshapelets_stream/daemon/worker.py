@@ -195,6 +195,7 @@ class Worker:
         io = PipelineIO(
             *(consumer, source, delivery, topics, max_payload, batch_size, stage),
             n_partitions=lambda: len(probe.ends),
+            ends=probe.fresh_ends,
             failover_at=lambda: watch.changed_at,
         )
         pipeline = Pipeline(io, store, self.observer, self._reporter, supervisor)

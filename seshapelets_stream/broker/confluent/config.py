@@ -95,7 +95,8 @@ def _common_config(connection: Connection) -> dict[str, Any]:
         "client_id": "seshapelets",
         "allow_auto_create_topics": False,
         "reconnect_backoff_max_ms": 1000,  # so that work resumes soon after an outage
-        "topic_metadata_refresh_interval_ms": 10_000,  # so that added partitions are soon noticed
+        # So that added partitions, and the successor of a dead leader, are soon noticed.
+        "topic_metadata_refresh_interval_ms": 5000,
         "socket_timeout_ms": REQUEST_TIMEOUT_MS,
         "socket_connection_setup_timeout_ms": 2 * CONNECTION_TIMEOUT_MS,
         "socket_nagle_disable": True,

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Sequence
+from functools import partial
 
 from kafka import KafkaAdminClient
 
@@ -13,6 +14,8 @@ from seshapelets_stream.broker.settings import Connection
 
 # Short, so that a frozen broker costs one request and the next goes to another.
 _REQUEST_TIMEOUT_MS = 1500
+# With no answer. A client that knows only brokers that have stopped does not bootstrap again.
+_RECONNECT_AFTER_S = 15.0
 
 
 class TopicWatch:
@@ -23,12 +26,14 @@ class TopicWatch:
 
     def __init__(self, connection: Connection, topics: Sequence[str]) -> None:
         self._topics, self._lock = list(topics), threading.Lock()
-        self._client = connect(
+        self._connect = partial(
+            connect,
             KafkaAdminClient,
             connection,
             request_timeout_ms=_REQUEST_TIMEOUT_MS,
             socket_connection_setup_timeout_ms=_REQUEST_TIMEOUT_MS,
         )
+        self._client, self._connected_at = self._connect(), time.monotonic()
         self.topic_id = ""  # stays so if the broker reports none
         self.answered_at = -math.inf  # on the monotonic clock
         # Since when each topic has been missing, or has had a partition with no leader.
@@ -41,6 +46,10 @@ class TopicWatch:
         if not self._lock.acquire(timeout=2 * _REQUEST_TIMEOUT_MS / 1000):
             raise Unreachable("Kafka has not answered an earlier request yet")
         try:
+            if time.monotonic() - max(self.answered_at, self._connected_at) > _RECONNECT_AFTER_S:
+                self._connected_at = time.monotonic()
+                self._client, old = self._connect(), self._client
+                old.close()
             with translated("Describe", self._topics[0]):
                 found = {each["name"]: each for each in self._client.describe_topics(self._topics)}
             self.answered_at = now = time.monotonic()

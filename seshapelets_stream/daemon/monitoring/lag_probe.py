@@ -42,6 +42,10 @@ class LagProbe:
         answered_at = max(self._answered_at, self._other_answer_at())
         return time.monotonic() - answered_at < _MAX_SILENCE_S
 
+    def fresh_ends(self) -> Mapping[int, int]:
+        """Return the end offsets, or none unless every partition's leader has just given its."""
+        return self.ends if time.monotonic() - self._answered_at < 3 * INTERVAL_S else {}
+
     def lag(self, positions: Mapping[int, int]) -> dict[int, int]:
         """Return each partition's lag in records, from its position to its last known end."""
         return {

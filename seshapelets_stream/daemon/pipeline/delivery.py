@@ -42,6 +42,11 @@ class Write:
     group_metadata: object | None = None  # the consumer's, when the last batch was polled
     ordered: frozenset[str] = frozenset()  # topics where a late repeat would undo a newer record
 
+    @property
+    def repeatable(self) -> dict[str, list[ProducerRecord]]:
+        """The outputs that may be written again at any time."""
+        return {k: each for k, each in self.outputs.items() if each and k not in self.ordered}
+
     def extend(self, later: "Write") -> None:
         for own, more in ((self.outputs, later.outputs), (self.last, later.last)):
             for topic, records in more.items():
@@ -135,8 +140,7 @@ class AtLeastOnce:
             raise Undelivered(error) from None
 
     def probe(self, write: Write, on_wait: Callable[[], None]) -> None:
-        repeatable = {k: each for k, each in write.outputs.items() if k not in write.ordered}
-        self.deliver(Write(repeatable), on_wait)
+        self.deliver(Write(write.repeatable), on_wait)
 
     def recover(self) -> None:
         if self._producer is None and self._new_producer:

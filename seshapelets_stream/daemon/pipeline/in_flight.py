@@ -24,7 +24,7 @@ class _Entry(Generic[T]):
 
 @dataclass(frozen=True)
 class Failure:
-    """A write that failed, and why."""
+    """A write that failed, with those that waited behind it, and why."""
 
     error: Undelivered
     write: Write
@@ -144,6 +144,9 @@ class InFlight(Generic[T]):
             # First, since a new producer ends the old one's transaction, one way or the other.
             self._recover()
             with self._changed:
+                # With the later ones, which are dropped too: a probe may need their outputs.
+                for each in self._entries[self._n_delivered + len(entries) :]:
+                    write.extend(each.write)
                 self._failed = Failure(error, write)
                 self._changed.notify_all()
         else:

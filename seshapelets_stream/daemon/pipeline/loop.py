@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from seshapelets_stream.daemon.conditions.stage import ConditionStage
 from seshapelets_stream.daemon.monitoring.reporter import Reporter
 from seshapelets_stream.daemon.pipeline.batch import Batch, assign_batch, hold_batch
 from seshapelets_stream.daemon.pipeline.delivery import Delivery, Undelivered, Write
+from seshapelets_stream.daemon.pipeline.fetch_watch import FetchWatch
 from seshapelets_stream.daemon.pipeline.in_flight import InFlight
 from seshapelets_stream.daemon.pipeline.observation import BatchObserver
 from seshapelets_stream.daemon.pipeline.stall import Stall
@@ -66,6 +67,7 @@ class PipelineIO:
     batch_size: int  # the most records in one poll
     conditions: ConditionStage | None = None  # None if they are off
     n_partitions: Callable[[], int] = int  # of the windows topic; 0 if that is not known
+    ends: Callable[[], Mapping[int, int]] = dict  # its end offsets, if they are fresh
     failover_at: Callable[[], float] = float  # the monotonic time of the brokers' last change
 
 
@@ -108,6 +110,7 @@ class Pipeline:
         self._in_flight: InFlight[_Sent] = InFlight(io.delivery)
         self._held: dict[int, int] = {}  # by partition, the offset of the first held window
         self._cold_start, self._channel_hold = ColdStartHold(), ChannelHold()
+        self._fetch_watch = FetchWatch()
         self._paused, self._committed = False, True
         self._failed: Write | None = None  # the last that failed, until its batches are read again
         self._positioned_at = self._rewound_at = self._poll_ended_at = -math.inf
@@ -255,6 +258,8 @@ class Pipeline:
         began = time.monotonic()
         records = self._consumer.poll(timeout, self._io.batch_size)
         self.polled_at, self._poll_ended_at = began, time.monotonic()
+        if self._paused or len(records) >= self._io.batch_size:
+            self._fetch_watch.reset()
         return records, self._apply_events()
 
     def _apply_events(self) -> RebalanceEvents:
@@ -297,14 +302,27 @@ class Pipeline:
 
     def _leave_if_stalled(self) -> None:
         """Leave the group if other workers may do better, and then raise _Moved."""
-        # A failover stalls every worker, and leaving would only add two rebalances to it.
-        up_since = max(self._supervisor.broker_up_since, self._io.failover_at())
-        owned = self._consumer.partitions
+        owned, up_since = self._consumer.partitions, self._up_since
         stopping = self._supervisor.stopping.is_set()
         if not stopping and self.stall.should_leave(owned, self._io.n_partitions(), up_since):
             log.warning("This worker is stalled, and leaves its partitions to the others for now")
             self._consumer.leave()
             raise _Moved(self._apply_events().moved)
+
+    def _rejoin_if_stuck(self, positions: Mapping[int, int]) -> None:
+        """Replace a consumer that no longer fetches, as kafka-python's may after a failover."""
+        if self._paused or self._failed or not self.joined:
+            self._fetch_watch.reset()
+        elif stuck := self._fetch_watch.stuck(positions, self._io.ends(), self._up_since):
+            log.warning("Nothing is fetched of partitions %s; this worker connects again", stuck)
+            self._hand_over()
+            self._consumer.leave()
+            self._apply_events()
+
+    @property
+    def _up_since(self) -> float:
+        """Since when Kafka has been up with no failover, which stalls every worker alike."""
+        return max(self._supervisor.broker_up_since, self._io.failover_at())
 
     def _return_to_group(self) -> None:
         """Take one step towards joining again, which waits until the outputs can be stored."""
@@ -313,6 +331,8 @@ class Pipeline:
         if failure := self._in_flight.failure:
             self._failed = failure.write
             self._in_flight.resume()
+            if not failure.write.repeatable:  # so a probe would show nothing
+                self.stall.stay_away()
         if self._in_flight:
             return
         if self._supervisor.stopping.is_set():
@@ -396,6 +416,7 @@ class Pipeline:
                 p: min(each.get(p, at) for each in behind) for p, at in behind[0].items()
             }
             self._positioned_at = now
+            self._rejoin_if_stuck(dict.fromkeys(consumer.partitions, 0) | behind[0])
 
     def _retry_until_reachable(self, call: Callable[[], None]) -> None:
         """Repeat `call` while it raises Unreachable. Raises Stopped after the drain timeout."""

@@ -57,9 +57,13 @@ class Stall:
         if self.outputs_since:
             return now - max(self.outputs_since, up_since) > LEAVE_AFTER_S + grace
         if now - max(self._paused_since or now, up_since) > LEAVE_AFTER_OTHER_S + grace:
-            self._return_at = now + AWAY_S
+            self.stay_away()
             return True
         return False
+
+    def stay_away(self) -> None:
+        """Put off the return, since there is no way to probe whether the stall is over."""
+        self._return_at = time.monotonic() + AWAY_S
 
     def may_return(self) -> bool:
         return time.monotonic() >= self._return_at

@@ -63,6 +63,7 @@ def test_a_failure_drops_the_later_batches_too(rig):
     delivery.outcomes.put(Undelivered("no"))
     assert in_flight.take_delivered(TIMEOUT_S) == ([], {})
     assert (str(in_flight.failure.error), in_flight.has_room) == ("no", False)
+    assert in_flight.failure.write.repeatable == {"out": ["a", "b"]}  # for a probe
     assert in_flight.resume() == {0: 0, 1: 50}
     assert (len(in_flight), in_flight.has_room, delivery.started.empty()) == (0, True, True)
 
