@@ -1,7 +1,11 @@
 """Creates and checks the topics before a worker starts."""
 
+import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client, check_state_topic
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topic_risks import log_risks
@@ -43,3 +47,18 @@ def preflight(connection: Connection) -> OutputTopics:
         check_state_topic(outputs.state)
         log_risks(admin, connection)
     return outputs
+
+
+def patiently(step: Callable[[], None], timeout: float) -> None:
+    """Repeat a step of the start for `timeout` seconds after it first raises Unreachable.
+
+    One request may time out in a failover, which is no reason for a worker to exit.
+    """
+    deadline = math.inf
+    while True:
+        try:
+            return step()
+        except Unreachable:
+            if time.monotonic() >= (deadline := min(deadline, time.monotonic() + timeout)):
+                raise
+            time.sleep(0.25)

@@ -35,7 +35,7 @@ from seshapelets_stream.daemon.monitoring.gauges import VERSION, status_samples
 from seshapelets_stream.daemon.monitoring.reporter import Reporter
 from seshapelets_stream.daemon.pipeline.delivery import AtLeastOnce, Delivery, ExactlyOnce
 from seshapelets_stream.daemon.pipeline.loop import Pipeline, PipelineIO
-from seshapelets_stream.daemon.preflight import preflight
+from seshapelets_stream.daemon.preflight import patiently, preflight
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.state_store import StateStore
 from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
@@ -161,7 +161,7 @@ class Worker:
         store = parts.enter_context(
             closing(StateStore(connection, outputs.state, supervisor.on_wait))
         )
-        store.restore()
+        patiently(store.restore, connection.connect_timeout)
         self._store = store
         store.open_for_writing()
         self._log_restored(store.state)
@@ -238,7 +238,7 @@ class Worker:
             log.warning("Conditions are off, and all else runs as usual: %s", limit)
             return None
         fleet = parts.enter_context(closing(FleetStore(self.connection, self.supervisor.on_wait)))
-        fleet.restore()
+        patiently(fleet.restore, self.connection.connect_timeout)
         self._fleet = fleet
         return limit
 
