@@ -1,4 +1,4 @@
-"""Reads a JSON message's one array of short decimals, in half the time of a JSON parser.
+"""Reads a JSON message's one array of short decimals, sooner than a JSON parser does.
 
 A short decimal has at most 15 digits and no exponent. Its digits and its power of ten are then both
 exact floats, so their quotient is the correctly rounded value (Clinger, 1990).

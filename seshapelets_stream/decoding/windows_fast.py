@@ -31,14 +31,7 @@ _ARRAYS, _parse_rest = (simdjson.Array, list), msgspec.json.Decoder().decode
 _FLOAT = np.dtype(np.float64)
 _DEFAULT_FIELDS = FieldSettings()
 # Any of these sends the record to the general path.
-_FALLBACK_ERRORS = (
-    ValueError,
-    msgspec.DecodeError,
-    TypeError,
-    RuntimeError,
-    KeyError,
-    AttributeError,
-)
+_FALLBACK_ERRORS = (ValueError, TypeError, RuntimeError, KeyError, AttributeError)
 
 # A message's own keys for values, id, sensor and ts, with None for an absent one.
 _Plan = tuple[Any, Any, Any, Any]

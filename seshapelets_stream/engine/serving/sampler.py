@@ -97,7 +97,7 @@ class Sampler:
             np.full(len(windows), UNASSIGNED) if predictions is None else strata_of(predictions)
         )
         # On a fast stream nearly every batch ends here.
-        if self._tokens < 1 and not (self._scarce_strata(strata) or self._scarce_sensors(windows)):
+        if self.at_its_rate and not (self._scarce_strata(strata) or self._scarce_sensors(windows)):
             return {}
         changes = self._resize(state, windows)
         for row in self._admit(windows, strata):

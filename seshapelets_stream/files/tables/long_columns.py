@@ -41,10 +41,12 @@ class ColumnReader:
     def converters(self) -> Converters:
         """Return the conversions that can run ahead, for the columns that have only one use."""
         rows, layout = self._rows, self._layout
-        uses = [(at, partial(as_numbers, parser=rows.numbers)) for at in layout.channels.values()]
+        numbers = partial(as_numbers, parser=rows.numbers)
         coded = (*rows.name_columns, layout.label, layout.quality, *layout.filter.columns)
         counts = Counter([*layout.channels.values(), *layout.times.columns, *coded])
-        found: dict[int, Callable[[pa.Array], pa.Array]] = dict(uses)
+        found: dict[int, Callable[[pa.Array], pa.Array]] = dict.fromkeys(
+            layout.channels.values(), numbers
+        )
         # The first column must stay text, to be searched for a summary.
         found |= {at: pc.dictionary_encode for at in coded if at}
         if len(layout.times.columns) == 1:
