@@ -16,7 +16,8 @@ check: lint bytecode
 	$(PYTEST) -m "not server and not long" $(CHECK_OPTIONS)
 
 test: bytecode
-	$(PYTEST) -m "not long" $(TEST_OPTIONS)
+	$(PYTEST) -m "not long and not alone" $(TEST_OPTIONS)
+	$(PYTEST) -m "not long and alone"
 
 test-long: bytecode
 	$(PYTEST) -m long

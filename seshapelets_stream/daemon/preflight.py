@@ -1,15 +1,22 @@
 """Creates and checks the topics before a worker starts."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client, check_state_topic
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.broker.topic_risks import log_risks
 
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+START_PATIENCE_S = 30.0  # outlasts a failover: a broker's session timeout, and a request's
+_PAUSE_S = 1.0
 # The ACL operations that a worker needs on each topic, by its field in `Topics`.
 RIGHTS = {
     "windows": ("Read",),
@@ -49,16 +56,19 @@ def preflight(connection: Connection) -> OutputTopics:
     return outputs
 
 
-def patiently(step: Callable[[], None], timeout: float) -> None:
-    """Repeat a step of the start for `timeout` seconds after it first raises Unreachable.
+def patiently(connection: Connection, start: Callable[[], T]) -> T:
+    """Call `start` once Kafka answers, and again for `START_PATIENCE_S` if it raises Unreachable.
 
-    One request may time out in a failover, which is no reason for a worker to exit.
+    A wrong address or login fails the first connection, after --connect-timeout. A later timeout is
+    more likely a failover or a busy broker, which is no reason for a worker to exit.
     """
-    deadline = math.inf
+    with admin_client(connection):
+        deadline = math.inf
     while True:
         try:
-            return step()
-        except Unreachable:
-            if time.monotonic() >= (deadline := min(deadline, time.monotonic() + timeout)):
+            return start()
+        except Unreachable as error:
+            if time.monotonic() >= (deadline := min(deadline, time.monotonic() + START_PATIENCE_S)):
                 raise
-            time.sleep(0.25)
+            log.warning("Starting again: %s", error)
+            time.sleep(_PAUSE_S)

@@ -119,7 +119,7 @@ class Worker:
             parts.callback(self.server.close)
             self.server.start(parts.enter_context(console_app(self, self._http)))
             try:
-                pipeline = self._start(parts)
+                pipeline = patiently(self.connection, partial(self._try_to_start, parts))
                 parts.callback(self.supervisor.join, 3)
                 parts.callback(self.supervisor.stop)
                 self.supervisor.spawn("poll", pipeline.run)
@@ -149,6 +149,14 @@ class Worker:
         if pipeline.undelivered and not self.supervisor.failure:
             raise UserError("stopped before Kafka confirmed the last batch; it will be read again")
 
+    def _try_to_start(self, parts: ExitStack) -> Pipeline:
+        """As `_start`, but a failed attempt closes its clients at once."""
+        with ExitStack() as attempt:
+            self._fleet = None
+            pipeline = self._start(attempt)
+            parts.push(attempt.pop_all())
+        return pipeline
+
     def _start(self, parts: ExitStack) -> Pipeline:
         """Check the topics, restore the state, and start every loop except the poll loop.
 
@@ -161,7 +169,7 @@ class Worker:
         store = parts.enter_context(
             closing(StateStore(connection, outputs.state, supervisor.on_wait))
         )
-        patiently(store.restore, connection.connect_timeout)
+        store.restore()
         self._store = store
         store.open_for_writing()
         self._log_restored(store.state)
@@ -199,7 +207,6 @@ class Worker:
             failover_at=lambda: watch.changed_at,
         )
         pipeline = Pipeline(io, store, self.observer, self._reporter, supervisor)
-        self._consumer, self._pipeline = consumer, pipeline
 
         trainer_loop = self._trainer_loop = self._new_trainer_loop(parts, store)
         fetcher = self.input_factory.fetcher(self._engine.recent_windows, supervisor.on_wait)
@@ -214,6 +221,7 @@ class Worker:
             self._partitions_of,
         )
 
+        self._consumer, self._pipeline = consumer, pipeline
         supervisor.spawn("state", store.follow)
         supervisor.spawn(
             "trainer",
@@ -238,7 +246,7 @@ class Worker:
             log.warning("Conditions are off, and all else runs as usual: %s", limit)
             return None
         fleet = parts.enter_context(closing(FleetStore(self.connection, self.supervisor.on_wait)))
-        patiently(fleet.restore, self.connection.connect_timeout)
+        fleet.restore()
         self._fleet = fleet
         return limit
 

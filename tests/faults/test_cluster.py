@@ -7,7 +7,8 @@ from tests.faults.cluster_injector import ClusterInjector, relayed_cluster
 from tests.faults.ledger import FLAGS, Ledger
 from tests.kafka_server import NoKafka, jars
 
-pytestmark = pytest.mark.server
+# Four JVMs fill two cores. Beside other tests, healthy brokers have timed out.
+pytestmark = [pytest.mark.server, pytest.mark.alone]
 
 
 @pytest.fixture(scope="module")
