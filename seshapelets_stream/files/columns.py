@@ -73,4 +73,4 @@ class ReadingColumns:
     @cached_property
     def order(self) -> SensorOrder:
         """The rows sorted by sensor."""
-        return SensorOrder(self.sensors.values, self.sensors.codes)
+        return SensorOrder(self.sensors.values, self.sensors.codes, self.times)

@@ -9,13 +9,17 @@ from seshapelets_stream.messages.window import Window
 NO_WINDOWS = "the file holds no windows"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Example:
     """A window read from a file, with the label that the file gives it, if any."""
 
     window: Window
     label: str | None
     last: int | None = None  # the time of its last point in milliseconds, if the file shows it
+
+    def __init__(self, window: Window, label: str | None, last: int | None = None) -> None:
+        fields = self.__dict__  # a frozen dataclass's own constructor takes three times as long
+        fields["window"], fields["label"], fields["last"] = window, label, last
 
 
 def reveal_labels(examples: Iterable[Example], share: float) -> Iterator[tuple[Example, bool]]:

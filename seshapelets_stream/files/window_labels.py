@@ -95,7 +95,8 @@ def turning_rows(columns: ReadingColumns) -> Ints:
     if columns.labels is None:
         return np.empty(0, np.int64)
     order = columns.order
-    times, labels = columns.times[order.rows], columns.labels.codes[order.rows]
+    codes = columns.labels.codes.astype(np.min_scalar_type(len(columns.labels.values)))
+    times, labels = order.times, codes.take(order.rows)  # small codes stay in the cache
     # A sensor's first row here may be earlier than its last one before these.
     back = np.append(True, times[1:] < times[:-1])
     back[order.bounds[:-1]] = True

@@ -114,7 +114,6 @@ class _Cutter:
         batch = CuttingBatch(
             windower.buffers,
             columns.order,
-            columns.times,
             columns.channels,
             columns.values,
             source.settings.cut,

@@ -37,8 +37,8 @@ def append_regular(
         numbers = defaultdict[str, int](count().__next__)
         owners = np.fromiter(map(numbers.__getitem__, contents.sensors), np.int64, len(contents))
         if is_worth_sorting(buffers, len(numbers), len(owners)):
-            order, rows = SensorOrder(list(numbers), owners), np.column_stack(contents.values)
-            batch = SortedBatch(buffers, order, contents.times, contents.channels, rows)
+            order = SensorOrder(list(numbers), owners, contents.times)
+            batch = SortedBatch(buffers, order, contents.channels, np.column_stack(contents.values))
             return batch.append_regular()
     return _one_by_one(buffers, contents)
 
@@ -54,14 +54,15 @@ class SensorOrder:
     """The rows of a batch, sorted by sensor and otherwise in their own order.
 
     `owners` holds each row's sensor, as an index into `sensors`, each of which must have a row.
-    Sensor n has the rows `rows[bounds[n] : bounds[n + 1]]`.
+    Sensor n has the rows `rows[bounds[n] : bounds[n + 1]]`. `times` is in the same order.
     """
 
-    def __init__(self, sensors: Sequence[str], owners: Ints) -> None:
+    def __init__(self, sensors: Sequence[str], owners: Ints, times: Ints) -> None:
         self.sensors = sensors
         # numpy uses radix sort, in linear time, for integers of up to 16 bits.
         self.rows = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
         self.bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
+        self.times: Ints = times.take(self.rows)
 
 
 def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
@@ -95,15 +96,15 @@ class SortedBatch:
         self,
         buffers: Mapping[str, SensorBuffer],
         order: SensorOrder,
-        times: Ints,
         channels: Channels,
         rows: Floats,
     ) -> None:
         self._buffers, self._sensors, self._channels = buffers, order.sensors, channels
         self._indices, self._bounds = order.rows, order.bounds
-        times = times[self._indices]
+        times = order.times
         self._times, self._rows = times.data, rows.take(self._indices, axis=0).ravel().data
-        intervals, starts = np.diff(times, prepend=0), self._bounds[:-1]
+        intervals, starts = np.zeros_like(times), self._bounds[:-1]
+        np.subtract(times[1:], times[:-1], out=intervals[1:])
         intervals[starts] = intervals[np.array(self._bounds[1:]) - 1]  # none across two sensors
         self._intervals = intervals
         self._shortest: list[int] = np.minimum.reduceat(intervals, starts).tolist()

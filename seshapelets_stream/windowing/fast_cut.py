@@ -6,12 +6,13 @@ would take most of the time. The windows and their order are those that `Windowe
 
 import heapq
 from collections.abc import Iterator, Mapping
+from itertools import chain, repeat
 
 import numpy as np
 
 from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.messages.window import Channels
-from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.arrays import Floats
 from seshapelets_stream.windowing.fast_append import SensorOrder, SortedBatch
 from seshapelets_stream.windowing.raw_window import RawWindow
 from seshapelets_stream.windowing.sensor_buffer import SensorBuffer, Times, Values
@@ -31,13 +32,12 @@ class CuttingBatch(SortedBatch):
         self,
         buffers: Mapping[str, SensorBuffer],
         order: SensorOrder,
-        times: Ints,
         channels: Channels,
         rows: Floats,
         settings: CutSettings,
         fixed: bool,
     ) -> None:
-        super().__init__(buffers, order, times, channels, rows)
+        super().__init__(buffers, order, channels, rows)
         assert settings.window_size is not None
         self._size, self._step = settings.window_size, settings.window_step or settings.window_size
         self._fixed = fixed or len(channels) == 1
@@ -99,31 +99,17 @@ class CuttingBatch(SortedBatch):
         buffer.last, buffer.row = times.item(-1), tuple(values[-width:].tolist())
         buffer.dropped_at, buffer.dropped = times.item(used - 1), 1 + rank * (used == 1)
         buffer.covered = size - step
-        sensor, channels, points = (
-            self._sensors[number],
-            self._channels,
-            values.reshape(-1, width).T,
-        )
-        windows = zip(
-            range(0, used, step),
-            self._indices[start - held + size - 1 : end : step].tolist(),
+        point = width * values.itemsize
+        shape, strides = (used // step, width, size), (step * point, values.itemsize, point)
+        # Each is copied only when its turn comes, since overlapping windows may not fit in memory.
+        windows = map(
+            RawWindow,
+            repeat(self._sensors[number]),
             times[:used:step].tolist(),
             times[size - 1 :: step].tolist(),
-            strict=True,
+            chain([rank], repeat(0)),
+            repeat(self._channels),
+            map(np.ndarray.copy, np.ndarray(shape, buffer=values, strides=strides)),
         )
-        # Each is copied only when its turn comes, since overlapping windows may not fit in memory.
-        return (
-            (
-                index,
-                RawWindow(
-                    sensor,
-                    first,
-                    last,
-                    0 if at else rank,
-                    channels,
-                    points[:, at : at + size].copy(),
-                ),
-                whole,
-            )
-            for at, index, first, last in windows
-        )
+        indices = self._indices[start - held + size - 1 : end : step].tolist()
+        return zip(indices, windows, repeat(whole))

@@ -44,6 +44,8 @@ class RawWindow(Struct, frozen=True, gc=False):
     def id(self) -> str:
         """Its sensor, first time in milliseconds and any rank: `pump-3@1766300000000.250+6`."""
         milliseconds, rest = divmod(self.first, 1000)
+        if not (rest or self.rank):
+            return f"{self.sensor}@{milliseconds}"
         fraction, rank = f".{rest:03d}" if rest else "", f"+{self.rank}" if self.rank else ""
         return f"{self.sensor}@{milliseconds}{fraction}{rank}"
 

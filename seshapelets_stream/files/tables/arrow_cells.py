@@ -73,11 +73,11 @@ def distinct(columns: Sequence[pa.Array], read: Callable[..., T]) -> Coded[T]:
     rows: list[tuple[str, ...]] = []
     for column in columns:
         encoded = pc.dictionary_encode(column, null_encoding="encode")  # unless it is already
-        cells, own = as_text(encoded.dictionary), to_numpy(encoded.indices).astype(np.int64)
+        cells, own = as_text(encoded.dictionary), to_numpy(encoded.indices)
         if codes is None:
             codes, rows = own, [(cell,) for cell in cells]
         else:
-            pairs, codes = np.unique(codes * len(cells) + own, return_inverse=True)
+            pairs, codes = np.unique(codes.astype(np.int64) * len(cells) + own, return_inverse=True)
             rows = [(*rows[n // len(cells)], cells[n % len(cells)]) for n in pairs.tolist()]
     assert codes is not None
     return Coded.of([read(*row) for row in rows], codes)

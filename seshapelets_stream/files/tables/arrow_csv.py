@@ -1,12 +1,10 @@
-"""Splits a delimited file into blocks of lines, and each into columns with pyarrow.
+"""Splits each block of a delimited file's lines into Arrow columns.
 
 A block that is not plain is split further, and its smallest parts are read row by row. So every
 error, and every rule for odd rows, comes from the same code as without pyarrow.
 """
 
 import csv
-import io
-from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
@@ -16,18 +14,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from seshapelets_stream.files.encoding import check_lines, open_text
-from seshapelets_stream.files.tables.arrow_cells import Mask, to_numpy
+from seshapelets_stream.files.tables import text_blocks
+from seshapelets_stream.files.tables.arrow_cells import Mask, decoded, to_numpy
 from seshapelets_stream.files.tables.dialect import Row, read_rows
 from seshapelets_stream.files.tables.table import BlockParser, Converters, T, Table
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.method.arrays import Ints
 
-# Characters. A larger block spreads the work for each sensor over more rows, but takes more memory.
-BLOCK_SIZE = 2**22
-MIN_BLOCK_SIZE = 2**13  # characters; fewer are read as quickly row by row
-_BLOCKS_AHEAD = 2  # each on a thread; splitting takes about twice as long as the rest
-_PARTS = 8  # that a block is split into
+MIN_BYTES_FOR_KERNEL = 2**26  # in a smaller file, loading numba takes longer than it saves
+_BLOCKS_AHEAD = 2  # each on a thread
 
 _Split = tuple[Ints, list[pa.Array], int]
 
@@ -39,17 +34,20 @@ def read_blocks(
     converters: Converters,
 ) -> Iterator[Row | T]:
     """Do the work of `Table.blocks` for a delimited file."""
+    coded = None
+    if table.source.path.stat().st_size >= MIN_BYTES_FOR_KERNEL:
+        coded = {column for column, each in converters.items() if each.repeats}
 
-    def split(block: str) -> _Split | None:
-        if found := _split(block, table, keep_empty=on_empty is not None):
-            for column, convert in converters.items():
-                found[1][column] = convert(found[1][column])
+    def split(block: bytes) -> _Split | None:
+        if found := _split(block, table, on_empty is not None, coded):
+            for column, converter in converters.items():
+                found[1][column] = converter.convert(found[1][column])
         return found
 
     with table.source.bytes() as stream, ThreadPoolExecutor(_BLOCKS_AHEAD) as pool:
-        text = _Text(table, open_text(stream, table.source.settings.file.encoding))
+        text = text_blocks.TextBlocks(table, stream)
         # By `id`, as hashing a block takes long. Each entry keeps its block, so no id is reused.
-        ahead: dict[int, tuple[str, Future[_Split | None]]] = {}
+        ahead: dict[int, tuple[bytes, Future[_Split | None]]] = {}
         try:
             while block := text.take():
                 found = None
@@ -57,8 +55,8 @@ def read_blocks(
                     found = ahead.pop(id(block))[1].result()
                 elif text.line >= table.start:
                     found = split(block)
-                # Arrow lets go of the GIL, so it can split the next blocks while this one is cut.
-                if found and len(block) >= BLOCK_SIZE:
+                # Splitting lets go of the GIL, so the next blocks are split while this one is cut.
+                if found and len(block) > text_blocks.BLOCK_SIZE // 2:
                     ahead = {
                         id(each): ahead.get(id(each)) or (each, pool.submit(split, each))
                         for each in text.peek(_BLOCKS_AHEAD)
@@ -74,89 +72,68 @@ def read_blocks(
             yield from (row for row in rows if table.is_data(*row))
 
 
-class _Text:
-    """A file's text, in blocks of whole lines. `line` is the number of the next one."""
-
-    def __init__(self, table: Table, file: io.TextIOWrapper) -> None:
-        self._table, self._file, self.line = table, file, 1
-        self._waiting: deque[str] = deque()
-        self._size = MIN_BLOCK_SIZE  # the header is in the first block, so that is small
-
-    def take(self) -> str:
-        """Return the next block, or an empty one at the end."""
-        if self._waiting:
-            return self._waiting.popleft()
-        block, self._size = self._file.read(self._size), BLOCK_SIZE
-        return block + self._file.readline(MAX_MESSAGE_BYTES + 1)
-
-    def peek(self, count: int) -> list[str]:
-        """Return up to `count` of the blocks that `take` will."""
-        blocks = list(islice(iter(self.take, ""), count))
-        self._waiting.extendleft(reversed(blocks))
-        return blocks
-
-    def divide(self, block: str) -> bool:
-        """Put a block back in parts, and return False if it is too small for that."""
-        size, start, parts = max(len(block) // _PARTS, MIN_BLOCK_SIZE), 0, []
-        while start < len(block):
-            end = block.find("\n", start + size) + 1 or len(block)
-            parts.append(block[start:end])
-            start = end
-        if len(parts) > 1:
-            self._waiting.extendleft(reversed(parts))
-        return len(parts) > 1
-
-    def rows(self, block: str, on_empty: Callable[[int], None] | None) -> Iterator[Row]:
-        """Yield a block's data rows. A quoted cell may take its last row into the next block."""
-        table, first, given = self._table, self.line, self.line
-
-        def lines() -> Iterator[str]:
-            nonlocal given
-            for line in io.StringIO(block, newline="\n"):
-                given += 1
-                yield line
-            while self.line < given and (more := self.take()):
-                line, end, rest = more.partition("\n")
-                self._waiting.extendleft([rest] if rest else [])
-                given += 1
-                yield line + end
-
-        def pass_empty(line: int) -> None:
-            self.line = given
-            if on_empty:
-                on_empty(line)
-
-        guessed = table.source.settings.file.encoding is None
-        checked = check_lines(lines(), first, self._file.encoding, guessed, table.source.note)
-        for row in read_rows(checked, table.delimiter, pass_empty, first):
-            self.line = given
-            if table.is_data(*row):
-                yield row
-
-
-def _split(block: str, table: Table, keep_empty: bool) -> _Split | None:
+def _split(block: bytes, table: Table, keep_empty: bool, coded: set[int] | None) -> _Split | None:
     """Return each row's line from 0, the table's columns as text, and the number of lines.
 
     Returns None unless all rows are data or empty, and Arrow splits them as `read_rows` does.
-    With `keep_empty`, an empty row is a reason for that too.
+    With `keep_empty`, an empty row is a reason for that too. Unless `coded` is None the kernel
+    splits, and the columns in it may be dictionary-encoded.
     """
-    delimiter = table.delimiter
-    if not delimiter.isascii() or any(each in block for each in "\0\x1a\ufeff"):
+    data = _plain_text(block, table.delimiter)
+    if data is None or (columns := _cells(data, table.delimiter, coded)) is None:
         return None
-    if delimiter == " ":
-        block = "\n".join([" ".join(line.split()) for line in block.split("\n")])
-    try:
-        data = (block if block.endswith("\n") else block + "\n").encode()
-    except UnicodeError:
+    n_lines = len(columns[0])
+    lines = np.arange(n_lines)
+    if len(columns) < table.width:
         return None
-    if _may_have_long_line(data) or not _is_plainly_quoted(data, delimiter):
+    if not all(_is_blank(each).all() for each in columns[table.width :]):
         return None
+    columns = columns[: table.width]
+    if _starts_as_data(getattr(columns[0], "dictionary", columns[0]), table):
+        return lines, columns, n_lines
+    columns = list(map(decoded, columns))
+    first = pc.utf8_trim_whitespace(columns[0])
+    if (empty := _empty_rows(first, columns)).any():
+        if keep_empty or empty.all():
+            return None
+        kept = pa.array(~empty)
+        lines, first = lines[~empty], first.filter(kept)
+        columns = [each.filter(kept) for each in columns]
+    if b"#" in block and pc.any(pc.starts_with(first, "#")).as_py():  # perhaps a comment
+        return None
+    return None if _may_repeat_header(first, table) else (lines, columns, n_lines)
+
+
+def _plain_text(block: bytes, delimiter: str) -> bytes | None:
+    """Return a block for `_cells`, or None if its characters, lines or quotes need `read_rows`."""
+    if not delimiter.isascii() or b"\0" in block or b"\x1a" in block:
+        return None
+    if delimiter == " " or np.frombuffer(block, np.uint8).max() > 127:  # `isascii` keeps the GIL
+        try:
+            text = block.decode()
+        except UnicodeError:
+            return None
+        if "\ufeff" in text:
+            return None
+        if delimiter == " ":
+            block = "\n".join([" ".join(line.split()) for line in text.split("\n")]).encode()
+    data = block if block.endswith(b"\n") else block + b"\n"
+    return data if _is_plainly_quoted(data, delimiter) and not _may_have_long_line(data) else None
+
+
+def _cells(data: bytes, delimiter: str, coded: set[int] | None) -> list[pa.Array] | None:
+    """Return a column of text for each cell of the first row, or None if rows differ in length."""
     start = len(data) - len(data.lstrip(b"\n"))
     top = data[start : data.find(b"\n", start)].decode()
     names = [str(n) for n in range(len(next(csv.reader([top], delimiter=delimiter))))]
-    if len(names) < table.width:
+    if not names:
         return None
-    try:
+    if coded is not None and b'"' not in data:
+        from seshapelets_stream.files.tables.unquoted_split import split_unquoted
+
+        if columns := split_unquoted(data, delimiter, len(names), coded):
+            return columns
+    try:  # Arrow also takes empty lines
         parsed = arrow_csv.read_csv(
             pa.py_buffer(data),
             arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
@@ -165,25 +142,9 @@ def _split(block: str, table: Table, keep_empty: bool) -> _Split | None:
                 check_utf8=False, column_types=dict.fromkeys(names, pa.string())
             ),
         )
-    except pa.ArrowInvalid:  # the rows differ in length
+    except pa.ArrowInvalid:
         return None
-    columns = [each.chunk(0) for each in parsed.combine_chunks().columns]
-    lines = np.arange(parsed.num_rows)
-    if not all(_is_blank(each).all() for each in columns[table.width :]):
-        return None
-    columns = columns[: table.width]
-    if _starts_as_data(columns[0], table):
-        return lines, columns, parsed.num_rows
-    first = pc.utf8_trim_whitespace(columns[0])
-    if (empty := _empty_rows(first, columns)).any():
-        if keep_empty or empty.all():
-            return None
-        kept = pa.array(~empty)
-        lines, first = lines[~empty], first.filter(kept)
-        columns = [each.filter(kept) for each in columns]
-    if "#" in block and pc.any(pc.starts_with(first, "#")).as_py():  # perhaps a comment
-        return None
-    return None if _may_repeat_header(first, table) else (lines, columns, parsed.num_rows)
+    return [each.chunk(0) for each in parsed.combine_chunks().columns]
 
 
 def _may_have_long_line(data: bytes) -> bool:

@@ -35,6 +35,10 @@ def read_times(columns: Sequence[pa.Array], dates: DateParser) -> Ints | None:
     if any(column.null_count for column in columns):
         return None
     cells = columns[0]
+    if pa.types.is_dictionary(cells.type):  # sensors share their times, so read each run once
+        starts = np.flatnonzero(_changes(cells.indices))
+        times = read_times([cells.dictionary.take(to_numpy(cells.indices)[starts])], dates)
+        return None if times is None else np.repeat(times, np.diff(starts, append=len(cells)))
     if len(columns) > 1:
         parts = [pc.ascii_trim_whitespace(each.cast(pa.string())) for each in columns]
         cells = pc.binary_join_element_wise(*parts, " ")
@@ -48,16 +52,19 @@ def read_times(columns: Sequence[pa.Array], dates: DateParser) -> Ints | None:
 
 
 def _from_timestamps(cells: pa.Array) -> Ints | None:
-    counts: Ints = to_numpy(cells.cast(pa.int64()))
+    counts: Ints = to_numpy(cells.view(pa.int64()))
     if cells.type.unit == "ns":
         return counts // 1000
     factor = _MICROSECONDS[cells.type.unit]
     within = int(counts.min()) * factor >= _YEAR_1_US and int(counts.max()) * factor < 10**17
-    return counts * factor if within else None
+    return (counts if factor == 1 else counts * factor) if within else None
 
 
 def as_timestamps(cells: pa.Array) -> pa.Array:
     """Return text as timestamps if all of it is ISO 8601, and otherwise as it is."""
+    if pa.types.is_dictionary(cells.type):
+        stamps = as_timestamps(cells.dictionary)
+        return cells if is_text(stamps) else stamps.take(cells.indices)
     for unit, zone in (("us", None), ("us", "UTC"), ("ns", None), ("ns", "UTC")):
         if cast(cells[:1], kind := pa.timestamp(unit, zone)) is None:
             continue

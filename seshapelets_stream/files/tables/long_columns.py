@@ -1,7 +1,6 @@
 """Turns a block of a long table's rows into readings by column. It needs pyarrow."""
 
 from collections import Counter
-from collections.abc import Callable
 from copy import copy
 from functools import partial
 
@@ -22,7 +21,7 @@ from seshapelets_stream.files.tables.arrow_cells import (
 from seshapelets_stream.files.tables.arrow_times import as_timestamps, read_times
 from seshapelets_stream.files.tables.long_layout import Signal
 from seshapelets_stream.files.tables.long_rows import UNTIMED_STEP_US, RowReader, is_summary
-from seshapelets_stream.files.tables.table import Converters
+from seshapelets_stream.files.tables.table import Converter, Converters
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import Reading, new_reading
@@ -41,16 +40,15 @@ class ColumnReader:
     def converters(self) -> Converters:
         """Return the conversions that can run ahead, for the columns that have only one use."""
         rows, layout = self._rows, self._layout
-        numbers = partial(as_numbers, parser=rows.numbers)
+        numbers = Converter(partial(as_numbers, parser=rows.numbers), repeats=False)
         coded = (*rows.name_columns, layout.label, layout.quality, *layout.filter.columns)
         counts = Counter([*layout.channels.values(), *layout.times.columns, *coded])
-        found: dict[int, Callable[[pa.Array], pa.Array]] = dict.fromkeys(
-            layout.channels.values(), numbers
-        )
-        # The first column must stay text, to be searched for a summary.
-        found |= {at: pc.dictionary_encode for at in coded if at}
+        found = dict.fromkeys(layout.channels.values(), numbers)
+        # The first column may have to stay text, to be searched for a summary.
+        names = Converter(pc.dictionary_encode, repeats=True)
+        found |= {at: names for at in coded if at or (at == 0 and not rows.first_marks_summary)}
         if len(layout.times.columns) == 1:
-            found[layout.times.columns[0]] = as_timestamps
+            found[layout.times.columns[0]] = Converter(as_timestamps, repeats=True)
         return {at: convert for at, convert in found.items() if counts[at] == 1}
 
     def read(
@@ -134,6 +132,8 @@ class ColumnReader:
             if numbers is None:
                 return None
             values[slice(None) if good is None else good, index] = numbers
+        if values.min() >= -limits.MAX_MAGNITUDE and values.max() <= limits.MAX_MAGNITUDE:
+            return values
         values[np.isinf(values)] = np.nan
         return None if (np.abs(values) > limits.MAX_MAGNITUDE).any() else values
 

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from importlib.util import find_spec
 from itertools import islice
 from statistics import median_low
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from seshapelets_stream.decoding.quality import Markers
 from seshapelets_stream.errors import UserError
@@ -31,9 +31,19 @@ T = TypeVar("T")
 # Takes the line numbers of some rows, and their columns as Arrow arrays. If any of the rows is not
 # plain, it returns None and changes nothing.
 BlockParser = Callable[[Ints, list[Any]], T | None]
-# By column, a function that may give a block's cells another type that its parser takes. It runs
-# ahead on another thread, so it must change nothing.
-Converters = Mapping[int, Callable[[Any], Any]]
+
+
+class Converter(NamedTuple):
+    """A function that may give a column's cells another type that the block's parser takes.
+
+    It runs ahead on another thread, so it must change nothing.
+    """
+
+    convert: Callable[[Any], Any]
+    repeats: bool  # whether cells often repeat; they may then come dictionary-encoded
+
+
+Converters = Mapping[int, Converter]  # by column
 
 MIN_BYTES_BY_COLUMN = 2**19  # a smaller file is read in less time than it takes to import pyarrow
 _LARGE_BYTES = 10**7  # takes several seconds by row

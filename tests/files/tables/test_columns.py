@@ -16,7 +16,7 @@ from seshapelets_stream.files.encoding import FileParseError
 from seshapelets_stream.files.reader import data_file
 from seshapelets_stream.files.settings import FileInput
 from seshapelets_stream.files.source import FileSource
-from seshapelets_stream.files.tables import arrow_csv, table
+from seshapelets_stream.files.tables import arrow_csv, table, text_blocks
 from seshapelets_stream.files.tables.arrow_table import ArrowTable
 from seshapelets_stream.files.tables.long import cut_long
 from seshapelets_stream.files.tables.long_rows import RowReader
@@ -141,11 +141,12 @@ def with_trouble(rng, rows, share):
     return content.encode(encoding, "replace")
 
 
-def outcome(read, content, flags, block_size=None):
+def outcome(read, content, flags, block_size=None, kernel=False):
     """All that a user can see of a file: by column in blocks of this size, or else by row."""
     with (
         patch.object(table, "MIN_BYTES_BY_COLUMN", 0 if block_size else np.inf),
-        patch.multiple(arrow_csv, BLOCK_SIZE=block_size, MIN_BLOCK_SIZE=200),
+        patch.object(arrow_csv, "MIN_BYTES_FOR_KERNEL", 0 if kernel else np.inf),
+        patch.multiple(text_blocks, BLOCK_SIZE=block_size, MIN_BLOCK_SIZE=200),
     ):
         try:
             return described(read(content, **flags)), read.notes
@@ -163,7 +164,9 @@ def described(examples):
 def test_columns_give_what_rows_give(read, seed, write):
     content, flags = write(rng := random.Random(seed))
     size = rng.choice([700, 4000, 10**6])
-    assert outcome(read, content, flags, size) == outcome(read, content, flags)
+    by_row = outcome(read, content, flags)
+    assert outcome(read, content, flags, size) == by_row
+    assert outcome(read, content, flags, size, kernel=True) == by_row
 
 
 @pytest.mark.parametrize("kind", TIMES)
@@ -187,7 +190,7 @@ def test_progress_is_reported_block_by_block(read):
     path, done = read.folder / "large.csv", []
     path.write_text(text(["time,value", *(f"{1_773_000_000 + n},{n}.5" for n in range(60_000))]))
     settings = FileInput(cut=CutSettings(100))
-    with patch.object(arrow_csv, "BLOCK_SIZE", 2**17), data_file(path, settings) as file:
+    with patch.object(text_blocks, "BLOCK_SIZE", 2**17), data_file(path, settings) as file:
         at_window = [done[-1] for _ in file.examples(lambda count, _: done.append(count))]
     assert at_window[0] < at_window[300] < at_window[-1] == path.stat().st_size
 
