@@ -106,6 +106,7 @@ def cut_windows(path: Path, settings: FileInput) -> None:
 def reading(folder: Path, rows: int) -> None:
     """From the file to checked and labelled windows, for each kind of table."""
     plain = FileInput(cut=CutSettings(SIZE))
+    grid = CutSettings(SIZE, interval=1)
     german = {"sep": ";", "decimal": ","}
     tags = FieldSettings(tag_pattern="{sensor}.{channel}")
     cases: dict[str, tuple[FileInput, dict[str, Any]]] = {
@@ -117,10 +118,17 @@ def reading(folder: Path, rows: int) -> None:
         "`13.01.2026 00:00:00;1,5`": (plain, {**german, "date_format": "%d.%m.%Y %H:%M:%S"}),
         "every cell quoted": (plain, {"quoting": 1}),
         "one window a row": (FileInput(), {"change": as_wide}),
+        "`--interval`": (FileInput(cut=grid), {}),
+        "one tag a row, with `--interval`": (
+            FileInput(fields=tags, cut=grid),
+            {"change": with_tags},
+        ),
     }
     slow_cases: dict[str, tuple[FileInput, dict[str, Any]]] = {
-        "`--interval`": (FileInput(cut=CutSettings(SIZE, interval=1)), {}),
-        "one tag a row": (FileInput(fields=tags, cut=plain.cut), {"change": with_tags}),
+        "one tag a row, with no `--interval`": (
+            FileInput(fields=tags, cut=plain.cut),
+            {"change": with_tags},
+        ),
     }
     print("| table | MB | pandas s | ours s | ratio |\n| --- | --- | --- | --- | --- |")
 

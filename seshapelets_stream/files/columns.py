@@ -1,8 +1,9 @@
 """Many readings of a file at once, as columns, for the readers that can avoid a loop over rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -46,7 +47,7 @@ class Coded(Generic[T]):
 
 @dataclass(frozen=True)
 class ReadingColumns:
-    """One or more readings with the same channels. `cut_readings` takes it in place of them.
+    """One or more readings, by column. `cut_readings` takes it in place of them.
 
     The maker must check what `new_reading` would: valid names, and values that are NaN or within
     MAX_MAGNITUDE. Some 100,000 rows at a time are enough for full speed.
@@ -55,19 +56,24 @@ class ReadingColumns:
     lines: Ints  # each reading's line or row in the file, from 1
     sensors: Coded[str]
     times: Ints  # microseconds since 1970
-    channels: Channels  # sorted; a single channel has the name ""
+    channels: Channels  # sorted, unless there are `tags`; a single channel has the name ""
     values: Floats  # (n_readings, n_channels), float64; NaN is a gap
     labels: Coded[str | None] | None = None
+    tags: Ints | None = None  # each reading's one channel, in `channels`; `values` has one column
 
     def __iter__(self) -> Iterator[FileReading]:
         labels = self.labels.tolist() if self.labels else [None] * len(self.lines)
-        rows = zip(self.sensors.tolist(), self.times.tolist(), self.values.tolist(), strict=True)
-        readings = (Reading(name, time, True, self.channels, tuple(x)) for name, time, x in rows)
+        channels: Iterable[Channels] = repeat(self.channels)
+        if self.tags is not None:
+            channels = Coded([(each,) for each in self.channels], self.tags).tolist()
+        names, values = self.sensors.tolist(), map(tuple, self.values.tolist())
+        readings = map(Reading, names, self.times.tolist(), repeat(True), channels, values)
         return zip(self.lines.tolist(), readings, labels, strict=True)
 
     def __getitem__(self, row: int) -> FileReading:
         values = tuple(self.values[row].tolist())
-        reading = Reading(self.sensors[row], self.times.item(row), True, self.channels, values)
+        channels = self.channels if self.tags is None else (self.channels[self.tags.item(row)],)
+        reading = Reading(self.sensors[row], self.times.item(row), True, channels, values)
         return self.lines.item(row), reading, self.labels[row] if self.labels else None
 
     @cached_property

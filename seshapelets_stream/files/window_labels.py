@@ -57,6 +57,17 @@ class WindowLabels:
             newest.last = time - 1  # the points up to here are filled from its last reading
         spans.append(_Span(time, time, label, step < 0))
 
+    def extend(self, sensor: str, first: int, last: int, label: str | None) -> bool:
+        """Note readings of the slots from `first` to `last`, if they continue the newest span.
+
+        They have one label, ascend, and have no long gap. Returns whether they were noted.
+        """
+        newest = self._spans[sensor][-1]
+        if newest.went_back or newest.label != label or not 0 <= first - newest.last <= self._gap:
+            return False
+        newest.last = last
+        return True
+
     def of(self, raw: RawWindow) -> str | None:
         """Return a window's label, or None if it has none or several."""
         spans = self._spans.get(raw.sensor, deque())

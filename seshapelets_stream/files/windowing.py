@@ -21,6 +21,8 @@ from seshapelets_stream.messages.reading import Reading
 from seshapelets_stream.messages.window import Window
 from seshapelets_stream.windowing.fast_append import is_worth_sorting
 from seshapelets_stream.windowing.fast_cut import CuttingBatch
+from seshapelets_stream.windowing.fast_grid import GridBatch, slots_fit
+from seshapelets_stream.windowing.grid import GridWindower
 from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
 from seshapelets_stream.windowing.sensor_buffer import is_gap
 from seshapelets_stream.windowing.windower import Windower
@@ -103,14 +105,42 @@ class _Cutter:
 
     def add_columns(self, columns: ReadingColumns) -> Iterator[Example]:
         """Add many readings, and yield the windows that they complete."""
-        source, windower, count = self._source, self._windower, len(columns.lines)
-        if not isinstance(windower, Windower) or not is_worth_sorting(
-            windower.buffers, len(columns.sensors.values), count
+        windower, count, taken = self._windower, len(columns.lines), self._counts.taken
+        is_large = is_worth_sorting(windower.buffers, len(columns.sensors.values), count)
+        if isinstance(windower, Windower) and is_large and columns.tags is None:
+            yield from self._cut_by_count(windower, columns)
+        elif (
+            isinstance(windower, GridWindower)
+            and is_large
+            and slots_fit(columns.times, self._source.settings.cut)
         ):
+            yield from self._cut_on_grid(windower, columns)
+        else:
             for entry in columns:
                 yield from self.add(*entry)
-            return
-        taken, turns = self._counts.taken, self._turns(columns)
+        self._counts.taken, self._source.line = taken + count, columns.lines.item(-1)
+
+    def _cut_on_grid(self, windower: GridWindower, columns: ReadingColumns) -> Iterator[Example]:
+        labels = columns.labels
+
+        def note_labels(row: int, first: int, last: int) -> bool:
+            label = labels[row] if labels else None
+            return self._labels.extend(columns.sensors[row], first, last, label)
+
+        batch = GridBatch(
+            windower,
+            self._source.settings.cut,
+            columns.order,
+            columns.channels,
+            columns.values,
+            columns.tags,
+            labels.codes if labels else None,
+        )
+        for row in batch.stops(note_labels):
+            yield from self.add(*columns[row])
+
+    def _cut_by_count(self, windower: Windower, columns: ReadingColumns) -> Iterator[Example]:
+        source, turns = self._source, self._turns(columns)
         batch = CuttingBatch(
             windower.buffers,
             columns.order,
@@ -132,7 +162,6 @@ class _Cutter:
                 yield example
         for turn in reversed(turns):
             self._labels.add(*turn[1:])
-        self._counts.taken, source.line = taken + count, columns.lines.item(-1)
 
     def finish(self) -> Iterator[Example]:
         """Yield the last windows, and report what was irregular."""

@@ -46,7 +46,7 @@ class GridWindower:
         self.new_sensors: list[str] | None = None
 
     def append_regular(self, contents: Sequence[object]) -> Iterator[int]:
-        """Yield every index, since a grid has no fast path."""
+        """Yield every index, since only a file's batches are large enough for `fast_grid.py`."""
         return iter(range(len(contents)))
 
     def add(self, reading: Reading) -> None:
@@ -73,7 +73,7 @@ class GridWindower:
             pairs = list(zip(reading.channels, reading.values, strict=True))
             for name, value in [each for each in pairs if not math.isnan(each[1])] or pairs:
                 series = run.series[name]
-                irregular = series.put(slot, time, value, self._is_held(name)) or irregular
+                irregular = series.put(slot, time, value, self.is_held(name)) or irregular
             if slot < run.start and run.covered is not None and self._step <= self._size:
                 irregular = irregular or "late"
             if irregular != "repeated":
@@ -100,7 +100,8 @@ class GridWindower:
         for sensor in list(self.buffers):
             self.forget(sensor)
 
-    def _is_held(self, channel: str) -> bool:
+    def is_held(self, channel: str) -> bool:
+        """Whether a channel's last value is held, and not interpolated."""
         return self._holds.get(channel, self._holds[None])
 
     def _new_grid(self, sensor: str) -> SensorGrid:
@@ -175,7 +176,7 @@ class GridWindower:
         while run.reached >= (end := run.start + size):
             overdue = run.reached - block_size >= end + gap
             if not overdue and not all(
-                (self._is_held(name) and not block_size) or each.reaches(end - 1, run.reached)
+                (self.is_held(name) and not block_size) or each.reaches(end - 1, run.reached)
                 for name, each in run.series.items()
             ):
                 return
@@ -200,7 +201,7 @@ class GridWindower:
                 # Until its first reading a channel is a gap, if that comes soon after the run's.
                 series.slots.insert(0, run.first)
                 series.values.insert(0, math.nan)
-            row, filled = series.row(start, self._size, self._is_held(name), self._gap)
+            row, filled = series.row(start, self._size, self.is_held(name), self._gap)
             rows.append(row)
             silent += [] if filled else [name]
         first, last = (

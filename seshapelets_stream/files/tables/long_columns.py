@@ -24,7 +24,7 @@ from seshapelets_stream.files.tables.long_rows import UNTIMED_STEP_US, RowReader
 from seshapelets_stream.files.tables.table import Converter, Converters
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage
-from seshapelets_stream.messages.reading import Reading, new_reading
+from seshapelets_stream.messages.reading import new_reading
 from seshapelets_stream.method.arrays import Floats, Ints
 
 
@@ -104,16 +104,11 @@ class ColumnReader:
         rows.n_read += len(lines)
         rows.n_bad_quality += 0 if good is None else int((~good).sum())
         sensors = Coded.of([sensor for sensor, _ in signals.values], signals.codes)
-        channels = tuple(sorted(layout.channels))
-        readings = ReadingColumns(lines, sensors, times, channels, values, labels)
         if not layout.tagged:
-            return readings
-        return [
-            (line, Reading(sensor, each.time, True, (channel,), each.values), label)
-            for (line, each, label), (sensor, channel) in zip(
-                readings, signals.tolist(), strict=True
-            )
-        ]
+            channels = tuple(sorted(layout.channels))
+            return ReadingColumns(lines, sensors, times, channels, values, labels)
+        tags = Coded.of([channel for _, channel in signals.values], signals.codes)
+        return ReadingColumns(lines, sensors, times, (*tags.values,), values, labels, tags.codes)
 
     def _signals(self, columns: list[pa.Array]) -> Coded[Signal | None]:
         if names := [columns[at] for at in self._rows.name_columns]:

@@ -75,7 +75,7 @@ def _find_cells(text: NDArray[np.uint8], delimiter: int, width: int, starts: _Pl
         for at in range(len(stretch)):  # this vectorises
             marks[at] = (stretch[at] == np.uint8(delimiter)) | (stretch[at] == np.uint8(_NEWLINE))
             n_lines = np.uint16(n_lines + (stretch[at] == np.uint8(_NEWLINE)))
-        n_rows += n_lines
+        n_rows += int(n_lines)
         for chunk in range(0, _STRETCH, 64):
             ends = _ZERO  # a bit for each byte
             for at in range(8):
