@@ -14,17 +14,16 @@ from seshapelets_stream.state.state import State
 # Net allocations between two collections of the youngest generation: the most, the least, and how
 # many for each record of a batch.
 GC_THRESHOLD, _LEAST_GC_THRESHOLD, _GC_THRESHOLD_PER_RECORD = 50_000, 2000, 25
-# For glibc's `mallopt`: M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
-_MALLOC_OPTIONS = {-1: 32 * 2**20, -3: 16 * 2**20}
+# For glibc's `mallopt`: M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes, and M_ARENA_MAX.
+_MALLOC_OPTIONS = {-1: 32 * 2**20, -3: 16 * 2**20, -8: 2}
 
 
 def warm_up(state: State) -> None:
-    """Load the kernels and slow imports ahead of the first batch, and tune the use of memory.
+    """Load the kernels and slow imports ahead of the first batch, and tune the garbage collector.
 
     It takes seconds, so the worker runs it on a thread of its own. It affects the whole process.
     """
     gc.set_threshold(GC_THRESHOLD)
-    _keep_freed_memory()
     split_arrays([])
     json_rows(np.zeros((1, 1)))
     if state.serving:
@@ -44,8 +43,11 @@ def fit_collections_to(n_records: int) -> None:
     gc.set_threshold(min(max(wanted, _LEAST_GC_THRESHOLD), GC_THRESHOLD))
 
 
-def _keep_freed_memory() -> None:
-    """Have glibc keep a batch's memory for the next. Mapping it anew took an eighth of the time."""
+def tune_allocator() -> None:
+    """Have glibc keep a batch's memory for the next; mapping it anew takes an eighth of the time.
+
+    Each arena keeps its own, so they are limited to two. Call it before threads have made more.
+    """
     if platform.libc_ver()[0] == "glibc":
         for option, value in _MALLOC_OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, value)

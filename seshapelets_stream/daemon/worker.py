@@ -42,7 +42,7 @@ from seshapelets_stream.daemon.supervisor import Stopped, Supervisor
 from seshapelets_stream.daemon.training.loop import TrainerLoop
 from seshapelets_stream.daemon.training.refresh_process import RefreshProcess
 from seshapelets_stream.daemon.training.state_writer import StateWriter
-from seshapelets_stream.daemon.tuning import warm_up
+from seshapelets_stream.daemon.tuning import tune_allocator, warm_up
 from seshapelets_stream.decoding.settings import InputSettings
 from seshapelets_stream.engine.conditions.query import FleetSnapshot
 from seshapelets_stream.engine.conditions.settings import ConditionSettings
@@ -115,6 +115,7 @@ class Worker:
 
         Raises UserError, or whatever else ended one of its threads.
         """
+        tune_allocator()
         with ExitStack() as parts:
             parts.callback(self.server.close)
             self.server.start(parts.enter_context(console_app(self, self._http)))

@@ -8,6 +8,8 @@ and both paths must give the same window.
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import repeat
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import msgspec
@@ -28,6 +30,7 @@ _CHUNK_WINDOWS = 64
 _MAX_SPLIT_BYTES = limits.MAX_MESSAGE_BYTES  # in one chunk; splitting takes five times the memory
 _MAX_KEYS = 32  # top-level keys in a message; bounds the size of each entry in the cache of plans
 _ARRAYS, _parse_rest = (simdjson.Array, list), msgspec.json.Decoder().decode
+_RECORD_FIELDS = ("partition", "offset", "key", "timestamp")
 _FLOAT = np.dtype(np.float64)
 _DEFAULT_FIELDS = FieldSettings()
 # Any of these sends the record to the general path.
@@ -61,6 +64,9 @@ class FastWindowDecoder:
             messages = [each.value or b"" for each in some]
             if self._split and sum(map(len, messages)) <= _MAX_SPLIT_BYTES:
                 splits = self._split(messages)
+                if alike := self._alike(some, splits):
+                    yield from alike
+                    continue
             else:
                 splits = [None] * len(some)
             chunk = [
@@ -74,6 +80,39 @@ class FastWindowDecoder:
             if arrays and not _within_limit(np.frombuffer(b"".join(arrays))):
                 chunk = [each if each and _within_limit(each.values) else None for each in chunk]
             yield from chunk
+
+    def _alike(self, records: Sequence[Record], splits: Sequence[Any]) -> list[Window] | None:
+        """Do as `_window` for all records at once, if they are flat objects with the same keys."""
+        try:
+            arrays, rests = zip(*splits, strict=True)
+            documents = list(map(_parse_rest, rests))
+            [keys] = set(map(tuple, map(dict.keys, documents)))
+            if not (plan := self._plan(keys)) or b"".join(rests).count(b"{") != len(records):
+                return None
+            lists, ids, sensors, times = (key and map(itemgetter(key), documents) for key in plan)
+            sizes = set(map(attrgetter("size"), arrays))
+            is_usable = min(sizes) >= limits.MIN_POINTS and max(sizes) <= limits.MAX_VALUES
+            if not is_usable or set(map(type, lists)) != {list}:
+                return None
+            partitions, offsets, record_keys, timestamps = (
+                map(attrgetter(name), records) for name in _RECORD_FIELDS
+            )
+            sources = list(map(RecordPosition, partitions, offsets))
+            return list(
+                map(
+                    Window,
+                    map(read_text, ids, repeat("id")) if ids else map(str, sources),
+                    map(read_text, sensors, repeat("sensor"))
+                    if sensors
+                    else map(read_key, record_keys),
+                    map(read_time, times) if times else timestamps,
+                    arrays,
+                    repeat(UNNAMED),
+                    sources,
+                )
+            )
+        except _FALLBACK_ERRORS:
+            return None
 
     def _window(
         self, record: Record, data: bytes, parse: Any, values: Floats | None = None

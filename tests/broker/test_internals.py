@@ -18,6 +18,7 @@ from seshapelets_stream.broker.interfaces import CONNECTION_TIMEOUT_MS
 from seshapelets_stream.broker.kafka_python import internals
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.messages.record import ProducerRecord
 from tests.kafka_server import free_port
 
 CHANGED = f"kafka-python {version('kafka-python')} differs: see broker/kafka_python/internals.py"
@@ -51,8 +52,29 @@ def test_the_consumer_s_positions():
 def test_the_producer_s_sender():
     with closing(unconnected(KafkaProducer, enable_idempotence=False)) as producer:
         sender = getattr(producer, "_sender", None)
-        for method in ("is_alive", "force_close"):
+        for method in ("is_alive", "force_close", "wakeup"):
             assert callable(getattr(sender, method, None)), f"no {method}; {CHANGED}"
+
+
+@pytest.mark.parametrize("transactional", [False, True])
+def test_records_that_skip_the_producer_s_checks_are_stored_as_the_others(plant, transactional):
+    plant.create("windows", 3)
+    kinds = [(b"k", b"v" * 900, None), (None, b"v", None), (b"k", None, None), (b"k", b"", None)]
+    kinds += [(b"k", b"v", [("h", b"1")])] + kinds[:1] * 5
+    records = [
+        ProducerRecord(key and b"k%d" % n, *rest) for n, (key, *rest) in enumerate(kinds * 30)
+    ]
+    config = {"transactional_id": plant.name} if transactional else {}
+    with closing(plant.new_producer(batch_size=4096, **config)) as producer:
+        if transactional:
+            producer.init_transactions()
+            producer.begin_transaction()
+        futures = internals.send_all(producer, plant.topic("windows"), records, [0, 1, 2] * 100)
+        producer.commit_transaction() if transactional else producer.flush()
+    stored = {(each.partition, each.offset): each for each in plant.records("windows")}
+    found = [stored[each.value.partition, each.value.offset] for each in futures]
+    assert [ProducerRecord(r.key, r.value, r.headers or None) for r in found] == records, CHANGED
+    assert [(r.partition, r.offset) for r in found] == [(n % 3, n // 3) for n in range(300)]
 
 
 def test_the_hash_of_a_key_is_the_java_client_s():

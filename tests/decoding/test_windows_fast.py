@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -94,6 +95,25 @@ def test_both_paths_give_the_same_window_or_error(compiled, text, given_fields):
 def test_the_usual_spellings_take_the_fast_path(text, compiled):
     [window] = FastWindowDecoder(FieldPaths(FieldSettings()), compiled).read([record(text)])
     assert window.values[0].tolist() == json.loads(EIGHT)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from(other_keys), max_size=3, unique=True),
+    st.lists(st.one_of(odd, st.just("a"), st.integers(0, 10**19)), min_size=3, max_size=3),
+    st.one_of(st.none(), messages()),
+)
+def test_a_record_is_read_the_same_among_others_with_its_keys(keys, own, stranger):
+    usual = {"values": json.loads(EIGHT)} | dict.fromkeys(keys, 1766300000)
+    texts = [usual, usual | dict(zip(keys, own, strict=False)), usual]
+    texts = [*map(json.dumps, texts), *filter(None, [stranger])]
+    records = [record(text, offset) for offset, text in enumerate(texts)]
+    expected = {}
+    for each in records:
+        with suppress(InvalidMessage):
+            expected[each.offset] = fields(decode_windows.decode_general(each))
+    windows = decode_windows(records).windows
+    assert {each.source.offset: fields(each) for each in windows} == expected
 
 
 def test_one_huge_value_refuses_only_its_own_window():

@@ -4,6 +4,7 @@
 `tests/broker/test_internals.py`, which names any part that has changed, and then `make test`.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,8 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.net.compat import KafkaNetClient
 from kafka.partitioner.default import murmur2
 from kafka.structs import OffsetAndMetadata
+
+from seshapelets_stream.messages.record import ProducerRecord
 
 # kafka-python only logs why a connection failed, and then raises a bare timeout. These are pieces
 # of its log messages, and what each means to a user.
@@ -100,6 +103,31 @@ def raise_when_fenced(consumer: KafkaConsumer) -> None:
             raise
 
     coordinator._send_heartbeat_request = send_and_note
+
+
+def send_all(
+    producer: KafkaProducer, topic: str, records: Iterable[ProducerRecord], to: Iterable[int]
+) -> list[Any]:
+    """Do as `send` for each record and its partition in `to`, and return the futures.
+
+    Checks take half of the time of `send`. Once it has passed a partition, and added it to any
+    transaction, that partition's plain records go straight to the accumulator.
+    """
+    append, futures = producer._accumulator.append, []
+    passed: dict[int, TopicPartition] = {}
+    most = (
+        producer.config["max_request_size"] // 2
+    )  # bytes of a key and a value, with room to spare
+    for each, partition in zip(records, to, strict=True):
+        key, value, known = each.key, each.value, passed.get(partition)
+        if known and key and value and not each.headers and len(key) + len(value) < most:
+            future, is_full, is_new, _ = append(known, None, key, value, [])
+            if is_full or is_new:
+                producer._sender.wakeup()
+        elif not (future := producer.send(topic, value, key, each.headers, partition)).failed():
+            passed[partition] = TopicPartition(topic, partition)
+        futures.append(future)
+    return futures
 
 
 def stop_sender(producer: KafkaProducer) -> None:

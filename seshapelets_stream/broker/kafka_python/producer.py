@@ -12,7 +12,7 @@ from seshapelets_stream.broker.interfaces import TransactionAborted
 from seshapelets_stream.broker.kafka_python.admin import DEFAULT_MAX_MESSAGE_BYTES
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.kafka_python.consumer import kafka_offsets
-from seshapelets_stream.broker.kafka_python.internals import key_hash, stop_sender
+from seshapelets_stream.broker.kafka_python.internals import key_hash, send_all, stop_sender
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.limits import MAX_MESSAGE_BYTES
 from seshapelets_stream.messages.record import ProducerRecord, RecordPosition
@@ -98,17 +98,15 @@ class KafkaPythonProducer:
         May block for 5 s on the topic's metadata, and raise Unreachable or Denied.
         """
         with translated("Write", topic):
-            send, n_partitions = self._producer.send, len(self._producer.partitions_for(topic))
+            n_partitions = len(self._producer.partitions_for(topic))
             default_partition = random.randrange(n_partitions) if partition is None else partition
-            futures = [
-                send(
-                    *(topic, each.value, each.key, each.headers),
-                    default_partition
-                    if partition is not None or each.key is None
-                    else key_hash(each.key) % n_partitions,
-                )
+            partitions = [
+                default_partition
+                if partition is not None or each.key is None
+                else key_hash(each.key) % n_partitions
                 for each in records
             ]
+            futures = send_all(self._producer, topic, records, partitions)
         return KafkaPythonFuture(self._producer, topic, futures)
 
     def close(self) -> None:
