@@ -153,6 +153,7 @@ class Worker:
     def _try_to_start(self, parts: ExitStack) -> Pipeline:
         """As `_start`, but a failed attempt closes its clients at once."""
         with ExitStack() as attempt:
+            self.supervisor.check_in()
             self._fleet = None
             pipeline = self._start(attempt)
             parts.push(attempt.pop_all())

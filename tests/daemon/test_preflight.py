@@ -12,6 +12,7 @@ from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.daemon import preflight
 from seshapelets_stream.daemon.settings import WorkerSettings
 from seshapelets_stream.daemon.worker import Worker
+from seshapelets_stream.decoding.settings import CutSettings, InputSettings
 from seshapelets_stream.engine.settings import EngineSettings
 from seshapelets_stream.web.settings import HttpSettings
 from tests.harness import eventually
@@ -23,7 +24,8 @@ def client_threads():
 
 
 @pytest.mark.usefixtures("apache_kafka")
-def test_any_connection_of_the_start_may_time_out(plant, monkeypatch, caplog):
+@pytest.mark.parametrize("window_size", [None, 16])
+def test_any_connection_of_the_start_may_time_out(plant, monkeypatch, caplog, window_size):
     """Attempt n loses its nth connection, until an attempt needs fewer."""
     connections, net_client, start = [], config.net_client, Worker._start
 
@@ -44,7 +46,8 @@ def test_any_connection_of_the_start_may_time_out(plant, monkeypatch, caplog):
     monkeypatch.setattr(preflight, "START_PATIENCE_S", 400)
     before, settings = client_threads(), WorkerSettings(exactly_once=True)
     connection = Connection(plant.address, plant.name)
-    worker = Worker(connection, EngineSettings(), settings, HttpSettings("127.0.0.1:0"))
+    http, form = HttpSettings("127.0.0.1:0"), InputSettings(cut=CutSettings(window_size))
+    worker = Worker(connection, EngineSettings(), settings, http, form)
     (thread := threading.Thread(target=worker.run)).start()
     try:
         eventually(lambda: worker.why_unready() is None or not thread.is_alive())

@@ -7,7 +7,7 @@ are replayed with no output. That is why checkpoints need neither fencing nor a 
 
 import logging
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client
@@ -86,10 +86,16 @@ class CheckpointStore:
         self, connection: Connection, settings: InputSettings, on_wait: Callable[[], None]
     ) -> None:
         self._topic, self._settings, self._on_wait = prepare_topic(connection), settings, on_wait
-        self._reader = TopicReader(connection, self._topic.name, wait=0.02)
-        self._readings = TopicReader(connection, connection.topics.windows, wait=0.02)
+        with ExitStack() as clients:
+            self._reader, self._readings = (
+                clients.enter_context(TopicReader(connection, topic, wait=0.02))
+                for topic in (self._topic.name, connection.topics.windows)
+            )
+            self._producer = clients.enter_context(
+                KafkaPythonProducer(connection, self._topic.limit)
+            )
+            self._clients = clients.pop_all()
         self._last: RecordMark | None = None  # of the topic's last record after our last write
-        self._producer = KafkaPythonProducer(connection, self._topic.limit)
         self._known: dict[int, list[Checkpoint]] = {}  # those in the topic, by partition
         self._usable: dict[int, list[Checkpoint]] = {}  # those of them that can be relied on
         self._births: dict[int, Births] = {}  # of Sparkplug, which outlast a change of settings
@@ -180,9 +186,7 @@ class CheckpointStore:
         return sum(len(record.value or b"") for record in records)
 
     def close(self) -> None:
-        self._producer.close()
-        self._reader.close()
-        self._readings.close()
+        self._clients.close()
 
     def _note_births(self, checkpoint: Checkpoint) -> None:
         if self._settings.format.format == "sparkplug" and checkpoint.partition not in self._births:

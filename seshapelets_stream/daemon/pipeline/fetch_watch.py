@@ -18,8 +18,12 @@ class FetchWatch:
         self._patience, self._found_at = PATIENCE_S, -math.inf
 
     def reset(self) -> None:
-        """Start again, since the loop was paused, out of its group, or busy with full batches."""
+        """Start again, since the loop was paused or out of its group."""
         self._standing = {}
+
+    def discount(self, seconds: float) -> None:
+        """Leave out the time that led up to a full batch, as other partitions may fill it."""
+        self._standing = {p: (at, since + seconds) for p, (at, since) in self._standing.items()}
 
     def stuck(
         self, positions: Mapping[int, int], ends: Mapping[int, int], up_since: float

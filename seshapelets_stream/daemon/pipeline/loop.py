@@ -257,9 +257,11 @@ class Pipeline:
         """Poll once, and apply any rebalance or offset reset before the records are used."""
         began = time.monotonic()
         records = self._consumer.poll(timeout, self._io.batch_size)
-        self.polled_at, self._poll_ended_at = began, time.monotonic()
-        if self._paused or len(records) >= self._io.batch_size:
+        if self._paused:
             self._fetch_watch.reset()
+        elif len(records) >= self._io.batch_size:
+            self._fetch_watch.discount(time.monotonic() - self._poll_ended_at)
+        self.polled_at, self._poll_ended_at = began, time.monotonic()
         return records, self._apply_events()
 
     def _apply_events(self) -> RebalanceEvents:

@@ -145,7 +145,9 @@ class Sampler:
         if not self._least_chance or self._tokens < 1 - MAX_DEBT:
             return set()
         wanted, held = WANTED_SENSOR_SHARE * self._slots.sensor_part, self._slots.sensors
-        return {each for each in {window.sensor for window in windows} if held[each] < wanted}
+        return {
+            each for each in {window.sensor for window in windows} if held.get(each, 0) < wanted
+        }
 
     def _resize(self, state: State, windows: Sequence[Window]) -> Changes:
         """Fit the capacity to MAX_SAMPLE_VALUES, and return the deletions of any slots beyond it.

@@ -33,6 +33,17 @@ def test_when_a_partition_counts_as_stuck(monkeypatch, position, ends, up_since,
     assert found == found_at
 
 
+@pytest.mark.parametrize(("every", "found_at"), [(1, []), (2, [21])])
+def test_only_the_time_of_full_batches_is_left_out(monkeypatch, every, found_at):
+    watch, found = fetch_watch.FetchWatch(), []
+    for now in range(50):
+        monkeypatch.setattr(fetch_watch, "time", SimpleNamespace(monotonic=lambda now=now: now))
+        if not now % every:
+            watch.discount(1)
+        found += [now] * len(watch.stuck({0: 5}, {0: 9}, 0))
+    assert found == found_at
+
+
 @pytest.mark.usefixtures("apache_kafka")
 def test_a_worker_whose_consumer_stops_fetching_goes_on(plant, monkeypatch, caplog):
     made, make = [], KafkaPythonConsumer.__init__
