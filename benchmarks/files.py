@@ -5,13 +5,16 @@ The part `send` uses the broker in KAFKA_BOOTSTRAP, or else starts Apache Kafka.
 """
 
 import argparse
+import gc
 import os
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 from unittest.mock import patch
 
@@ -83,18 +86,13 @@ def write(
     return path
 
 
-def cpu_seconds(
-    work: Callable[..., object],
-    *arguments: Any,
-    clock: Callable[[], float] = time.process_time,
-    **options: Any,
-) -> float:
+def cpu_seconds(work: Callable[..., object], *arguments: Any, **options: Any) -> float:
     """The least of three runs, or of one that takes long."""
     times: list[float] = []
     while len(times) < 3 and sum(times) < 10:
-        started = clock()
+        started = time.process_time()
         work(*arguments, **options)
-        times.append(clock() - started)
+        times.append(time.process_time() - started)
     return min(times)
 
 
@@ -151,11 +149,17 @@ def reading(folder: Path, rows: int) -> None:
 
 
 def elapsed(folder: Path, rows: int) -> None:
-    """By the clock, since a second core splits the next block. It needs an idle machine."""
+    """By the clock, in turns, after a round that loads the libraries. It needs idle cores."""
     path, settings = write(folder / "log.csv", rows), FileInput(cut=CutSettings(SIZE))
-    theirs = cpu_seconds(pd.read_csv, path, clock=time.perf_counter)
-    ours = cpu_seconds(cut_windows, path, settings, clock=time.perf_counter)
-    print(f"{rows:,} rows: pandas {theirs:.2f} s, reading {ours:.2f} s, ratio {ours / theirs:.1f}")
+    works = partial(pd.read_csv, path), partial(cut_windows, path, settings)
+    rounds = np.array([[timeit(each, gc.enable, number=1) for each in works] for _ in range(12)])[
+        1:
+    ]
+    (theirs, ours), ratios = np.median(rounds, axis=0), rounds[:, 1] / rounds[:, 0]
+    print(
+        f"{rows:,} rows: pandas {theirs:.2f} s, reading {ours:.2f} s, ratio "
+        f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+    )
 
 
 def cluster(folder: Path, rows: int) -> None:

@@ -149,6 +149,10 @@ class _Cutter:
             source.settings.cut,
             self._has_fixed_channels,
         )
+        labels = columns.labels or Coded.constant(None, len(columns.lines))
+        # As local names and memory views, since they are used for each window.
+        lines, texts, codes = columns.lines.data, labels.values, labels.codes.data
+        add_label = self._labels.add
         for row, raw, is_whole in batch.stops():
             while turns and turns[-1][0] <= row:
                 if (turn := turns.pop())[0] < row:
@@ -156,8 +160,8 @@ class _Cutter:
             if raw is None:
                 yield from self.add(*columns[row])
                 continue
-            source.line = columns.lines.item(row)
-            self._labels.add(raw.sensor, raw.last, columns.labels[row] if columns.labels else None)
+            source.line = lines[row]
+            add_label(raw.sensor, raw.last, texts[codes[row]])
             if example := self._example(raw, is_whole):
                 yield example
         for turn in reversed(turns):

@@ -60,9 +60,11 @@ class SensorOrder:
     def __init__(self, sensors: Sequence[str], owners: Ints, times: Ints) -> None:
         self.sensors = sensors
         # numpy uses radix sort, in linear time, for integers of up to 16 bits.
-        self.rows = np.argsort(owners.astype(np.min_scalar_type(len(sensors))), kind="stable")
-        self.bounds: list[int] = [0, *np.cumsum(np.bincount(owners)).tolist()]
-        self.times: Ints = times.take(self.rows)
+        keys = owners.astype(np.min_scalar_type(len(sensors)))
+        self.rows = np.argsort(keys, kind="stable")
+        numbers = np.arange(len(sensors) + 1, dtype=keys.dtype)
+        self.bounds: list[int] = keys.searchsorted(numbers, sorter=self.rows).tolist()
+        self.times: Ints = times.take(self.rows, mode="clip")
 
 
 def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
@@ -102,7 +104,7 @@ class SortedBatch:
         self._buffers, self._sensors, self._channels = buffers, order.sensors, channels
         self._indices, self._bounds = order.rows, order.bounds
         times = order.times
-        self._times, self._rows = times.data, rows.take(self._indices, axis=0).ravel().data
+        self._times, self._rows = times.data, rows.take(order.rows, 0, mode="clip").ravel().data
         intervals, starts = np.zeros_like(times), self._bounds[:-1]
         np.subtract(times[1:], times[:-1], out=intervals[1:])
         intervals[starts] = intervals[np.array(self._bounds[1:]) - 1]  # none across two sensors

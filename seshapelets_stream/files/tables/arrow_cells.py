@@ -72,7 +72,8 @@ def distinct(columns: Sequence[pa.Array], read: Callable[..., T]) -> Coded[T]:
     codes: Ints | None = None
     rows: list[tuple[str, ...]] = []
     for column in columns:
-        encoded = pc.dictionary_encode(column, null_encoding="encode")  # unless it is already
+        is_encoded = pa.types.is_dictionary(column.type)
+        encoded = column if is_encoded else pc.dictionary_encode(column, null_encoding="encode")
         cells, own = as_text(encoded.dictionary), to_numpy(encoded.indices)
         if codes is None:
             codes, rows = own, [(cell,) for cell in cells]

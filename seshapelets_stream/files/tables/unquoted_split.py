@@ -118,6 +118,9 @@ def _gather(
             cell = _u(row * width + column)
             at, length = _u(starts[cell]), _u(starts[cell + _ONE]) - _u(starts[cell]) - _ONE
             if is_coded[column]:
+                if size and _is_entry(words, at, length, cells, own, size - _ONE):
+                    codes[column, row] = size - _ONE  # as with a time that sensors share
+                    continue
                 slot = _slot(words, at, length, table, cells, own)
                 if table[slot]:
                     codes[column, row] = table[slot] - _ONE
@@ -142,14 +145,17 @@ def _slot(words: _Words, at: Any, length: Any, table: _Places, cells: _Words, ow
         hashed ^= hashed >> _u(32)
         done += _WORD
     slot = hashed * _GOLDEN >> _u(32) & last
-    while table[slot]:
-        start = _u(own[table[slot] - _ONE])
-        differ, done = _u(own[table[slot]]) - start ^ length, _ZERO
-        while done < length and not differ:
-            mask = _FIRST_BYTES[min(length - done, _WORD)]
-            differ = (words[at + done] ^ cells[start + done]) & mask
-            done += _WORD
-        if not differ:
-            break
+    while table[slot] and not _is_entry(words, at, length, cells, own, table[slot] - _ONE):
         slot = slot + _ONE & last
     return slot
+
+
+@step
+def _is_entry(words: _Words, at: Any, length: Any, cells: _Words, own: _Places, code: Any) -> bool:
+    """Whether the cell at `at` is the one that was copied with this code."""
+    start = _u(own[code])
+    differ, done = _u(own[code + _ONE]) - start ^ length, _ZERO
+    while done < length and not differ:
+        differ = (words[at + done] ^ cells[start + done]) & _FIRST_BYTES[min(length - done, _WORD)]
+        done += _WORD
+    return not differ
