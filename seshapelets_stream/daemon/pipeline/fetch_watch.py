@@ -35,9 +35,10 @@ class FetchWatch:
             for p, at in positions.items()
             if at < ends.get(p, 0)
         }
+        # Stored, so that `discount` also moves a time that counts from `up_since`.
+        self._standing = {p: (at, max(t, up_since)) for p, (at, t) in self._standing.items()}
         if now - self._found_at > _FORGET_AFTER_S + self._patience:
             self._patience = PATIENCE_S
-        since = {p: max(at, up_since) for p, (_, at) in self._standing.items()}
-        if found := sorted(p for p, at in since.items() if now - at > self._patience):
+        if found := sorted(p for p, (_, t) in self._standing.items() if now - t > self._patience):
             self._standing, self._patience, self._found_at = {}, 2 * self._patience, now
         return found

@@ -44,6 +44,15 @@ def test_only_the_time_of_full_batches_is_left_out(monkeypatch, every, found_at)
     assert found == found_at
 
 
+def test_catching_up_after_an_outage_is_no_stall(monkeypatch):
+    watch = fetch_watch.FetchWatch()
+    for now in range(90):
+        monkeypatch.setattr(fetch_watch, "time", SimpleNamespace(monotonic=lambda now=now: now))
+        if now > 30:
+            watch.discount(1)
+        assert not watch.stuck({0: 5}, {0: 9}, min(now, 30))
+
+
 @pytest.mark.usefixtures("apache_kafka")
 def test_a_worker_whose_consumer_stops_fetching_goes_on(plant, monkeypatch, caplog):
     made, make = [], KafkaPythonConsumer.__init__

@@ -40,6 +40,12 @@ class Log:
             self.records.append(each)
         return SimpleNamespace(wait_until_confirmed=lambda on_wait: None)
 
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        pass
+
     def live(self):
         return {key for key, value in {r.key: r.value for r in self.records}.items() if value}
 
