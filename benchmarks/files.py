@@ -152,9 +152,8 @@ def elapsed(folder: Path, rows: int) -> None:
     """By the clock, in turns, after a round that loads the libraries. It needs idle cores."""
     path, settings = write(folder / "log.csv", rows), FileInput(cut=CutSettings(SIZE))
     works = partial(pd.read_csv, path), partial(cut_windows, path, settings)
-    rounds = np.array([[timeit(each, gc.enable, number=1) for each in works] for _ in range(12)])[
-        1:
-    ]
+    times = [[timeit(each, gc.enable, number=1) for each in works] for _ in range(12)]
+    rounds = np.array(times[1:])
     (theirs, ours), ratios = np.median(rounds, axis=0), rounds[:, 1] / rounds[:, 0]
     print(
         f"{rows:,} rows: pandas {theirs:.2f} s, reading {ours:.2f} s, ratio "

@@ -63,7 +63,8 @@ def patiently(connection: Connection, start: Callable[[], T]) -> T:
     more likely a failover or a busy broker, which is no reason for a worker to exit.
     """
     with admin_client(connection):
-        deadline = math.inf
+        pass  # it has connected
+    deadline = math.inf
     while True:
         try:
             return start()

@@ -21,6 +21,7 @@ from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.fields import read_key, read_text, read_time
 from seshapelets_stream.messages.record import Record, RecordPosition
+from seshapelets_stream.messages.values import within_limit
 from seshapelets_stream.messages.window import UNNAMED, Channels, Window
 from seshapelets_stream.method.arrays import Floats
 
@@ -77,17 +78,19 @@ class FastWindowDecoder:
             ]
             # No short decimal is too large.
             arrays: list[Any] = [] if all(splits) else [each.values for each in chunk if each]
-            if arrays and not _within_limit(np.frombuffer(b"".join(arrays))):
-                chunk = [each if each and _within_limit(each.values) else None for each in chunk]
+            if arrays and not within_limit(np.frombuffer(b"".join(arrays))):
+                chunk = [each if each and within_limit(each.values) else None for each in chunk]
             yield from chunk
 
     def _alike(self, records: Sequence[Record], splits: Sequence[Any]) -> list[Window] | None:
         """Do as `_window` for all records at once, if they are flat objects with the same keys."""
         try:
             arrays, rests = zip(*splits, strict=True)
+            if b"".join(rests).count(b"{") != len(records):  # first, or each is parsed twice
+                return None
             documents = list(map(_parse_rest, rests))
             [keys] = set(map(tuple, map(dict.keys, documents)))
-            if not (plan := self._plan(keys)) or b"".join(rests).count(b"{") != len(records):
+            if not (plan := self._plan(keys)):
                 return None
             lists, ids, sensors, times = (key and map(itemgetter(key), documents) for key in plan)
             sizes = set(map(attrgetter("size"), arrays))
@@ -201,7 +204,3 @@ def _only_channel(node: Any) -> Channels:
     if type(array) is not list:
         raise ValueError("not an array")
     return (read_text(name, "channel name"),)
-
-
-def _within_limit(values: Floats) -> bool:
-    return bool(values.min() >= -limits.MAX_MAGNITUDE and values.max() <= limits.MAX_MAGNITUDE)

@@ -18,7 +18,7 @@ class Example:
     last: int | None = None  # the time of its last point in milliseconds, if the file shows it
 
     def __init__(self, window: Window, label: str | None, last: int | None = None) -> None:
-        fields = self.__dict__  # a frozen dataclass's own constructor takes three times as long
+        fields = self.__dict__  # a frozen dataclass's own constructor is slower
         fields["window"], fields["label"], fields["last"] = window, label, last
 
 

@@ -9,6 +9,7 @@ from seshapelets_stream.decoding.settings import CutSettings
 from seshapelets_stream.files.columns import ReadingColumns
 from seshapelets_stream.messages.spelling import comparable
 from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.windowing.grid_run import nearest_slot
 from seshapelets_stream.windowing.raw_window import RawWindow
 
 # Spans that a sensor keeps beyond those of one window. It bounds the memory of a sensor that never
@@ -95,10 +96,7 @@ class WindowLabels:
 
     def _position(self, time: int) -> int:
         """Return a time as it is, or on a grid its nearest slot."""
-        if self._interval is None:
-            return time
-        numerator, denominator = self._interval
-        return (2 * time * denominator + numerator) // (2 * numerator)
+        return time if self._interval is None else nearest_slot(time, *self._interval)
 
 
 def turning_rows(columns: ReadingColumns) -> Ints:

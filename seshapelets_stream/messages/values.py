@@ -141,3 +141,8 @@ def magnitude_error() -> InvalidMessage:
     return InvalidMessage(
         MessageFault.TOO_LARGE, f"a value is beyond the limit of ±{limits.MAX_MAGNITUDE:g}"
     )
+
+
+def within_limit(values: Floats) -> bool:
+    """Whether every value is within MAX_MAGNITUDE, and so neither infinite nor NaN."""
+    return bool(values.min() >= -limits.MAX_MAGNITUDE and values.max() <= limits.MAX_MAGNITUDE)

@@ -64,7 +64,7 @@ class SensorOrder:
         self.rows = np.argsort(keys, kind="stable")
         numbers = np.arange(len(sensors) + 1, dtype=keys.dtype)
         self.bounds: list[int] = keys.searchsorted(numbers, sorter=self.rows).tolist()
-        self.times: Ints = times.take(self.rows, mode="clip")
+        self.times: Ints = times.take(self.rows)
 
 
 def _one_by_one(buffers: Mapping[str, SensorBuffer], contents: Iterable[object]) -> Iterator[int]:
@@ -104,7 +104,7 @@ class SortedBatch:
         self._buffers, self._sensors, self._channels = buffers, order.sensors, channels
         self._indices, self._bounds = order.rows, order.bounds
         times = order.times
-        self._times, self._rows = times.data, rows.take(order.rows, 0, mode="clip").ravel().data
+        self._times, self._rows = times.data, rows.take(order.rows, axis=0).ravel().data
         intervals, starts = np.zeros_like(times), self._bounds[:-1]
         np.subtract(times[1:], times[:-1], out=intervals[1:])
         intervals[starts] = intervals[np.array(self._bounds[1:]) - 1]  # none across two sensors

@@ -18,7 +18,7 @@ from seshapelets_stream.messages.window import Channels
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.windowing.fast_append import SensorOrder
 from seshapelets_stream.windowing.grid import GridWindower
-from seshapelets_stream.windowing.grid_run import Run, Series
+from seshapelets_stream.windowing.grid_run import Run, Series, nearest_slot
 
 # Takes the index of the first of some readings, and their first and last slots. It may refuse them.
 Approval = Callable[[int, int, int], bool]
@@ -51,8 +51,7 @@ class GridBatch:
         self._grids, self._order = windower.buffers, order
         self._size, self._gap = settings.window_size, settings.gap_points
         self._required = {*channels} if tags is None else set()  # a reading would add any of these
-        numerator, denominator = settings.interval_us.as_integer_ratio()
-        slots = (2 * denominator * order.times + numerator) // (2 * numerator)
+        slots = nearest_slot(order.times, *settings.interval_us.as_integer_ratio())
         steps, rows = np.diff(slots, prepend=0), rows.take(order.rows, axis=0)
         steps[order.bounds[:-1]] = -1
         known = ~np.isnan(rows)

@@ -16,7 +16,13 @@ from seshapelets_stream.messages.reading import Block, Reading
 from seshapelets_stream.messages.values import check_channels
 from seshapelets_stream.messages.window import Channels
 from seshapelets_stream.windowing.eviction import sensors_to_evict
-from seshapelets_stream.windowing.grid_run import Irregularity, Run, SensorGrid, Series
+from seshapelets_stream.windowing.grid_run import (
+    Irregularity,
+    Run,
+    SensorGrid,
+    Series,
+    nearest_slot,
+)
 from seshapelets_stream.windowing.raw_window import RawWindow, ReadingCounts
 
 # Of one sensor: its live readings, a backfill, a wild time, and a new run that has yet to be told
@@ -58,7 +64,7 @@ class GridWindower:
         grid = self.buffers.get(sensor) or self._new_grid(sensor)
         grid.heard, grid.last = True, time
         self._samples = reading.samples.shape[1] if isinstance(reading, Block) else 1
-        slot = (2 * time * self._denominator + self._numerator) // (2 * self._numerator)
+        slot = nearest_slot(time, self._numerator, self._denominator)
         run = grid.runs[0] if grid.runs else None
         if run is None or not 0 <= slot - run.previous <= 1:
             run = self._run_for(sensor, grid, slot, reading)

@@ -6,15 +6,21 @@ store the fields of these classes by position, so a new one goes last, with a de
 
 import math
 from bisect import bisect_left, bisect_right
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from msgspec import Struct, field
 
-from seshapelets_stream.method.arrays import Floats
+from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.windowing.sensor_buffer import Times, Values, rows_equal
 
 Irregularity = Literal["late", "repeated", "conflicting"]
+_Time = TypeVar("_Time", int, Ints)
+
+
+def nearest_slot(time: _Time, numerator: int, denominator: int) -> _Time:
+    """Return the slot of a time, or of each, for an interval given as a ratio of microseconds."""
+    return (2 * denominator * time + numerator) // (2 * numerator)
 
 
 class Series(Struct, gc=False, array_like=True):

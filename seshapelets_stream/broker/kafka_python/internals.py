@@ -115,9 +115,7 @@ def send_all(
     """
     append, futures = producer._accumulator.append, []
     passed: dict[int, TopicPartition] = {}
-    most = (
-        producer.config["max_request_size"] // 2
-    )  # bytes of a key and a value, with room to spare
+    most = producer.config["max_request_size"] // 2  # bytes, with room for a record's overhead
     for each, partition in zip(records, to, strict=True):
         key, value, known = each.key, each.value, passed.get(partition)
         if known and key and value and not each.headers and len(key) + len(value) < most:

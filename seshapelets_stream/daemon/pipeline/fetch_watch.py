@@ -30,13 +30,11 @@ class FetchWatch:
     ) -> list[int]:
         """Return the partitions that have stood for too long, counted from `up_since` at most."""
         now, before = time.monotonic(), self._standing
-        self._standing = {
-            p: before[p] if p in before and before[p][0] == at else (at, now)
-            for p, at in positions.items()
-            if at < ends.get(p, 0)
-        }
-        # Stored, so that `discount` also moves a time that counts from `up_since`.
-        self._standing = {p: (at, max(t, up_since)) for p, (at, t) in self._standing.items()}
+        self._standing = {}
+        for p, at in positions.items():
+            if at < ends.get(p, 0):
+                since = before[p][1] if p in before and before[p][0] == at else now
+                self._standing[p] = at, max(since, up_since)  # stored, for `discount` to move
         if now - self._found_at > _FORGET_AFTER_S + self._patience:
             self._patience = PATIENCE_S
         if found := sorted(p for p, (_, t) in self._standing.items() if now - t > self._patience):

@@ -25,6 +25,7 @@ from seshapelets_stream.files.tables.table import Converter, Converters
 from seshapelets_stream.messages import limits
 from seshapelets_stream.messages.errors import InvalidMessage
 from seshapelets_stream.messages.reading import new_reading
+from seshapelets_stream.messages.values import within_limit
 from seshapelets_stream.method.arrays import Floats, Ints
 
 
@@ -127,7 +128,7 @@ class ColumnReader:
             if numbers is None:
                 return None
             values[slice(None) if good is None else good, index] = numbers
-        if values.min() >= -limits.MAX_MAGNITUDE and values.max() <= limits.MAX_MAGNITUDE:
+        if within_limit(values):
             return values
         values[np.isinf(values)] = np.nan
         return None if (np.abs(values) > limits.MAX_MAGNITUDE).any() else values
