@@ -4,13 +4,10 @@ It serves the distances in assignments. A kernel writes the digits of fixed-poin
 avoids the encoder's search for the shortest form of each float.
 """
 
-from itertools import pairwise
-
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from seshapelets_stream.method.arrays import Floats, Ints
+from seshapelets_stream.method.arrays import Bytes, Floats
 from seshapelets_stream.method.kernels.jit import kernel
 
 DECIMALS = 4  # decimal places of the floats in an assignment; more would lengthen every record
@@ -20,7 +17,11 @@ _SCALE = 10**DECIMALS
 # which is what an encoder writes.
 _MAX_VALUE = 10**9
 _MAX_NUMBER_BYTES = len(f"{_MAX_VALUE}.,") + DECIMALS  # with its point and comma
-_OPEN, _CLOSE, _COMMA, _POINT, _ZERO = b"[],.0"
+_OPEN, _CLOSE, _COMMA, _POINT, _ZERO, _NEWLINE = b"[],.0\n"
+_TEN, _ONE = np.uint64(10), np.uint64(1)  # unsigned numbers divide and index sooner
+# The digits of each fraction, and how many are left without trailing zeros.
+_DIGITS = (np.arange(_SCALE)[:, None] // 10 ** np.arange(DECIMALS)[::-1] % 10).astype(np.uint8)
+_N_DIGITS = ((_DIGITS > 0) * np.arange(1, DECIMALS + 1)).max(axis=1).clip(1).astype(np.uint8)
 
 
 def rounded(values: Floats) -> Floats:
@@ -35,38 +36,35 @@ def json_rows(table: Floats) -> list[bytes]:
     """
     if not (table.size and table.min() >= 0 and table.max() < _MAX_VALUE):
         return list(map(msgspec.json.encode, rounded(table).tolist()))
-    units = np.rint(table.astype(np.float64, copy=False) * _SCALE).astype(np.int64, order="C")
-    text, ends = (
-        np.empty(table.size * _MAX_NUMBER_BYTES + len(table), np.uint8),
-        np.empty(len(table), int),
-    )
-    _write_rows(units, text, ends)
-    written = text[: ends[-1]].tobytes()
-    return [written[start:end] for start, end in pairwise([0, *ends.tolist()])]
+    text = np.empty(table.size * _MAX_NUMBER_BYTES + 2 * len(table), np.uint8)
+    end = _write_rows(np.require(table, np.float64, ["C", "A", "W"]), text)
+    return text[: end - 1].tobytes().split(b"\n")
 
 
 @kernel
-def _write_rows(units: Ints, text: NDArray[np.uint8], ends: Ints) -> None:
-    """Write each row of `units` into `text` as a JSON array, and its end offset into `ends`.
+def _write_rows(table: Floats, text: Bytes) -> int:
+    """Write each row into `text` as a line of JSON, and return the number of bytes.
 
-    `units` holds the values times _SCALE. Trailing zeros are dropped, down to one decimal.
+    Trailing zeros are dropped, down to one decimal.
     """
-    at = 0
-    for row in range(len(units)):
+    at, scale = np.uint64(0), np.uint64(_SCALE)
+    for row in range(len(table)):
         text[at] = _OPEN
-        at += 1
-        for column in range(units.shape[1]):
-            number, digits, bound = units[row, column], DECIMALS + 1, 10 * _SCALE
-            while number >= bound:
-                digits, bound = digits + 1, 10 * bound
-            point, at = at + digits - DECIMALS, at + digits + 1
-            for place in range(at - 1, at - digits - 2, -1):
-                if place == point:
-                    text[place] = _POINT
-                else:
-                    text[place], number = _ZERO + number % 10, number // 10
-            while at > point + 2 and text[at - 1] == _ZERO:
-                at -= 1
+        for column in range(table.shape[1]):
+            units = np.uint64(np.int64(np.rint(table[row, column] * _SCALE)))
+            whole, fraction, bound = units // scale, units % scale, _TEN
+            at += _ONE
+            while whole >= bound:
+                at, bound = at + _ONE, _TEN * bound
+            place = at
+            while whole >= _TEN:
+                text[place], whole, place = _ZERO + whole % _TEN, whole // _TEN, place - _ONE
+            text[place], text[at + _ONE] = _ZERO + whole, _POINT
+            at += _ONE + _ONE
+            for digit in range(DECIMALS):
+                text[at + np.uint64(digit)] = _ZERO + _DIGITS[fraction, digit]
+            at += np.uint64(_N_DIGITS[fraction])
             text[at] = _COMMA
-            at += 1
-        text[at - 1], ends[row] = _CLOSE, at
+        text[at], text[at + _ONE] = _CLOSE, _NEWLINE
+        at += _ONE + _ONE
+    return int(np.int64(at))

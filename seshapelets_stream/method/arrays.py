@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
 
 UNLABELLED = -1  # the label of a window that has none
 # The largest magnitude in a window, in the signal's units. Sums of its square still fit float64.
