@@ -79,7 +79,7 @@ class Diagnosis:
                 yield Finding("note", f"{SUGGESTED_WINDOW_SIZE} is only a start: {why}")
         elif any(each.verdict == "problem" for each in found) and not given.readings:
             yield Finding("note", "These records do not show which settings would do better")
-        yield from _plots((better or given).decoded.windows)
+        yield from _plots(list((better or given).decoded.windows))
 
 
 def _trial_findings(trial: DecodingTrial, layout: Layout) -> Iterator[Finding]:

@@ -17,13 +17,14 @@ from seshapelets_stream.messages.fields import read_key, read_text, read_time
 from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.values import read_values
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch, WindowBlock
 
 
 @dataclass
 class Decoded:
     """The outcome of decoding a batch: its windows, invalid records and count of tombstones."""
 
-    windows: list[Window] = field(default_factory=list)
+    windows: list[Window] | WindowBatch = field(default_factory=list)
     # The records that become dead letters, each with its reason.
     refused: list[tuple[Record, InvalidMessage]] = field(default_factory=list)
     tombstones: int = 0
@@ -44,7 +45,8 @@ class WindowDecoder:
         schemas: Schemas | None = None,
         compiled: bool = False,
     ) -> None:
-        """`compiled` is as for `FastWindowDecoder`."""
+        """`compiled` is as for `FastWindowDecoder`. The windows then come as a `WindowBatch`."""
+        self._compiled = compiled
         self._paths, self._format, self._schemas = FieldPaths(fields), format, schemas
         self._mapping = Mapping(fields, format) if fields.is_mapped else None
         is_plain = format in ("auto", "json") and not self._mapping
@@ -52,23 +54,33 @@ class WindowDecoder:
 
     def __call__(self, records: Sequence[Record]) -> Decoded:
         """Split a batch into windows and invalid records, keeping the order of each."""
-        decoded = Decoded()
-        fast = self._fast.read(records) if self._fast else [None] * len(records)
+        decoded = Decoded(WindowBatch() if self._compiled else [])
+        chunks = self._fast.chunks(records) if self._fast else [(records, [None] * len(records))]
+        for some, fast in chunks:
+            windows = fast if isinstance(fast, WindowBlock) else self._complete(some, fast, decoded)
+            decoded.windows.extend(windows)
+        return decoded
+
+    def _complete(
+        self, records: Sequence[Record], fast: Sequence[Window | None], decoded: Decoded
+    ) -> list[Window]:
+        """Return the `fast` windows and those of the general path. `decoded` gets all else."""
+        windows = []
         for record, window in zip(records, fast, strict=True):
             if window is not None:
-                decoded.windows.append(window)
+                windows.append(window)
             elif record.value is None:
                 decoded.tombstones += 1
             else:
                 try:
                     if self._mapping:
-                        self._add_mapped(self._mapping, record, decoded)
+                        windows += self._mapped(self._mapping, record, decoded)
                     else:
-                        decoded.windows.append(self.decode_general(record))
+                        windows.append(self.decode_general(record))
                 except InvalidMessage as invalid:
                     # Its traceback would keep the parsed message alive.
                     decoded.refused.append((record, invalid.with_traceback(None)))
-        return decoded
+        return windows
 
     def decode_general(self, record: Record) -> Window:
         """Decode one record on the general path. Raises InvalidMessage."""
@@ -77,11 +89,11 @@ class WindowDecoder:
     def _document(self, record: Record) -> object:
         return unpack(record, self._format, self._schemas, self._paths.given.sample_type).document
 
-    def _add_mapped(self, mapping: Mapping, record: Record, decoded: Decoded) -> None:
+    def _mapped(self, mapping: Mapping, record: Record, decoded: Decoded) -> list[Window]:
         if mapped := mapping.read(self._document(record), record):
             raise _single_readings_error()
-        decoded.windows += mapped.windows
         decoded.filtered += mapped.filtered + mapped.unreadable
+        return mapped.windows
 
 
 def read_window(document: object, record: Record, paths: FieldPaths) -> Window:

@@ -8,9 +8,8 @@ and both paths must give the same window.
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import repeat
 from operator import attrgetter, itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
@@ -19,19 +18,23 @@ import simdjson
 from seshapelets_stream.decoding.field_paths import FieldPaths, find
 from seshapelets_stream.decoding.settings import FieldSettings
 from seshapelets_stream.messages import limits
-from seshapelets_stream.messages.fields import read_key, read_text, read_time
+from seshapelets_stream.messages.fields import read_key, read_text, read_texts, read_time
 from seshapelets_stream.messages.record import Record, RecordPosition
 from seshapelets_stream.messages.values import within_limit
 from seshapelets_stream.messages.window import UNNAMED, Channels, Window
+from seshapelets_stream.messages.window_batch import WindowBlock
 from seshapelets_stream.method.arrays import Floats
 
-# Windows whose magnitudes are checked together: enough to spread the cost of the NumPy calls, and
-# few enough to stay in the CPU cache.
+if TYPE_CHECKING:
+    from seshapelets_stream.decoding.short_decimals import Splits
+
+# Windows that are decoded together: enough to spread the cost of the NumPy calls, and few enough to
+# stay in the CPU cache.
 _CHUNK_WINDOWS = 64
 _MAX_SPLIT_BYTES = limits.MAX_MESSAGE_BYTES  # in one chunk; splitting takes five times the memory
 _MAX_KEYS = 32  # top-level keys in a message; bounds the size of each entry in the cache of plans
 _ARRAYS, _parse_rest = (simdjson.Array, list), msgspec.json.Decoder().decode
-_RECORD_FIELDS = ("partition", "offset", "key", "timestamp")
+_RECORD_FIELDS = list(map(attrgetter, ("partition", "offset", "key", "timestamp")))
 _FLOAT = np.dtype(np.float64)
 _DEFAULT_FIELDS = FieldSettings()
 # Any of these sends the record to the general path.
@@ -59,60 +62,64 @@ class FastWindowDecoder:
 
     def read(self, records: Sequence[Record]) -> Iterator[Window | None]:
         """Yield each record's window, or None where the general path must decode it."""
+        for _, windows in self.chunks(records):
+            yield from windows
+
+    def chunks(
+        self, records: Sequence[Record]
+    ) -> Iterator[tuple[Sequence[Record], Sequence[Window | None]]]:
+        """As `read`, for some records at a time, whose windows may come as a `WindowBlock`."""
         parse, window_of = simdjson.Parser().parse, self._window
         for start in range(0, len(records), _CHUNK_WINDOWS):
             some = records[start : start + _CHUNK_WINDOWS]
-            messages = [each.value or b"" for each in some]
+            messages, splits = [each.value or b"" for each in some], None
             if self._split and sum(map(len, messages)) <= _MAX_SPLIT_BYTES:
                 splits = self._split(messages)
-                if alike := self._alike(some, splits):
-                    yield from alike
+                if block := self._block(some, splits):
+                    yield some, block
                     continue
-            else:
-                splits = [None] * len(some)
             chunk = [
                 window_of(each, split[1], _parse_rest, split[0])
                 if split
                 else window_of(each, data, parse)
-                for each, data, split in zip(some, messages, splits, strict=True)
+                for each, data, split in zip(
+                    some, messages, splits or [None] * len(some), strict=True
+                )
             ]
-            # No short decimal is too large.
-            arrays: list[Any] = [] if all(splits) else [each.values for each in chunk if each]
-            if arrays and not within_limit(np.frombuffer(b"".join(arrays))):
-                chunk = [each if each and within_limit(each.values) else None for each in chunk]
-            yield from chunk
+            if not (splits and all(splits.counts)):  # no short decimal is too large
+                arrays: list[Any] = [each.values for each in chunk if each]
+                if arrays and not within_limit(np.frombuffer(b"".join(arrays))):
+                    chunk = [each if each and within_limit(each.values) else None for each in chunk]
+            yield some, chunk
 
-    def _alike(self, records: Sequence[Record], splits: Sequence[Any]) -> list[Window] | None:
-        """Do as `_window` for all records at once, if they are flat objects with the same keys."""
+    def _block(self, records: Sequence[Record], splits: "Splits") -> WindowBlock | None:
+        """Do as `_window` for all records, if they are flat objects of the same keys and length."""
         try:
-            arrays, rests = zip(*splits, strict=True)
-            if b"".join(rests).count(b"{") != len(records):  # first, or each is parsed twice
+            [n_points] = set(splits.counts)
+            if not limits.MIN_POINTS <= n_points <= limits.MAX_VALUES:
                 return None
-            documents = list(map(_parse_rest, rests))
+            if b"".join(splits.rests).count(b"{") != len(records):  # first, to parse only once
+                return None
+            documents = list(map(_parse_rest, splits.rests))
             [keys] = set(map(tuple, map(dict.keys, documents)))
             if not (plan := self._plan(keys)):
                 return None
-            lists, ids, sensors, times = (key and map(itemgetter(key), documents) for key in plan)
-            sizes = set(map(attrgetter("size"), arrays))
-            is_usable = min(sizes) >= limits.MIN_POINTS and max(sizes) <= limits.MAX_VALUES
-            if not is_usable or set(map(type, lists)) != {list}:
+            lists, ids, sensors, times = (
+                key and tuple(map(itemgetter(key), documents)) for key in plan
+            )
+            if lists.count([]) != len(records):
                 return None
             partitions, offsets, record_keys, timestamps = (
-                map(attrgetter(name), records) for name in _RECORD_FIELDS
+                map(field, records) for field in _RECORD_FIELDS
             )
-            sources = list(map(RecordPosition, partitions, offsets))
-            return list(
-                map(
-                    Window,
-                    map(read_text, ids, repeat("id")) if ids else map(str, sources),
-                    map(read_text, sensors, repeat("sensor"))
-                    if sensors
-                    else map(read_key, record_keys),
-                    map(read_time, times) if times else timestamps,
-                    arrays,
-                    repeat(UNNAMED),
-                    sources,
-                )
+            sources = tuple(map(RecordPosition, partitions, offsets))
+            return WindowBlock(
+                read_texts(ids, "id") if ids else tuple(map(str, sources)),
+                read_texts(sensors, "sensor") if sensors else tuple(map(read_key, record_keys)),
+                tuple(map(read_time, times) if times else timestamps),
+                splits.numbers.reshape(-1, 1, n_points).copy(),  # without the unused room
+                UNNAMED,
+                sources,
             )
         except _FALLBACK_ERRORS:
             return None

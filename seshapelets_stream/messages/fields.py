@@ -50,6 +50,14 @@ def read_text(value: object, field: str, limit: int = MAX_TEXT) -> str:
     return value
 
 
+def read_texts(values: tuple[Any, ...], field: str) -> tuple[str, ...]:
+    """Do as `read_text` for each of one or more values."""
+    with suppress(TypeError):
+        if "".join(values).isascii() and max(map(len, values)) <= MAX_TEXT:
+            return values
+    return tuple([read_text(value, field) for value in values])
+
+
 def read_key(key: bytes | None) -> str | None:
     """Return a record's key as a sensor's name. Bytes that are not UTF-8 become \\xNN."""
     return None if key is None else read_text(key.decode(errors="backslashreplace"), "key")

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from itertools import compress, repeat
-from operator import attrgetter
 from statistics import mode
 from typing import Any
 
@@ -15,6 +14,7 @@ from seshapelets_stream.messages.assignment import Assignment, Match, encode_ass
 from seshapelets_stream.messages.float_json import json_rows, rounded
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.window import Channels, Window, channels_match
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.method.arrays import Bools, Floats, Ints
 from seshapelets_stream.method.model.lengths import assess_any_length, own_matches, to_length
 from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD, Assessment, Model
@@ -101,8 +101,11 @@ class ServingModel:
 
     def accepts(self, window: Window) -> bool:
         """Whether the window has the model's channels. Any length is accepted."""
+        return self.reads(window.channels)
+
+    def reads(self, channels: Channels) -> bool:
         layout = self.version.channels
-        return window.channels == layout or channels_match(window.channels, layout)
+        return channels == layout or channels_match(channels, layout)
 
     def stack(self, windows: Sequence[Window]) -> Floats:
         """Return the windows as one array, in the model's length and order of channels."""
@@ -115,14 +118,14 @@ class ServingModel:
             to_length(window.values, model.n_points, model.lengths, start)
             for window, start in zip(windows, starts.tolist(), strict=True)
         ]
-        return _in_layout(rows, layout)
+        return _in_layout(rows, len(rows), layout)
 
     def assess(self, windows: Sequence[Window]) -> Assessment:
         """Return the model's full output for one or more windows, all of which it `accepts`."""
         if self.model.lengths == "resample":
             return self._assess_as(windows, self.model.n_points)
         # Shorter windows are repeated to the model's length, and each longer length goes apart.
-        points = np.maximum([window.values.shape[1] for window in windows], self.model.n_points)
+        points = np.maximum(WindowBatch.of(windows).lengths, self.model.n_points)
         if points.min() == points.max():
             return self._assess_as(windows, int(points[0]))
         parts = [
@@ -145,8 +148,7 @@ class ServingModel:
 
     def predict(self, windows: Sequence[Window]) -> Predictions:
         """Return what an assignment needs of `assess`, with cluster ids in place of groups."""
-        found = self.assess(windows)
-        points = np.array([window.values.shape[1] for window in windows])
+        found, points = self.assess(windows), WindowBatch.of(windows).lengths
         return Predictions(
             cluster=self.cluster_of_group[found.group],
             confidence=found.confidence,
@@ -190,9 +192,10 @@ class ServingModel:
         """Build assignments from columns, with `map` for speed. The order is that of the fields."""
         clusters, likely = predictions.cluster.tolist(), predictions.likely
         assert len(clusters) == len(windows), "map would drop the rest in silence"
+        batch = WindowBatch.of(windows)
         return map(
             Assignment,
-            *(map(attrgetter(name), windows) for name in ("id", "sensor", "ts")),
+            *(batch.ids, batch.sensors, batch.times),
             clusters,
             map(self.names.get, clusters),
             rounded(predictions.confidence).tolist(),
@@ -201,7 +204,7 @@ class ServingModel:
             repeat(self.version.number),
             distances,
             map(Match, *predictions.match.T.tolist()),
-            map(attrgetter("source"), windows),
+            batch.sources,
             repeat(None) if likely is None else map(self.names.get, likely.tolist()),
         )
 
@@ -227,18 +230,16 @@ def stack(
     Windows of another length go through `to_length`, and the channels are put in the order of
     `layout`.
     """
-    rows = [
-        each.values
-        if each.values.shape[1] == n_points
-        else to_length(each.values, n_points, lengths)
-        for each in windows
+    arrays = [
+        each if each.shape[-1] == n_points else to_length(each, n_points, lengths)
+        for each in WindowBatch.of(windows).arrays()
     ]
-    return _in_layout(rows, layout)
+    return _in_layout(arrays, len(windows), layout)
 
 
-def _in_layout(rows: list[Floats], layout: Channels) -> Floats:
+def _in_layout(arrays: list[Floats], n_windows: int, layout: Channels) -> Floats:
     """Stack equally long windows, whose channels are sorted by name, in the order of `layout`."""
-    stacked = np.concatenate(rows).reshape(len(rows), len(layout), -1)
+    stacked = np.concatenate(arrays, axis=None).reshape(n_windows, len(layout), -1)
     if list(layout) == sorted(layout):
         return stacked
     return np.ascontiguousarray(stacked[:, [sorted(layout).index(name) for name in layout]])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.method.arrays import Floats, Ints
 from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD
 from seshapelets_stream.state.serving_model import Predictions
@@ -58,7 +59,7 @@ class _BatchBuffer:
         self._windows = self._values = 0
 
     def add(self, windows: Sequence[Window], predictions: Predictions) -> None:
-        values = sum([window.values.size for window in windows])
+        values = WindowBatch.of(windows).n_values
         columns = predictions.cluster, predictions.confidence, predictions.novelty
         self.batches.append(_Batch(windows, *columns, values))
         self._windows += len(windows)
@@ -107,14 +108,15 @@ class RecentAssignments:
         with self._lock:
             batches = [*self._novel.batches, *self._all.batches]
         for batch in reversed(batches):
-            assigned = zip(
-                batch.windows, batch.cluster.tolist(), batch.novelty.tolist(), strict=True
-            )
+            windows = WindowBatch.of(batch.windows)
+            columns = windows.ids, windows.sensors, batch.cluster.tolist(), batch.novelty.tolist()
             rows = [
                 row
-                for row, (window, cluster, novelty) in enumerate(assigned)
-                if (id is None or window.id == id)
-                and (sensor is None or window.sensor == sensor)
+                for row, (own_id, own_sensor, cluster, novelty) in enumerate(
+                    zip(*columns, strict=True)
+                )
+                if (id is None or own_id == id)
+                and (sensor is None or own_sensor == sensor)
                 and (clusters is None or cluster in clusters)
                 and (novelty > NOVELTY_THRESHOLD or not novel)
             ]

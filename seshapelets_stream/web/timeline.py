@@ -13,6 +13,7 @@ from itertools import repeat
 import numpy as np
 
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.method.arrays import Bools, Ints
 from seshapelets_stream.state.serving_model import Predictions
 
@@ -104,7 +105,7 @@ class Timeline:
 
     def add(self, windows: Sequence[Window], predictions: Predictions) -> None:
         """Record a non-empty batch of assigned windows at the present time."""
-        now, sensors = self._clock(), [window.sensor for window in windows]
+        now, sensors = self._clock(), list(WindowBatch.of(windows).sensors)
         counts = Counter(predictions.cluster.tolist())
         with self._lock:
             rows = self._rows_of(sensors)

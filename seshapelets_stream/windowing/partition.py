@@ -129,7 +129,7 @@ class PartitionWindower:
         counts.taken -= 1
         content = self._decoder.resolve(content, record, self.births)
         if isinstance(content, Mapped):
-            decoded.windows += content.windows
+            decoded.windows.extend(content.windows)
             counts.filtered += content.filtered
             counts.unreadable += content.unreadable
         if isinstance(content, list):

@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from operator import attrgetter
 
 from seshapelets_stream.broker.interfaces import RebalanceEvents
 from seshapelets_stream.broker.settings import Connection
@@ -20,6 +19,7 @@ from seshapelets_stream.messages.condition import Condition, encode_condition
 from seshapelets_stream.messages.limits import MAX_SENSORS
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.state.fleet import ROUTINE_INTERVAL_S, ROUTINE_TRACKS_PER_SECOND
 from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
@@ -110,7 +110,7 @@ class ConditionStage:
             outputs.changes = update.conditions
             tracks.update(update.tracks)
             histories.update(update.histories)
-            sensors = dict.fromkeys(map(attrgetter("sensor"), windows))
+            sensors = dict.fromkeys(WindowBatch.of(windows).sensors)
             outputs.late = update.late
             self._tracks_due |= sensors
             self._histories_due |= sensors

@@ -10,6 +10,7 @@ from seshapelets_stream.messages.dead_letter import dead_letter_record
 from seshapelets_stream.messages.errors import InvalidMessage, MessageFault
 from seshapelets_stream.messages.record import ProducerRecord, Record, RecordPosition
 from seshapelets_stream.messages.window import Window, describe_channels
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.state.serving_model import Predictions, ServingModel
 
 
@@ -21,10 +22,10 @@ class Batch:
     offsets: dict[int, int]  # to commit, by partition
     refused: list[tuple[Record, InvalidMessage]]  # each becomes a dead letter
     tombstones: int = 0
-    windows: list[Window] = field(default_factory=list)  # the assigned ones
+    windows: Sequence[Window] = field(default_factory=list)  # the assigned ones
     predictions: Predictions | None = None
     assignments: list[ProducerRecord] = field(default_factory=list)
-    unassigned: list[Window] = field(default_factory=list)  # still worth sampling or labelling
+    unassigned: Sequence[Window] = field(default_factory=list)  # still worth sampling or labelling
     conditions: ConditionOutputs = field(default_factory=ConditionOutputs)
     filtered: int = 0  # as in `Decoded`
 
@@ -40,9 +41,7 @@ def assign_batch(records: Sequence[Record], decoded: Decoded, serving: ServingMo
     """Assign the windows with the serving model. One with other channels becomes a dead letter."""
     batch = Batch(records, next_offsets(records), decoded.refused, decoded.tombstones)
     batch.windows, batch.filtered = decoded.windows, decoded.filtered
-    # One window for each set of channels, which is all that `accepts` needs to be asked about.
-    by_channels = dict(zip(map(attrgetter("channels"), batch.windows), batch.windows, strict=True))
-    if not all(map(serving.accepts, by_channels.values())):
+    if not all(map(serving.reads, WindowBatch.of(batch.windows).channel_sets())):
         batch.windows = [window for window in decoded.windows if serving.accepts(window)]
         batch.unassigned = [window for window in decoded.windows if not serving.accepts(window)]
         by_source = {RecordPosition(record.partition, record.offset): record for record in records}
@@ -64,9 +63,8 @@ def hold_batch(records: Sequence[Record], decoded: Decoded, held: dict[int, int]
     This is for when there is no model, or during a `ColdStartHold` or a `ChannelHold`. `held` gains
     those windows' offsets: they wait in Kafka, not in memory.
     """
-    for window in decoded.windows:
-        if window.source:
-            held.setdefault(window.source.partition, window.source.offset)
+    for source in filter(None, WindowBatch.of(decoded.windows).sources):
+        held.setdefault(source.partition, source.offset)
 
     def precedes_held(record: Record) -> bool:
         return record.offset < held.get(record.partition, record.offset + 1)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from itertools import chain
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from seshapelets_stream.engine.serving.length_warning import LengthWarning
 from seshapelets_stream.engine.serving.observer import Observer
 from seshapelets_stream.messages.record import Record
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.state.entries import Changes
 from seshapelets_stream.state.serving_model import Predictions
 from seshapelets_stream.state.state import State
@@ -52,14 +53,16 @@ class BatchObserver:
             self._observe_waiting()
         self._state, windows, predictions = state, batch.windows, batch.predictions
         if predictions is not None:
-            if all(map(self._is_new, windows)):
+            if all(are_new := self._are_new(windows)):
                 self.waiting.append((windows, predictions))
             else:
                 self._observe_waiting()
                 self._count(windows, predictions)
-                rows = np.flatnonzero([self._is_new(window) for window in windows])
-                self._observe([windows[row] for row in rows], predictions.take(rows))
-        self._observe([window for window in batch.unassigned if self._is_new(window)], None)
+                self._observe(
+                    list(compress(windows, are_new)), predictions.take(np.flatnonzero(are_new))
+                )
+        if batch.unassigned:
+            self._observe(list(compress(batch.unassigned, self._are_new(batch.unassigned))), None)
         if polled_at < self._reset_at:
             return  # its offsets may be of a log that has been replaced
         ends = batch.offsets if batch.records is records else next_offsets(records)
@@ -79,7 +82,7 @@ class BatchObserver:
     def _observe_waiting(self) -> None:
         if self.waiting:
             (windows, predictions), self.waiting = zip(*self.waiting, strict=True), []
-            joined = list(chain.from_iterable(windows)), Predictions.joined(predictions)
+            joined = WindowBatch(windows), Predictions.joined(predictions)
             self._count(*joined)
             self._observe(*joined)
 
@@ -91,6 +94,9 @@ class BatchObserver:
     def _observe(self, windows: Sequence[Window], predictions: Predictions | None) -> None:
         self._changes |= self._observer.observe(self._state, windows, predictions, time.time())
 
-    def _is_new(self, window: Window) -> bool:
-        source = window.source
-        return source is None or source.offset >= self._observed.get(source.partition, 0)
+    def _are_new(self, windows: Sequence[Window]) -> list[bool]:
+        first_new = self._observed.get
+        return [
+            source is None or source.offset >= first_new(source.partition, 0)
+            for source in WindowBatch.of(windows).sources
+        ]

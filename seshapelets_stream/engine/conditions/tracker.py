@@ -16,6 +16,7 @@ from seshapelets_stream.messages.condition import SEVERITIES, Condition
 from seshapelets_stream.messages.limits import MAX_SENSORS
 from seshapelets_stream.messages.record import RecordPosition
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.method.model.model import NOVELTY_THRESHOLD
 from seshapelets_stream.state.fleet import FleetReplica
 from seshapelets_stream.state.serving_model import Predictions, ServingModel
@@ -81,17 +82,19 @@ class ConditionTracker:
         model, name_of = serving.version.number, serving.names.get
         update = Update(state, serving, CauseFinder(state, windows, model))
         novelties = predictions.novelty.clip(0, _MAX_NOVELTY).tolist()
-        columns = predictions.cluster.tolist(), predictions.confidence.tolist(), novelties
+        batch, clusters = WindowBatch.of(windows), predictions.cluster.tolist()
+        columns = batch.ids, batch.sensors, batch.times, batch.sources, clusters, novelties
+        confidences = predictions.confidence.tolist()
         recently = now - min(_BACKLOG_S, self._least_silence / 4000)  # far from seeming silent
         # One loop with few calls, since it runs for every window of the stream.
-        for row, (window, cluster, confidence, novelty) in enumerate(
-            zip(windows, *columns, strict=True)
+        for row, id_, sensor, ts, source, cluster, novelty in zip(
+            range(len(batch)), *columns, strict=True
         ):
-            sensor, source = window.sensor, window.source or _NO_SOURCE
+            source = source or _NO_SOURCE
             if sensor is None:
                 continue
             if entry := sensors.get(sensor):
-                track, ts = entry[0], window.ts
+                track = entry[0]
                 if (  # it only confirms the condition, and the averages can wait
                     track.seen_at > recently
                     and track.windows % _BACKLOG_STRIDE
@@ -109,11 +112,13 @@ class ConditionTracker:
                     continue
                 if ts > track.last:
                     self._advance(*entry, ts)
-                elif not _step_back(track, window, now, update):
+                elif not _step_back(track, ts, source, now, update):
                     continue
-            elif not (entry := self._admit(sensor, window, cluster, confidence, now, update)):
+            elif not (
+                entry := self._admit(sensor, ts, source, cluster, confidences[row], now, update)
+            ):
                 continue
-            track = entry[0]
+            track, confidence = entry[0], confidences[row]
             track.novelty += (novelty - track.novelty) * (SMOOTHING if track.windows else 1)
             track.seen_at, track.partition, track.offset = now, source.partition, source.offset
             track.windows += 1
@@ -124,13 +129,13 @@ class ConditionTracker:
                 or track.model != model
                 or spell.label != name_of(cluster)
             ):
-                self._reconsider(sensor, *entry, window, row, cluster, confidence, update)
+                self._reconsider(sensor, *entry, id_, ts, row, cluster, confidence, update)
             if cluster == track.spell.cluster:
                 track.confidence += SMOOTHING * (confidence - track.confidence)
-                track.typical_id, track.typical_offset = window.id, source.offset
-                track.typical_ts = window.ts
+                track.typical_id, track.typical_offset = id_, source.offset
+                track.typical_ts = ts
             if (novelty > NOVELTY_THRESHOLD or track.novel_score) and _count_novelty(
-                track, window.ts, novelty > NOVELTY_THRESHOLD, model
+                track, ts, novelty > NOVELTY_THRESHOLD, model
             ):
                 update.tracks.add(sensor)
         if len(sensors) > MAX_SENSORS:
@@ -170,10 +175,17 @@ class ConditionTracker:
         self.drop([sensor for sensor, (track, _) in self.sensors.items() if wanted(track)])
 
     def _admit(
-        self, sensor: str, window: Window, cluster: int, confidence: float, now: float, out: Update
+        self,
+        sensor: str,
+        ts: int,
+        source: RecordPosition,
+        cluster: int,
+        confidence: float,
+        now: float,
+        out: Update,
     ) -> tuple[Track, SensorHistory] | None:
         """Start or resume a sensor's track. Returns None if this window does not count."""
-        ts, history = window.ts, SensorHistory(self._stored.histories.get(sensor) or History())
+        history = SensorHistory(self._stored.histories.get(sensor) or History())
         if (stored := self._stored.tracks.get(sensor)) is None:
             spell, model = Spell(cluster, out.serving.names.get(cluster), ts), out.serving.version
             silence = self._least_silence
@@ -184,7 +196,7 @@ class ConditionTracker:
         track = deepcopy(stored)
         self.sensors[sensor] = track, history
         if ts <= track.last:
-            return (track, history) if _step_back(track, window, now, out) else None
+            return (track, history) if _step_back(track, ts, source, now, out) else None
         self._advance(track, history, ts)
         # The last windows before a takeover may not have been stored, which is no silence.
         if 1000 * (self._stored.silent_before(now) - track.seen_at) < track.silence:
@@ -212,7 +224,8 @@ class ConditionTracker:
         sensor: str,
         track: Track,
         history: SensorHistory,
-        window: Window,
+        window_id: str,
+        ts: int,
         row: int,
         cluster: int,
         confidence: float,
@@ -229,19 +242,26 @@ class ConditionTracker:
             if track.confirmations >= CONFIRMATIONS:
                 track.model, track.confirmations = out.serving.version.number, 0
             return
-        ts, earlier = window.ts, track.candidate
-        candidate = earlier or Candidate(cluster, ts, 0, 0.0, ts, track.novel_since)
+        candidate = track.candidate or Candidate(cluster, ts, 0, 0.0, ts, track.novel_since)
         if candidate.cluster != cluster:
             candidate = Candidate(cluster, ts, 0, 0.0, candidate.left_at, candidate.novel_since)
-        if candidate.last_window == (window.id, ts):  # sent twice, as by a gateway's retry
+        if candidate.last_window == (window_id, ts):  # sent twice, as by a gateway's retry
             return
-        candidate.last_window = window.id, ts
+        candidate.last_window = window_id, ts
         candidate.windows += 1
         candidate.confidence += confidence
         track.candidate = candidate
         out.tracks.add(sensor)
         if self._has_lasted(track, candidate, ts, out):
-            self._change(sensor, track, history, candidate, window, row, out)
+            self._change(
+                sensor,
+                track,
+                history,
+                candidate,
+                WindowRef(window_id, track.partition, track.offset, ts),
+                row,
+                out,
+            )
 
     def _has_lasted(self, track: Track, candidate: Candidate, ts: int, out: Update) -> bool:
         confidence = candidate.confidence / candidate.windows
@@ -262,7 +282,7 @@ class ConditionTracker:
         track: Track,
         history: SensorHistory,
         candidate: Candidate,
-        window: Window,
+        window: WindowRef,
         row: int,
         out: Update,
     ) -> None:
@@ -275,7 +295,7 @@ class ConditionTracker:
             segment.before = WindowRef(
                 track.typical_id, track.partition, track.typical_offset, track.typical_ts
             )
-            segment.after = WindowRef(window.id, track.partition, track.offset, window.ts)
+            segment.after = window
         history.add_spell(track, segment, len(self.sensors))
         track.previous, track.spell, track.cause, track.candidate = track.spell, spell, cause, None
         track.confidence = candidate.confidence / candidate.windows
@@ -303,21 +323,20 @@ class ConditionTracker:
         out.tracks.add(sensor)
 
 
-def _step_back(track: Track, window: Window, now: float, out: Update) -> bool:
+def _step_back(track: Track, ts: int, source: RecordPosition, now: float, out: Update) -> bool:
     """Decide on a window that is no later than its sensor's last, and return whether it counts.
 
     One that was read again after a crash does not, nor one that is older than the last two.
     """
-    source = window.source
-    if source and source.partition == track.partition and source.offset <= track.offset:
+    if source.partition == track.partition and 0 <= source.offset <= track.offset:
         return False
-    if window.ts < track.before_last:
+    if ts < track.before_last:
         if track.before_last < 1000 * now + MAX_AHEAD_MS:
             track.seen_at, out.late = now, out.late + 1
             return False
-        track.before_last = window.ts
+        track.before_last = ts
     # Nothing may stay dated from a time that has turned out to be wrong.
-    track.last = ts = window.ts
+    track.last = ts
     track.spell.since = min(track.spell.since, ts)
     track.novel_since = track.novel_since and min(track.novel_since, ts)
     if candidate := track.candidate:

@@ -21,6 +21,7 @@ from seshapelets_stream.engine.serving.slots import (
     strata_of,
 )
 from seshapelets_stream.messages.window import Window
+from seshapelets_stream.messages.window_batch import WindowBatch
 from seshapelets_stream.method.arrays import Ints
 from seshapelets_stream.state.entries import Changes, SampledWindow, sample_key
 from seshapelets_stream.state.serving_model import Predictions, ServingModel
@@ -120,12 +121,13 @@ class Sampler:
         drawn = order[self._rng.random(len(order)) < chance[order]]
         rows.update(drawn[: max(int(self._tokens), 0)].tolist())
         if scarce := self._scarce_sensors(windows):
-            added = Counter(windows[row].sensor for row in rows)
+            sensors = list(WindowBatch.of(windows).sensors)
+            added = Counter(sensors[row] for row in rows)
             wanted = WANTED_SENSOR_SHARE * slots.sensor_part
             for row in order.tolist():
                 if len(rows) >= self._tokens + MAX_DEBT:
                     break
-                sensor = windows[row].sensor
+                sensor = sensors[row]
                 if sensor in scarce and slots.sensors[sensor] + added[sensor] < wanted:
                     added[sensor] += row not in rows
                     rows.add(row)
@@ -145,9 +147,7 @@ class Sampler:
         if not self._least_chance or self._tokens < 1 - MAX_DEBT:
             return set()
         wanted, held = WANTED_SENSOR_SHARE * self._slots.sensor_part, self._slots.sensors
-        return {
-            each for each in {window.sensor for window in windows} if held.get(each, 0) < wanted
-        }
+        return {each for each in set(WindowBatch.of(windows).sensors) if held.get(each, 0) < wanted}
 
     def _resize(self, state: State, windows: Sequence[Window]) -> Changes:
         """Fit the capacity to MAX_SAMPLE_VALUES, and return the deletions of any slots beyond it.
