@@ -13,7 +13,7 @@ from seshapelets_stream.state.state import State
 
 # Net allocations between two collections of the youngest generation: the most, the least, and how
 # many for each record of a batch.
-GC_THRESHOLD, _LEAST_GC_THRESHOLD, _GC_THRESHOLD_PER_RECORD = 50_000, 2000, 25
+GC_THRESHOLD, _LEAST_GC_THRESHOLD, _GC_THRESHOLD_PER_RECORD = 50_000, 500, 25
 # For glibc's `mallopt`: M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes, and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-1: 32 * 2**20, -3: 16 * 2**20, -8: 2}
 

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from seshapelets_stream.decoding.short_decimals import Splits
 
 # Windows that are decoded together: enough to spread the cost of the NumPy calls, and few enough to
-# stay in the CPU cache.
-_CHUNK_WINDOWS = 64
+# stay in the CPU cache. It is as many as have these bytes, within this range.
+_CHUNK_BYTES, _MIN_CHUNK, _MAX_CHUNK = 400_000, 64, 256
 _MAX_SPLIT_BYTES = limits.MAX_MESSAGE_BYTES  # in one chunk; splitting takes five times the memory
 _MAX_KEYS = 32  # top-level keys in a message; bounds the size of each entry in the cache of plans
 _ARRAYS, _parse_rest = (simdjson.Array, list), msgspec.json.Decoder().decode
@@ -70,8 +70,10 @@ class FastWindowDecoder:
     ) -> Iterator[tuple[Sequence[Record], Sequence[Window | None]]]:
         """As `read`, for some records at a time, whose windows may come as a `WindowBlock`."""
         parse, window_of = simdjson.Parser().parse, self._window
-        for start in range(0, len(records), _CHUNK_WINDOWS):
-            some = records[start : start + _CHUNK_WINDOWS]
+        typical = len(records[0].value or b"") if records else 0
+        size = min(max(_CHUNK_BYTES // (typical + 1), _MIN_CHUNK), _MAX_CHUNK)
+        for start in range(0, len(records), size):
+            some = records[start : start + size]
             messages, splits = [each.value or b"" for each in some], None
             if self._split and sum(map(len, messages)) <= _MAX_SPLIT_BYTES:
                 splits = self._split(messages)

@@ -17,6 +17,8 @@ from seshapelets_stream.state.tracks import (
 # would cost throughput; at this rate a fleet of 100,000 is brought up to date in eight minutes.
 ROUTINE_TRACKS_PER_SECOND = 200
 ROUTINE_INTERVAL_S = 0.5  # between two rounds of such writes; larger rounds would delay windows
+# Between two reads of the topic. Reading each batch's writes apart would take a tenth of a core.
+FETCH_INTERVAL_S = 0.5
 
 
 class FleetReplica:
@@ -51,7 +53,8 @@ class FleetReplica:
 
     def silent_before(self, now: float) -> float:
         """The time from which silence is measured: `now`, less the time a track takes to come."""
-        return now - ROUTINE_INTERVAL_S - 2 * len(self.tracks) / ROUTINE_TRACKS_PER_SECOND
+        stored_after = ROUTINE_INTERVAL_S + 2 * len(self.tracks) / ROUTINE_TRACKS_PER_SECOND
+        return now - stored_after - FETCH_INTERVAL_S
 
     def _apply(self, key: bytes, value: bytes | None) -> None:
         sensor = key.partition(b"/")[2].decode()

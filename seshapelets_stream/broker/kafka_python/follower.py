@@ -26,8 +26,9 @@ class TopicFollower:
     one thread. Any call may block on Kafka, and raise Unreachable or Denied.
     """
 
-    def __init__(self, connection: Connection, topic: str, wait: float) -> None:
-        self._tail = TopicReader(connection, topic, wait)
+    def __init__(self, connection: Connection, topic: str, wait: float, min_bytes: int = 1) -> None:
+        """`wait` and `min_bytes` are as for `TopicReader`."""
+        self._tail = TopicReader(connection, topic, wait, min_bytes=min_bytes)
         try:
             # For all other reads, since a seek on the first would wait for its long fetch.
             self.reader = TopicReader(connection, topic, wait=0.02)

@@ -31,12 +31,18 @@ class TopicReader:
     """
 
     def __init__(
-        self, connection: Connection, topic: str, wait: float = 0.5, committed: bool = True
+        self,
+        connection: Connection,
+        topic: str,
+        wait: float = 0.5,
+        committed: bool = True,
+        min_bytes: int = 1,
     ) -> None:
         """Connect. `wait` is the longest that the broker holds a fetch, in seconds.
 
         A seek takes effect only after the fetch under way, so keep it short if you seek often.
-        Without `committed`, it also sees open and aborted transactions.
+        Without `committed`, it also sees open and aborted transactions. The broker answers sooner
+        than `wait` once it has `min_bytes`.
         """
         self.topic = topic
         self._consumer = connect(
@@ -46,6 +52,7 @@ class TopicReader:
             auto_offset_reset="earliest",
             isolation_level="read_committed" if committed else "read_uncommitted",
             fetch_max_wait_ms=round(1000 * wait),
+            fetch_min_bytes=min_bytes,
         )
 
     def __enter__(self) -> Self:

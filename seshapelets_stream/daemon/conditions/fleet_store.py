@@ -10,11 +10,12 @@ from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.lazy_client import LazyClient
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.messages.record_mark import RecordMark
-from seshapelets_stream.state.fleet import FleetReplica
+from seshapelets_stream.state.fleet import FETCH_INTERVAL_S, FleetReplica
 
 log = logging.getLogger(__name__)
 
 _MAX_RECORDS = 5000  # in one poll
+_MIN_FETCH_BYTES = 2**17  # with this much to read, the broker answers before FETCH_INTERVAL_S
 
 
 class FleetStore:
@@ -26,7 +27,7 @@ class FleetStore:
     def __init__(self, connection: Connection, on_wait: Callable[[], None]) -> None:
         self.replica, self._on_wait = FleetReplica(), on_wait
         self._topic = connection.fleet_topic
-        self._follower = TopicFollower(connection, self._topic, wait=1.0)
+        self._follower = TopicFollower(connection, self._topic, FETCH_INTERVAL_S, _MIN_FETCH_BYTES)
         self._follower.seek({0: 0}, {})
         self._log_ends = LazyClient(
             lambda: TopicReader(connection, self._topic, wait=0.02, committed=False)

@@ -4,7 +4,7 @@ import itertools
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,13 @@ from prometheus_client.metrics_core import Metric as Family
 from prometheus_client.registry import Collector
 
 from seshapelets_stream.daemon.monitoring.catalogue import CATALOGUE, PROCESS, Metric
-from seshapelets_stream.method.arrays import Ints
+from seshapelets_stream.method.arrays import Floats, Ints
 
 Labels = tuple[str, ...]
 Sample = tuple[Metric, Labels, float]  # one series and its value at a scrape
+
+# Batches that a histogram takes in together. A small one alone would cost nearly as much.
+_MAX_PENDING = 16
 
 
 @dataclass
@@ -26,6 +29,15 @@ class _Buckets:
 
     counts: Ints
     total: float = 0.0
+    pending: list[Floats] = field(default_factory=list)  # not yet in the counts or the sum
+
+    def take_pending(self, metric: Metric) -> None:
+        if self.pending:
+            values, self.pending = np.concatenate(self.pending), []
+            buckets = np.searchsorted(metric.buckets, values)
+            self.counts += np.bincount(buckets, None, len(self.counts))
+            # One infinite value would spoil the sum for the life of the process.
+            self.total += float(values.sum(where=np.isfinite(values)))
 
 
 class Metrics(Collector):
@@ -72,14 +84,12 @@ class Metrics(Collector):
 
     def observe(self, metric: Metric, values: ArrayLike, *labels: str) -> None:
         """Add one value, or a whole array of them, to a histogram."""
-        array = np.atleast_1d(values)
-        counts = np.bincount(np.searchsorted(metric.buckets, array), None, len(metric.buckets) + 1)
-        # One infinite value would spoil the sum for the life of the process.
-        total = float(array.sum(dtype=np.float64, where=np.isfinite(array)))
+        array = np.array(values, np.float64, ndmin=1)
         with self._lock:
             buckets = self._histograms[metric][labels]
-            buckets.counts += counts
-            buckets.total += total
+            buckets.pending.append(array)
+            if len(buckets.pending) >= _MAX_PENDING:
+                buckets.take_pending(metric)
 
     def text(self) -> bytes:
         """Return every metric in Prometheus's text format."""
@@ -118,6 +128,7 @@ class Metrics(Collector):
         family = HistogramMetricFamily(metric.name, metric.help, labels=["name", *metric.labels])
         bounds = [*(str(float(bound)) for bound in metric.buckets), "+Inf"]
         for labels, buckets in self._histograms[metric].items():
+            buckets.take_pending(metric)
             cumulative = list(zip(bounds, buckets.counts.cumsum().tolist(), strict=True))
             family.add_metric([self._name, *labels], cumulative, buckets.total)
         return family

@@ -55,10 +55,9 @@ class Reporter:
             self._warn_throttled(invalid.fault, f"Dead letter from {place}: {invalid}")
         if (predictions := batch.predictions) is not None:
             metrics.count(metric.ASSIGNED, by=len(batch.windows))
-            clusters, counts = np.unique(predictions.cluster, return_counts=True)
-            for cluster, count in zip(clusters.tolist(), counts.tolist(), strict=True):
+            for cluster, count in Counter(predictions.cluster.tolist()).items():
                 metrics.count(metric.CLUSTER_WINDOWS, str(cluster), by=count)
-            metrics.count(metric.NOVEL, by=int(predictions.novel.sum()))
+            metrics.count(metric.NOVEL, by=int(np.count_nonzero(predictions.novel)))
             metrics.observe(metric.NOVELTY, predictions.novelty)
             metrics.observe(metric.CONFIDENCE, predictions.confidence)
             sent = np.array([record.timestamp for record in batch.records]) / 1000

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from seshapelets_stream.engine.serving.sampler import Sampler
 from seshapelets_stream.engine.serving.status import status_of
 from seshapelets_stream.engine.serving.window_cache import WindowCache
@@ -34,8 +32,7 @@ class Observer:
 
     def count(self, windows: Sequence[Window], predictions: Predictions) -> None:
         """Count windows whose assignments have been delivered, and call the listeners."""
-        clusters, counts = np.unique(predictions.cluster, return_counts=True)
-        self.counts.update(dict(zip(clusters.tolist(), counts.tolist(), strict=True)))
+        self.counts.update(predictions.cluster.tolist())
         for listener in self.listeners:
             listener(windows, predictions)
 
