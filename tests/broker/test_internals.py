@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import select
 import socket
 from contextlib import ExitStack, closing
 from importlib.metadata import version
@@ -99,6 +100,26 @@ def test_a_client_connects_though_most_listed_brokers_are_frozen(broker, kind):
         listed = [*(f"127.0.0.1:{each.getsockname()[1]}" for each in frozen), broker.address]
         connection = Connection(",".join(listed), connect_timeout=60)
         connect(kind, connection, socket_connection_setup_timeout_ms=200).close()
+
+
+def test_later_clients_avoid_a_broker_that_did_not_answer(broker):
+    with socket.create_server(("127.0.0.1", 0)) as frozen:
+        address = f"127.0.0.1:{frozen.getsockname()[1]}"
+        with pytest.raises(Unreachable):
+            connect(KafkaConsumer, Connection(address, connect_timeout=1.5))
+        n_before = n_waiting(frozen)
+        for _ in range(12):
+            connect(KafkaConsumer, Connection(f"{address},{broker.address}")).close()
+        assert (n_before, n_waiting(frozen)) == (1, 0)
+
+
+def n_waiting(server):
+    """Accept and count the connections that have been made to a listening socket."""
+    count = 0
+    while select.select([server], [], [], 0)[0]:
+        server.accept()[0].close()
+        count += 1
+    return count
 
 
 def test_the_connection_timeout_reaches_the_client(broker):

@@ -4,6 +4,8 @@
 `tests/broker/test_internals.py`, which names any part that has changed, and then `make test`.
 """
 
+import random
+import time
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -29,6 +31,11 @@ CONNECTION_FAILURES = {
     "DNS": "the host name is unknown",
 }
 
+# By host and port, since when connections of this process have gone unanswered. A new client, as
+# after a failed transaction, would otherwise wait for a frozen broker that the last one gave up.
+_unanswered_since: dict[tuple[str, int], float] = {}
+_SLOW_CONNECTION_S = 1.0  # after which other brokers are asked first
+
 
 def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
     """Return a `kafka_client` that gives up a connection to a broker that does not answer.
@@ -42,19 +49,49 @@ def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
         **config,
     )
     manager = client._manager
-    connection, brokers = manager.get_connection, manager.cluster.bootstrap_brokers
+    cluster, connection, least_loaded = (
+        manager.cluster,
+        manager.get_connection,
+        manager.least_loaded_node,
+    )
+    listed = cluster.bootstrap_brokers
 
     def get_connection(node_id: object, timeout_ms: float | None = None, **options: Any) -> Any:
-        limit = manager.socket_connection_setup_timeout_ms(node_id)
-        return connection(
+        limit, is_new = (
+            manager.socket_connection_setup_timeout_ms(node_id),
+            node_id not in manager._conns,
+        )
+        made = connection(
             node_id, limit if timeout_ms is None else min(timeout_ms, limit), **options
         )
+        if is_new and (broker := cluster.broker_metadata(node_id)):
+            address = broker.host, broker.port
+            _unanswered_since.setdefault(address, time.monotonic())
+            made.init_future.add_callback(lambda _: _unanswered_since.pop(address, None))
+        return made
 
     def untried_first() -> Any:
-        return [each for each in brokers() if each.node_id not in manager._backoff] or brokers()
+        untried = [each for each in listed() if each.node_id not in manager._backoff]
+        return _answering(untried) or untried or listed()
 
-    manager.get_connection, manager.cluster.bootstrap_brokers = get_connection, untried_first
+    def answering_first() -> Any:
+        found = least_loaded()
+        others = [e.node_id for e in _answering(cluster.brokers())]
+        ready = [each for each in others if not manager.connection_delay(each)]
+        return (
+            random.choice(ready) if ready and found is not None and found not in others else found
+        )
+
+    manager.get_connection, manager.least_loaded_node = get_connection, answering_first
+    cluster.bootstrap_brokers = untried_first
     return client
+
+
+def _answering(brokers: Iterable[Any]) -> list[Any]:
+    now, since = time.monotonic(), _unanswered_since.get
+    return [
+        each for each in brokers if now - since((each.host, each.port), now) < _SLOW_CONNECTION_S
+    ]
 
 
 def drop_fetched(consumer: KafkaConsumer) -> None:
