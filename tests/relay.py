@@ -4,7 +4,7 @@ import socket
 import threading
 from contextlib import contextmanager, suppress
 
-PRODUCE = b"\0\0"  # the API key, which follows a request's length
+PRODUCE, JOIN_GROUP = b"\x00\x00", b"\x00\x0b"  # the API keys that requests start with
 
 
 class Relay:
@@ -14,7 +14,7 @@ class Relay:
         self.address = f"127.0.0.1:{self.port}"
         self.target = None  # the broker's port
         self.held = []
-        self._markers = ()
+        self._markers, self._kind = (), PRODUCE
         self._released = threading.Event()
 
     def __enter__(self):
@@ -26,9 +26,9 @@ class Relay:
         self._listener.close()
 
     @contextmanager
-    def holding(self, *markers):
-        """Writes that contain all `markers` go unanswered, and are lost with their connection."""
-        self.held, self._released = [], threading.Event()
+    def holding(self, *markers, kind=PRODUCE):
+        """Requests that contain all `markers` go unanswered, and are lost with their connection."""
+        self.held, self._released, self._kind = [], threading.Event(), kind
         self._markers = markers
         try:
             yield
@@ -53,7 +53,7 @@ class Relay:
         with client.makefile("rb") as requests:
             while length := requests.read(4):
                 request, markers = requests.read(int.from_bytes(length)), self._markers
-                if markers and request.startswith(PRODUCE) and all(m in request for m in markers):
+                if markers and request[:2] == self._kind and all(m in request for m in markers):
                     self.held.append(len(request))
                     self._released.wait()
                     return

@@ -33,10 +33,11 @@ def unconnected(kind, **config):
 def test_the_consumer_s_coordinator():
     with closing(unconnected(KafkaConsumer, group_id="g")) as consumer:
         coordinator = getattr(consumer, "_coordinator", None)
-        for method in ("request_rejoin", "ensure_active_group"):
+        for method in ("request_rejoin", "ensure_active_group", "reset_generation"):
             assert callable(getattr(coordinator, method, None)), f"no {method}; {CHANGED}"
         assert inspect.iscoroutinefunction(coordinator._send_heartbeat_request), CHANGED
-        assert coordinator._async_commit_fenced is False, CHANGED
+        assert coordinator._async_commit_fenced is coordinator.rejoining is False, CHANGED
+        assert coordinator._offset_fetch_futures == {}, CHANGED
         join = coordinator.ensure_active_group
         assert "timeout_ms" in inspect.signature(join).parameters, CHANGED
         assert not inspect.iscoroutinefunction(join), CHANGED

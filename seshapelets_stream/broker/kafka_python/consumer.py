@@ -16,7 +16,13 @@ from seshapelets_stream.broker.interfaces import (
     RebalanceEvents,
 )
 from seshapelets_stream.broker.kafka_python.config import connect
-from seshapelets_stream.broker.kafka_python.internals import join_group, position, seek_with_epoch
+from seshapelets_stream.broker.kafka_python.internals import (
+    drop_offset_queries,
+    join_group,
+    position,
+    revoke_when_removed,
+    seek_with_epoch,
+)
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import Record
@@ -81,6 +87,7 @@ class KafkaPythonConsumer:
             heartbeat_interval_ms=min(1000, session_ms // 4),
             fetch_max_bytes=8 * 2**20,  # bounds the memory that one fetch takes
         )
+        revoke_when_removed(self._consumer)
         self._listener = _Listener()
         self._consumer.subscribe([self._topic], listener=self._listener)
         self._generation = -1
@@ -135,6 +142,7 @@ class KafkaPythonConsumer:
             self._listener.unpositioned.discard(partition)
 
     def committed(self) -> dict[int, int]:
+        drop_offset_queries(self._consumer)
         with translated("Read", self._topic, self._group):
             found = {
                 partition: self._consumer.committed(

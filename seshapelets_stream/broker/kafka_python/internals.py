@@ -114,6 +114,29 @@ def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:
     consumer._coordinator.ensure_active_group(timeout_ms=timeout_ms)
 
 
+def revoke_when_removed(consumer: KafkaConsumer) -> None:
+    """Make a member that is removed from its group in mid-join lose its partitions.
+
+    kafka-python would keep its positions, though another member may have read on from there.
+    """
+    coordinator = consumer._coordinator
+    reset = coordinator.reset_generation
+
+    def reset_and_prepare_again(*arguments: Any, **options: Any) -> None:
+        reset(*arguments, **options)
+        coordinator.rejoining = False
+
+    coordinator.reset_generation = reset_and_prepare_again
+
+
+def drop_offset_queries(consumer: KafkaConsumer) -> None:
+    """Forget the queries for committed offsets that have timed out.
+
+    kafka-python would give the late answer to one as that of the next, however much later.
+    """
+    consumer._coordinator._offset_fetch_futures.clear()
+
+
 def seek_with_epoch(consumer: KafkaConsumer, each: TopicPartition, to: OffsetAndMetadata) -> None:
     """Seek, and have the offset checked against its leader epoch. The public `seek` takes none."""
     consumer._subscription.seek(each, to)
