@@ -25,15 +25,18 @@ WORKER_FAULTS = [each for each in FAULTS if not each.endswith("_broker")]
 ALL_FAULTS = (*WORKER_FAULTS, "block_writes_of_follower", *BROKER_FAULTS)
 MAX_GROWTH = 1.15
 MAX_DELAY_S = 25
+MAX_RESTART_DELAY_S = 15  # a broker that stops gracefully hands its partitions over first
 # In a record of the transaction log: the place of its status, and that of a decided transaction.
 STATUS_AT, DECIDED = 16, (2, 3)
 
+Span = tuple[float, float]  # from and to, in seconds since 1970
+
 
 class Delays:
-    """The longest time from a window's sending to a reader's first sight of its assignment."""
+    """When each window was sent, and when a reader first saw its assignment."""
 
     def __init__(self, plant: Plant) -> None:
-        self.longest, self.repeats, self._seen = 0.0, 0, set()
+        self.repeats, self._spans, self._seen = 0, [], set()
         config = {"bootstrap.servers": plant.address, "group.id": "delays", "log_level": 0}
         self._consumer = Consumer(
             config | {"reconnect.backoff.max.ms": 500, "socket.timeout.ms": 2000}
@@ -49,19 +52,19 @@ class Delays:
                     self.repeats += 1
                 elif each and each["sensor"].startswith("sensor"):
                     self._seen.add(each["id"])
-                    self.longest = max(self.longest, time.time() - each["ts"] / 1000)
+                    self._spans.append((each["ts"] / 1000, time.time()))
 
-    def take(self) -> float:
-        longest, self.longest = self.longest, 0.0
-        return longest
+    def take(self) -> list[Span]:
+        spans, self._spans = self._spans, []
+        return spans
 
 
-def longest_marker_wait(plant: Plant, since: float) -> float:
-    """Return the most seconds that the coordinator took to write a decided transaction's markers.
+def marker_waits(plant: Plant) -> list[Span]:
+    """Return when the coordinator took over a second to write a decided transaction's markers.
 
     No client can shorten that: readers, offset queries and the id's next producer all wait for it.
     """
-    longest, decided = 0.0, {}
+    waits, decided = [], {}
     with closing(answered(lambda: KafkaConsumer(bootstrap_servers=plant.address, **CLIENT))) as log:
         log.assign([KafkaPartition("__transaction_state", 0)])
         log.seek_to_beginning()
@@ -69,9 +72,20 @@ def longest_marker_wait(plant: Plant, since: float) -> float:
             at = record.timestamp / 1000
             if record.value and record.value[STATUS_AT] in DECIDED:
                 decided.setdefault(record.key, at)
-            elif (began := decided.pop(record.key, 0)) >= since:
-                longest = max(longest, at - began)
-    return longest
+            elif at - (began := decided.pop(record.key, at)) > 1:
+                waits.append((began, at))
+    return waits
+
+
+def longest_delay(spans: list[Span], waits: list[Span]) -> float:
+    """Return the longest of `spans`, each without its greatest overlap with one of `waits`."""
+    return max(
+        (
+            seen - sent - max([0, *(min(seen, end) - max(sent, start) for start, end in waits)])
+            for sent, seen in spans
+        ),
+        default=0.0,
+    )
 
 
 def main() -> None:
@@ -80,7 +94,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=ALL_FAULTS, default=ALL_FAULTS)
     parser.add_argument("--rate", type=int, default=200, help="windows a second")
     options, worker_flags = parser.parse_known_args()
-    exactly_once, unexplained = "--exactly-once" in worker_flags, []
+    exactly_once, too_long = "--exactly-once" in worker_flags, []
     started, sizes, longest = time.monotonic(), [], defaultdict(float)
     with tempfile.TemporaryDirectory() as folder, relayed_cluster(Path(folder)) as pair:
         injector = ClusterInjector(*pair, Path(folder), [*FLAGS, *worker_flags])
@@ -92,24 +106,26 @@ def main() -> None:
                 for number, fault in enumerate(islice(cycle(options.only), options.faults), 1):
                     injector.settle()
                     delays.take()
-                    began = time.time()
                     injector.inject(fault)
                     injector.settle()
                     ledger.catch_up()
                     memory = (psutil.Process(w.process.pid).memory_info() for w in injector.live)
                     sizes.append(max(each.rss for each in memory) / 1e6)
-                    longest[fault] = max(longest[fault], delay := delays.take())
+                    delay = longest_delay(spans := delays.take(), [])
+                    longest[fault] = max(longest[fault], delay)
                     line = f"{delay:.1f} s, {sizes[-1]:.0f} MB, {delays.repeats} repeats so far"
-                    if exactly_once and fault == "freeze_broker":
-                        delay -= (wait := longest_marker_wait(plant, began))
-                        line += f"; the coordinator waited {wait:.1f} s to write markers"
-                    unexplained.append(delay)
+                    if exactly_once and fault in ("freeze_broker", "freeze_coordinator"):
+                        delay = longest_delay(spans, marker_waits(plant))
+                        line += f"; {delay:.1f} s without the coordinator's wait to write markers"
+                    graceful = fault == "restart_brokers_in_turn"
+                    if delay > (MAX_RESTART_DELAY_S if graceful else MAX_DELAY_S):
+                        too_long.append(number)
                     print(number, fault, line, flush=True)
             print(ledger.audit(exactly_once))
             print({fault: round(delay, 1) for fault, delay in longest.items()})
             replaced = sum(each.log.count("Nothing is fetched") for each in plant.workers)
             print(f"{replaced} consumers were replaced since they had stopped fetching")
-            assert max(unexplained) <= MAX_DELAY_S, "a stall was too long"
+            assert not too_long, f"the stalls of faults {too_long} were too long"
             while plant.workers:  # so that their logs are printed only after a failure
                 plant.workers.pop().kill()
     print(f"{options.faults} faults in {(time.monotonic() - started) / 60:.0f} minutes")

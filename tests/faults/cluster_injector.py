@@ -1,6 +1,7 @@
 """The faults of a cluster of three brokers, of which one at a time fails."""
 
 import signal
+from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from itertools import cycle
 
@@ -9,7 +10,13 @@ from tests.harness import eventually
 from tests.kafka_cluster import KafkaCluster
 from tests.relay import Relay
 
-BROKER_FAULTS = ("kill_leader", "kill_coordinator", "freeze_broker", "restart_brokers_in_turn")
+BROKER_FAULTS = (
+    "kill_leader",
+    "kill_coordinator",
+    "freeze_broker",
+    "freeze_coordinator",
+    "restart_brokers_in_turn",
+)
 # So that a busy machine does not fence a healthy broker, or drop its replicas. These are Kafka's
 # defaults, where the other tests' brokers have less.
 PATIENT = {"broker.session.timeout.ms": 9000, "replica.lag.time.max.ms": 30_000}
@@ -50,7 +57,9 @@ class ClusterInjector(Injector):
     def __init__(self, *arguments):
         super().__init__(*arguments)
         self._roles = cycle(("assignments", "windows", "state", "fleet", "control"))
-        self._coordinators = cycle(("__consumer_offsets", "__transaction_state"))
+        self._coordinators = defaultdict(
+            lambda: cycle(("__consumer_offsets", "__transaction_state"))
+        )
 
     def settle(self):
         super().settle()
@@ -68,17 +77,13 @@ class ClusterInjector(Injector):
         self._fail(self._next_leader(), lambda broker: broker.kill())
 
     def kill_coordinator(self):
-        topic = next(self._coordinators) if "--exactly-once" in self._flags else None
-        self._fail(self.server.leader(topic or "__consumer_offsets"), lambda broker: broker.kill())
+        self._fail(self._next_coordinator("kill"), lambda broker: broker.kill())
 
     def freeze_broker(self):
-        process = self.server.brokers[self._next_leader()].process
-        process.send_signal(signal.SIGSTOP)
-        try:
-            self._until_work_goes_on()
-        finally:
-            process.send_signal(signal.SIGCONT)
-        self.server.until_in_sync()
+        self._freeze(self._next_leader())
+
+    def freeze_coordinator(self):
+        self._freeze(self._next_coordinator("freeze"))
 
     def restart_brokers_in_turn(self):
         for id_ in self.server.brokers:
@@ -86,6 +91,19 @@ class ClusterInjector(Injector):
 
     def _next_leader(self):
         return self.server.leader(self.plant.topic(next(self._roles)))
+
+    def _next_coordinator(self, fault):
+        topic = next(self._coordinators[fault]) if "--exactly-once" in self._flags else None
+        return self.server.leader(topic or "__consumer_offsets")
+
+    def _freeze(self, id_):
+        process = self.server.brokers[id_].process
+        process.send_signal(signal.SIGSTOP)
+        try:
+            self._until_work_goes_on()
+        finally:
+            process.send_signal(signal.SIGCONT)
+        self.server.until_in_sync()
 
     def _fail(self, id_, end):
         end(broker := self.server.brokers[id_])

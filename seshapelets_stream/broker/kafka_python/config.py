@@ -14,6 +14,7 @@ from seshapelets_stream.broker.errors import CONNECTION_ERRORS, Unreachable
 from seshapelets_stream.broker.interfaces import CONNECTION_TIMEOUT_MS, REQUEST_TIMEOUT_MS
 from seshapelets_stream.broker.kafka_python.internals import (
     CONNECTION_FAILURES,
+    keep_drained_records,
     net_client,
     raise_when_fenced,
 )
@@ -76,6 +77,8 @@ def connect(kind: Any, connection: Connection, **config: Any) -> Any:
         raise Unreachable(
             f"cannot connect to Kafka at {connection.bootstrap_servers}: {cause}"
         ) from None
+    if isinstance(client, KafkaConsumer):
+        keep_drained_records(client)
     if wanted["group_instance_id"]:
         raise_when_fenced(client)
     return client

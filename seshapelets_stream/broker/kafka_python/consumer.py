@@ -216,14 +216,7 @@ class KafkaPythonConsumer:
             except errors.NoOffsetForPartitionError as error:
                 self._reset_to_earliest(dict.fromkeys(error.args[0]))
             except errors.LogTruncationError as error:
-                # An unclean leader election truncated the log: resume where the logs diverge.
-                for each, divergence in error.divergent_offsets.items():
-                    resumed, wanted = (
-                        divergence.offset if divergence else 0,
-                        position(self._consumer, each),
-                    )
-                    self._consumer.seek(each, resumed)
-                    self._listener.events.expired.append((each.partition, wanted, resumed))
+                self._reset_to_divergence(error.divergent_offsets)
             except errors.CorruptRecordError as error:
                 raise UserError(
                     f"kafka-python cannot read a record of {self._topic} at or after the offsets "
@@ -233,6 +226,17 @@ class KafkaPythonConsumer:
             except errors.OffsetOutOfRangeError as error:
                 self._reset_to_earliest(error.args[0])
         return {}
+
+    def _reset_to_divergence(self, found: Mapping[TopicPartition, Any]) -> None:
+        """Seek back to where an unclean election has truncated these logs, and note `expired`.
+
+        The client reports that a poll late, so a seek or a rebalance may have come between.
+        """
+        for each in found.keys() & self._consumer.assignment():
+            if (wanted := position(self._consumer, each)) is not None:
+                resumed = min(wanted, found[each].offset if found[each] else 0)
+                self._consumer.seek(each, resumed)
+                self._listener.events.expired.append((each.partition, wanted, resumed))
 
     def _reset_to_earliest(self, offsets: Mapping[TopicPartition, int | None]) -> None:
         """Seek to the start of these partitions, and note as `expired` each that had an offset."""

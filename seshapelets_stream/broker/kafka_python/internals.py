@@ -35,6 +35,8 @@ CONNECTION_FAILURES = {
 # after a failed transaction, would otherwise wait for a frozen broker that the last one gave up.
 _unanswered_since: dict[tuple[str, int], float] = {}
 _SLOW_CONNECTION_S = 1.0  # after which other brokers are asked first
+# How long a leader of an earlier epoch is ignored. If it lasts, the cluster has been restored.
+_STALE_METADATA_S = 30.0
 
 
 def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
@@ -61,9 +63,13 @@ def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
             manager.socket_connection_setup_timeout_ms(node_id),
             node_id not in manager._conns,
         )
-        made = connection(
-            node_id, limit if timeout_ms is None else min(timeout_ms, limit), **options
-        )
+        try:
+            made = connection(
+                node_id, limit if timeout_ms is None else min(timeout_ms, limit), **options
+            )
+        except errors.UnknownBrokerIdError:  # it has just left; callers expect only the other error
+            cluster.request_update()
+            raise errors.NodeNotReadyError(node_id) from None
         if is_new and (broker := cluster.broker_metadata(node_id)):
             address = broker.host, broker.port
             _unanswered_since.setdefault(address, time.monotonic())
@@ -76,6 +82,8 @@ def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
 
     def answering_first() -> Any:
         found = least_loaded()
+        if getattr(manager._conns.get(found), "connected", False):
+            return found
         others = [e.node_id for e in _answering(cluster.brokers())]
         ready = [each for each in others if not manager.connection_delay(each)]
         return (
@@ -84,7 +92,33 @@ def net_client(setup_timeout_ms: int, **config: Any) -> KafkaNetClient:
 
     manager.get_connection, manager.least_loaded_node = get_connection, answering_first
     cluster.bootstrap_brokers = untried_first
+    _keep_newer_leaders(cluster)
     return client
+
+
+def _keep_newer_leaders(cluster: Any) -> None:
+    """Ignore a partition's leader in an answer if one of a later epoch is known, as Java does.
+
+    A broker that resumes after a freeze still names itself. A consumer that believed it would find
+    its offset out of range there, and read the partition again from its start.
+    """
+    update, stale_since = cluster.update_metadata, {}
+
+    def newer(topic: Any, told: Any) -> Any:
+        key, now = (topic.name, told.partition_index), time.monotonic()
+        known = cluster._partitions.get(topic.name, {}).get(told.partition_index)
+        if known is None or not 0 <= told.leader_epoch < known.leader_epoch:
+            stale_since.pop(key, None)
+            return told
+        return known if now - stale_since.setdefault(key, now) < _STALE_METADATA_S else told
+
+    def update_metadata(response: Any) -> None:
+        for topic in response.topics:
+            if topic.topic_id and topic.topic_id == cluster._topic_ids.get(topic.name):
+                topic.partitions = [newer(topic, each) for each in topic.partitions]
+        update(response)
+
+    cluster.update_metadata = update_metadata
 
 
 def _answering(brokers: Iterable[Any]) -> list[Any]:
@@ -104,6 +138,38 @@ def drop_fetched(consumer: KafkaConsumer) -> None:
     fetcher._next_partition_records = None
 
 
+def keep_drained_records(consumer: KafkaConsumer) -> None:
+    """Return the records that a poll has taken, even if it then fails to send the next fetch.
+
+    kafka-python would raise with its positions past them, and never fetch from that broker again.
+    The next poll tries again, and raises if it has no records.
+    """
+    fetcher = consumer._fetcher
+    fetch, drain = fetcher.fetch_records, fetcher.fetched_records
+    drained: dict[TopicPartition, list[Any]] = {}
+
+    def fetched_records(*arguments: Any, **options: Any) -> Any:
+        result = drain(*arguments, **options)
+        drained.update(result[0])
+        return result
+
+    async def forget_unsent() -> None:
+        fetcher._nodes_with_pending_fetch_requests.intersection_update(consumer._manager._conns)
+
+    def fetch_records(*arguments: Any, **options: Any) -> Any:
+        try:
+            return fetch(*arguments, **options)
+        except errors.KafkaError:
+            consumer._manager.call_soon(forget_unsent)
+            if not drained:
+                raise
+            return drained.copy(), False
+        finally:
+            drained.clear()
+
+    fetcher.fetch_records, fetcher.fetched_records = fetch_records, fetched_records
+
+
 def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:
     """Wait for a group join in one call, which `poll` cannot do without also waiting for records.
 
@@ -117,7 +183,8 @@ def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:
 def revoke_when_removed(consumer: KafkaConsumer) -> None:
     """Make a member that is removed from its group in mid-join lose its partitions.
 
-    kafka-python would keep its positions, though another member may have read on from there.
+    kafka-python would keep its positions, though another member may have read on from there, and
+    would claim the partitions when it joins, so that two members own them.
     """
     coordinator = consumer._coordinator
     reset = coordinator.reset_generation
@@ -125,6 +192,8 @@ def revoke_when_removed(consumer: KafkaConsumer) -> None:
     def reset_and_prepare_again(*arguments: Any, **options: Any) -> None:
         reset(*arguments, **options)
         coordinator.rejoining = False
+        for assignor in coordinator._assignors.values():
+            assignor.member_assignment = None
 
     coordinator.reset_generation = reset_and_prepare_again
 
@@ -142,9 +211,10 @@ def seek_with_epoch(consumer: KafkaConsumer, each: TopicPartition, to: OffsetAnd
     consumer._subscription.seek(each, to)
 
 
-def position(consumer: KafkaConsumer, each: TopicPartition) -> int:
+def position(consumer: KafkaConsumer, each: TopicPartition) -> int | None:
     """Return a partition's position as it stands. The public `position` would validate it."""
-    return int(consumer._subscription.position(each).offset)
+    found = consumer._subscription.position(each)
+    return None if found is None else int(found.offset)
 
 
 def raise_when_fenced(consumer: KafkaConsumer) -> None:

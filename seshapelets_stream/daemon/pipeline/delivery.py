@@ -39,7 +39,7 @@ class Write:
     outputs: dict[str, list[ProducerRecord]] = field(default_factory=dict)
     last: dict[str, list[ProducerRecord]] = field(default_factory=dict)  # stored no sooner
     offsets: dict[int, int] = field(default_factory=dict)
-    group_metadata: object | None = None  # the consumer's, when the last batch was polled
+    group_metadata: object | None = None  # the consumer's, when the last batch was sent
     ordered: frozenset[str] = frozenset()  # topics where a late repeat would undo a newer record
 
     @property

@@ -83,8 +83,15 @@ class _Sent(NamedTuple):
 class _Moved(Exception):
     """Partitions were reassigned or reset during a wait, so the work in hand is out of date."""
 
-    def __init__(self, partitions: set[int]) -> None:
-        self.partitions = partitions
+    def __init__(self, events: RebalanceEvents) -> None:
+        self._events = events
+
+    def resume_at(self, firsts: Mapping[int, int]) -> dict[int, int]:
+        """Return where to read again what is in hand, of the partitions that this worker kept."""
+        events = self._events
+        resets = {partition: at for partition, _, at in events.expired}
+        kept = firsts.keys() - events.assigned - events.revoked
+        return {p: min(firsts[p], resets.get(p, firsts[p])) for p in kept}
 
 
 class Pipeline:
@@ -193,9 +200,7 @@ class Pipeline:
         except _Moved as moved:
             # The source has taken none of these, so it need not know.
             if not self._consumer.away:
-                self._consumer.seek(
-                    {p: at for p, at in firsts.items() if p not in moved.partitions}
-                )
+                self._consumer.seek(moved.resume_at(firsts))
             raise
         self._cold_start.update(state, len(decoded.windows), started)
         if state.serving and not self._held and self._cold_start.may_serve(state, started):
@@ -293,14 +298,13 @@ class Pipeline:
         self._paused = True
         self.stall.waiting()
         records, events = self._poll(_BUSY_POLL_TIMEOUT_S)
-        moved = events.moved
         if not self._consumer.away:
             self._consumer.seek(first_offsets(records))  # of a partition that has just come
             self._collect()
             self._publish_positions()
             self._leave_if_stalled()
-        if moved:
-            raise _Moved(moved)
+        if events.moved:
+            raise _Moved(events)
 
     def _leave_if_stalled(self) -> None:
         """Leave the group if other workers may do better, and then raise _Moved."""
@@ -309,7 +313,7 @@ class Pipeline:
         if not stopping and self.stall.should_leave(owned, self._io.n_partitions(), up_since):
             log.warning("This worker is stalled, and leaves its partitions to the others for now")
             self._consumer.leave()
-            raise _Moved(self._apply_events().moved)
+            raise _Moved(self._apply_events())
 
     def _rejoin_if_stuck(self, positions: Mapping[int, int]) -> None:
         """Replace a consumer that no longer fetches, as kafka-python's may after a failover."""
@@ -385,6 +389,7 @@ class Pipeline:
         """If a delivery has failed, seek back to the start of all that was in flight.
 
         If its transaction may have committed after all, the group's committed offsets decide.
+        Only forwards: a coordinator that has been replaced may still answer, with older ones.
         """
         if (failure := self._in_flight.failure) is None:
             return
@@ -395,7 +400,7 @@ class Pipeline:
         self._reporter.retry(str(failure.error))
         if self._io.conditions:
             self._io.conditions.forget(starts.keys())
-        self._seek(starts | {p: at for p, at in committed.items() if p in starts})
+        self._seek({p: max(committed.get(p, at), at) for p, at in starts.items()})
         self._failed, self._rewound_at = failure.write, time.monotonic()
         time.sleep(0.1)
 
