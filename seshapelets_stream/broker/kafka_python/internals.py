@@ -102,7 +102,8 @@ def _keep_newer_leaders(cluster: Any) -> None:
     A broker that resumes after a freeze still names itself. A consumer that believed it would find
     its offset out of range there, and read the partition again from its start.
     """
-    update, stale_since = cluster.update_metadata, {}
+    update = cluster.update_metadata
+    stale_since: dict[tuple[str, int], float] = {}
 
     def newer(topic: Any, told: Any) -> Any:
         key, now = (topic.name, told.partition_index), time.monotonic()
