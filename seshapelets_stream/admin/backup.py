@@ -57,7 +57,7 @@ def amend_state(connection: Connection, amend: Callable[[StateTransaction], None
     with admin_client(connection) as admin:
         admin.ensure([topics.state, topics.events])
         topic = admin.describe(topics.state)
-        check_state_topic(topic)
+        check_state_topic(topic, connection)
         log_risks(admin, connection)
     deadline = time.monotonic() + _IMPORT_TIMEOUT_S
 

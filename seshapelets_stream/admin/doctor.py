@@ -72,7 +72,7 @@ def _check_topics(
                 check = (
                     check_state_topic if name == topics.state else checkpoint_store.check_compacted
                 )
-                check(admin.describe(name))
+                check(admin.describe(name), connection)
             allowed = " and ".join(operations).lower()
             yield Finding(
                 "ok", f"Topic {name} has {partitions} partition(s); this user may {allowed}"
@@ -87,6 +87,10 @@ def _check_topics(
         yield Finding("problem", f"There is no topic {topics.windows}; check --windows-topic")
     if missing:
         yield Finding("note", f"`seshapelets run` will try to create {', '.join(missing)}")
+        try:
+            admin.check_enough_brokers()
+        except UserError as error:
+            yield Finding("problem", str(error))
     if topics.windows in missing:
         yield Finding("note", "To read a topic that you already have, pass --windows-topic")
 
@@ -102,7 +106,7 @@ def _check_condition_topics(
                 continue
             admin.check_rights(name, operations)
             if name == connection.fleet_topic:
-                condition_topics.check_fleet_topic(admin, name)
+                condition_topics.check_fleet_topic(admin, connection)
             yield Finding(
                 "ok", f"Topic {name} exists; this user may {' and '.join(operations).lower()}"
             )

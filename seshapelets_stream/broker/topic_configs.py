@@ -1,5 +1,6 @@
-"""The configs with which each topic is created, and what to try if the cluster refuses them."""
+"""The configs that each topic should have, what to try if they are refused, and how to set them."""
 
+from collections.abc import Sequence
 from itertools import product
 
 from seshapelets_stream.broker.settings import Connection
@@ -40,6 +41,19 @@ def config_choices(connection: Connection, name: str) -> list[Configs]:
     if name == connection.topics.control:
         return _choices({}, NO_EXPIRY, CLEAN_ELECTIONS)
     return [{}]
+
+
+def alter_command(connection: Connection | None, names: Sequence[str], configs: Configs) -> str:
+    """Return a shell command that gives existing topics these configs."""
+    cluster = ",".join(connection.servers) if connection else "HOST:PORT"
+    if connection and connection.security_protocol != "PLAINTEXT":
+        cluster += " --command-config client.properties"
+    command = (
+        f"kafka-configs.sh --bootstrap-server {cluster} --alter "
+        f"--topic {names[0] if len(names) == 1 else '$t'} "
+        f"--add-config {','.join(f'{key}={value}' for key, value in configs.items())}"
+    )
+    return command if len(names) == 1 else f"for t in {' '.join(names)}; do {command}; done"
 
 
 def _choices(essential: Configs, important: Configs, useful: Configs) -> list[Configs]:

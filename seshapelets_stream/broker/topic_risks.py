@@ -15,7 +15,7 @@ from seshapelets_stream.broker.topic_configs import (
     CLEAN_ELECTIONS,
     COMPACTION,
     NO_EXPIRY,
-    Configs,
+    alter_command,
     is_compacted,
 )
 
@@ -33,6 +33,13 @@ class Risk:
 
     text: str
     serious: bool  # whether one failure is enough, or the state may be deleted
+
+
+@dataclass(frozen=True)
+class _ReplicaFault:
+    text: str
+    serious: bool
+    in_sync: int | None  # the min.insync.replicas that mends it; None if it needs more replicas
 
 
 def find_risks(admin: Admin, connection: Connection) -> list[Risk]:
@@ -61,36 +68,38 @@ def _is_irreplaceable(connection: Connection, name: str) -> bool:
 
 def _replica_risks(connection: Connection, topics: Sequence[Topic], brokers: int) -> Iterator[Risk]:
     """Yield one risk for all the topics that share a fault, as they mostly do."""
-    names: dict[Risk, list[str]] = defaultdict(list)
+    names: dict[_ReplicaFault, list[str]] = defaultdict(list)
     for topic in topics:
-        if risk := _replica_risk(connection, topic, brokers):
-            names[risk].append(topic.name)
-    for risk, alike in names.items():
+        if fault := _replica_fault(connection, topic, brokers):
+            names[fault].append(topic.name)
+    for fault, alike in names.items():
         subject = f"Topic {alike[0]} has" if len(alike) == 1 else f"Topics {', '.join(alike)} have"
-        yield Risk(f"{subject} {risk.text}", risk.serious)
+        if fault.in_sync:
+            mend = alter_command(connection, alike, {"min.insync.replicas": str(fault.in_sync)})
+        else:
+            possible = min(brokers, USUAL_REPLICAS)
+            mend = f"raise the replicas to {possible} with kafka-reassign-partitions.sh"
+        yield Risk(f"{subject} {fault.text}: {mend}", fault.serious)
 
 
-def _replica_risk(connection: Connection, topic: Topic, brokers: int) -> Risk | None:
+def _replica_fault(connection: Connection, topic: Topic, brokers: int) -> _ReplicaFault | None:
     replicas, in_sync = topic.replicas, topic.min_in_sync
     has = f"{replicas} replica(s)" + (f" and min.insync.replicas={in_sync}" if in_sync else "")
-    possible = min(brokers, USUAL_REPLICAS)
-    add = f"raise the replicas to {possible} with kafka-reassign-partitions.sh"
+    too_few, fail = replicas < min(brokers, USUAL_REPLICAS), ", so writes fail if one broker stops"
     if in_sync and in_sync > replicas:
         # No reason to refuse to start: newer brokers then ask only for all the replicas.
-        mend = add if replicas < possible else _alter_in_sync(connection, max(1, replicas - 1))
-        return Risk(f"{has}, so writes fail if one broker stops, or always: {mend}", True)
-    if replicas < possible:
+        text = f"{has}{fail}, and older Kafka releases refuse them all"
+        return _ReplicaFault(text, True, None if too_few else max(1, replicas - 1))
+    if too_few:
         blocks = replicas <= (in_sync or 1)
-        effect = ", so writes fail if one broker stops" * blocks
         # With --replication-factor, so few are what the operator chose.
         chosen = replicas == connection.replication_factor
-        return Risk(f"{has} on a cluster of {brokers}{effect}: {add}", blocks and not chosen)
+        text = f"{has} on a cluster of {brokers}{fail * blocks}"
+        return _ReplicaFault(text, blocks and not chosen, None)
     if in_sync == replicas > 1:
-        mend = _alter_in_sync(connection, replicas - 1)
-        return Risk(f"{has}, so writes fail if one broker stops: {mend}", True)
+        return _ReplicaFault(has + fail, True, replicas - 1)
     if in_sync == 1 and replicas >= USUAL_REPLICAS and _is_irreplaceable(connection, topic.name):
-        mend = _alter_in_sync(connection, 2)
-        return Risk(f"{has}, so a confirmed write may be on one broker alone: {mend}", False)
+        return _ReplicaFault(f"{has}, so a confirmed write may be on one broker alone", False, 2)
     return None
 
 
@@ -99,38 +108,28 @@ def _config_risks(connection: Connection, topic: Topic) -> Iterator[Risk]:
     if is_compacted(connection, name) and topic.cleanup is None:
         yield Risk(
             f"Kafka does not report the cleanup.policy of topic {name}, and unless it is compact, "
-            f"retention will delete what is stored there: {_alter(connection, name, COMPACTION)}",
+            f"retention will delete what is stored there: "
+            f"{alter_command(connection, [name], COMPACTION)}",
             True,
         )
     if _is_irreplaceable(connection, name) and topic.unclean_elections:
         yield Risk(
             f"Topic {name} allows unclean leader elections, which can lose confirmed records: "
-            f"{_alter(connection, name, CLEAN_ELECTIONS)}",
+            f"{alter_command(connection, [name], CLEAN_ELECTIONS)}",
             True,
         )
     if name == connection.topics.control and (kept := _short_retention(topic)):
         yield Risk(
             f"Topic {name} keeps commands {kept}, so those sent while no worker runs can be lost: "
-            f"{_alter(connection, name, NO_EXPIRY)}",
+            f"{alter_command(connection, [name], NO_EXPIRY)}",
             False,
         )
 
 
-def _short_retention(topic: Topic) -> str | None:
+def _short_retention(topic: Topic) -> str:
+    limits = []
     if topic.retention_ms is not None and 0 <= topic.retention_ms < _AMPLE_RETENTION_MS:
-        return f"for only {topic.retention_ms / _DAY_MS:.3g} day(s)"
+        limits.append(f"for only {topic.retention_ms / _DAY_MS:.3g} day(s)")
     if topic.retention_bytes is not None and 0 <= topic.retention_bytes < _AMPLE_RETENTION_BYTES:
-        return f"up to only {topic.retention_bytes:,} bytes"
-    return None
-
-
-def _alter_in_sync(connection: Connection, count: int) -> str:
-    return _alter(connection, "TOPIC", {"min.insync.replicas": str(count)})
-
-
-def _alter(connection: Connection, name: str, configs: Configs) -> str:
-    pairs = ",".join(f"{key}={value}" for key, value in configs.items())
-    return (
-        f"kafka-configs.sh --bootstrap-server {','.join(connection.servers)} --alter "
-        f"--topic {name} --add-config {pairs}"
-    )
+        limits.append(f"up to only {topic.retention_bytes:,} bytes")
+    return " and ".join(limits)

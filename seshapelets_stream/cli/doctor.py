@@ -2,12 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.cli.options import save_config, with_settings
+from seshapelets_stream.cli.options import PREFIX, save_config, with_settings
 from seshapelets_stream.cli.run import INPUT_PANELS
 from seshapelets_stream.decoding.settings import (
     CutSettings,
@@ -32,10 +32,21 @@ def doctor(
         Path | None,
         typer.Option(metavar="FILE", help="Write the settings that it advises to a new TOML file."),
     ] = None,
+    client: Annotated[
+        Literal["kafka-python", "confluent"],
+        typer.Option(
+            envvar=f"{PREFIX}CLIENT",
+            show_envvar=False,
+            help="The workers' client, to check that it is installed and has this kind of login.",
+        ),
+    ] = "kafka-python",
 ) -> None:
     """Check the connection, rights and topics, and say which flags would read the records."""
     from seshapelets_stream.admin.doctor import examine
+    from seshapelets_stream.broker.factory import client_factory
 
+    connection.check_client(client)
+    client_factory(client)
     if write_config and write_config.exists():
         raise UserError(f"--write-config: {write_config} exists already")
     outcomes, advised = set(), InputSettings(form, fields, cut)

@@ -51,7 +51,7 @@ def preflight(connection: Connection) -> OutputTopics:
         outputs = OutputTopics(
             *map(admin.describe, (topics.assignments, topics.dead_letters, topics.state))
         )
-        check_state_topic(outputs.state)
+        check_state_topic(outputs.state, connection)
         log_risks(admin, connection)
     return outputs
 

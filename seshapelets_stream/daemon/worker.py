@@ -295,13 +295,15 @@ class Worker:
         stall.n_members = count_members(self.connection) if stall.is_long else 0
 
     def _probe_once(self) -> None:
-        """Probe Kafka, update this worker's share of the sample, and log a newly stuck loop."""
+        """Probe Kafka, update this worker's share of the sample, and log what newly holds it up."""
         if self._probe and self._consumer:
             self._probe.run_once()
             self.supervisor.probed(self._probe.broker_up)
             self.observer.sampler.share = len(self._consumer.partitions) / (
                 len(self._probe.ends) or 1
             )
+            if self._probe.broker_up:  # an outage has its own lines
+                self._reporter.held_up(self._why_held_up())
         was_stuck, self._stuck = self._stuck, self.supervisor.stuck(self._settings.stall_timeout)
         if self._stuck and self._stuck != was_stuck:
             log.error(
@@ -365,15 +367,20 @@ class Worker:
             return "restoring the state"
         if not self._probe.broker_up:
             return "Kafka is unreachable"
+        if self._pipeline.paused_by:
+            return "the schema registry does not answer"
+        joining = None if self._pipeline.joined else "joining the consumer group"
+        return self._why_held_up() or joining
+
+    def _why_held_up(self) -> str | None:
+        """Return what is wrong with the topics or the outputs, once that has lasted."""
         for topic, since in (self._watch.unavailable if self._watch else {}).items():
             if time.monotonic() - since > _LEADERLESS_S:
                 return f"topic {topic} is missing, or has a partition with no leader"
-        if self._pipeline.paused_by:
-            return "the schema registry does not answer"
-        stalled_since = self._pipeline.stall.outputs_since
+        stalled_since = self._pipeline and self._pipeline.stall.outputs_since
         if stalled_since and time.monotonic() - stalled_since > _STALLED_OUTPUT_S:
             return "Kafka does not confirm the outputs"
-        return None if self._pipeline.joined else "joining the consumer group"
+        return None
 
     def metrics_text(self) -> bytes:
         """Return the body of /metrics, in Prometheus's text format."""

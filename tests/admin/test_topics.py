@@ -1,6 +1,7 @@
 """How topics are created, and what a starting worker and `doctor` say of those that exist."""
 
 import re
+import subprocess
 from dataclasses import replace
 
 import pytest
@@ -11,6 +12,7 @@ from seshapelets_stream.admin.doctor import examine
 from seshapelets_stream.broker.kafka_python.admin import admin_client
 from seshapelets_stream.broker.kafka_python.creation import TopicCreator
 from seshapelets_stream.broker.settings import Connection
+from seshapelets_stream.broker.topic_configs import alter_command
 from seshapelets_stream.daemon.conditions.topics import prepare_topics
 from seshapelets_stream.daemon.pipeline.checkpoint_store import prepare_topic
 from seshapelets_stream.daemon.preflight import preflight
@@ -20,7 +22,7 @@ from seshapelets_stream.errors import UserError
 from tests.conftest import lacking
 from tests.harness import Plant, eventually
 from tests.kafka_cluster import KafkaCluster
-from tests.kafka_server import MANAGED_SERVICE, NoKafka
+from tests.kafka_server import MANAGED_SERVICE, NoKafka, jars
 
 pytestmark = pytest.mark.server
 UNCLEAN = "unclean.leader.election.enable"
@@ -160,6 +162,46 @@ def test_risky_topics_are_reported_with_commands_that_mend_them(plant, apache_ka
         plant.admin.alter_configs([ConfigResource("topic", topic, changes)])
     eventually(lambda: not findings(connection, "problem"))
     eventually(lambda: "keeps commands" not in findings(connection, "note"))
+
+
+def test_the_printed_commands_run_in_a_shell_as_they_are(plant, apache_kafka):
+    plant.create("state", cleanup_policy="delete")
+    plant.create("fleet", cleanup_policy="compact,delete")
+    for role in ("events", "assignments"):
+        plant.create(role, min_insync_replicas=2)
+    connection = connection_of(plant)
+
+    def commands():
+        found = examine(connection, InputSettings(), 1)
+        text = "\n".join(each.text for each in found)
+        return re.findall(r": ((?:for t in|kafka-configs\.sh) .*)", text)
+
+    printed = commands()
+    assert len(printed) == 3
+    tool = f"kafka-configs.sh() {{ java -cp '{jars()}/*' kafka.admin.ConfigCommand \"$@\"; }}"
+    subprocess.run(["bash", "-ec", "\n".join([tool, *printed])], check=True, timeout=120)
+    eventually(lambda: not commands())
+    create_all(connection)
+
+
+def test_a_command_for_a_secured_listener_asks_for_the_login():
+    connection = Connection("127.0.0.1:1", security_protocol="SSL")
+    command = alter_command(connection, ["a"], {"retention.ms": "-1"})
+    assert "--bootstrap-server 127.0.0.1:1 --command-config client.properties --alter" in command
+
+
+def test_doctor_foresees_that_too_few_brokers_are_up_for_new_topics(plant, apache_kafka):
+    said = findings(connection_of(plant, replication_factor=3), "problem")
+    assert re.search(r"3 replicas, since only 1 broker.*--replication-factor 1", said)
+    assert findings(connection_of(plant), "problem") == ""
+    assert plant.topic("state") not in plant.admin.list_topics()
+
+
+def test_a_fleet_topic_with_several_partitions_is_not_blamed_on_acls(plant, apache_kafka):
+    plant.create("fleet", 2, cleanup_policy="compact")
+    said = prepare_topics(connection_of(plant))
+    assert "must have one partition, and has 2" in said
+    assert "Grant" not in said
 
 
 def test_more_in_sync_replicas_than_replicas_is_reported_and_no_refusal(

@@ -111,6 +111,15 @@ def test_iam_is_refused_at_once_with_the_confluent_client():
     assert "--client confluent cannot log in with AWS_MSK_IAM" in result.stderr
 
 
+def test_doctor_refuses_iam_with_the_confluent_client_too():
+    result = seshapelets(
+        *("doctor", "--bootstrap-servers", f"127.0.0.1:{free_port()}", "--client", "confluent"),
+        *("--security-protocol", "SASL_SSL", "--sasl-mechanism", "AWS_MSK_IAM"),
+    )
+    assert result.returncode == 1
+    assert "--client confluent cannot log in with AWS_MSK_IAM" in result.stderr
+
+
 def test_iam_names_the_package_that_it_lacks(monkeypatch):
     monkeypatch.setattr(config, "find_spec", lambda name: None)
     address = f"127.0.0.1:{free_port()}"

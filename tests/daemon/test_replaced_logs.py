@@ -154,6 +154,15 @@ def test_a_running_worker_loses_nothing_when_its_topics_are_recreated(plant):
     worker.until(labels=10)
 
 
+def test_a_deleted_output_topic_is_logged_and_so_is_its_return(plant):
+    worker = plant.start("--partitions", 1)
+    plant.admin.delete_topics([plant.topic("assignments")])
+    eventually(lambda: f"held up: topic {plant.topic('assignments')} is missing" in worker.log)
+    assert "no longer held up" not in worker.log
+    plant.create("assignments")
+    eventually(lambda: "no longer held up" in worker.log)
+
+
 def stored(plant, role):
     with TopicReader(connection_of(plant), plant.topic(role), wait=0.02) as reader:
         return list(reader.compacted(lambda: None))

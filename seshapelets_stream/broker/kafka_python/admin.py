@@ -16,7 +16,7 @@ from seshapelets_stream.broker.errors import Unreachable, denied, translated
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.kafka_python.creation import TopicCreator
 from seshapelets_stream.broker.settings import Connection
-from seshapelets_stream.broker.topic_configs import Configs, is_compacted
+from seshapelets_stream.broker.topic_configs import COMPACTION, Configs, alter_command, is_compacted
 from seshapelets_stream.errors import UserError
 
 # Just under Kafka's default max.message.bytes. Assumed where a topic's own is not known.
@@ -72,6 +72,11 @@ class Admin:
             if time.monotonic() > deadline:
                 raise Unreachable(f"topic {missing[0]} was created, but has not appeared")
             time.sleep(0.05)
+
+    def check_enough_brokers(self) -> None:
+        """Raise UserError if fewer brokers are up than a new topic needs. It creates nothing."""
+        with translated("Describe", self._connection.topics.state):
+            TopicCreator(self._client, self._connection).check_enough_brokers()
 
     def partitions(self, name: str) -> int | None:
         """Return the topic's number of partitions, or None if there is no such topic."""
@@ -183,17 +188,22 @@ def admin_client(connection: Connection) -> Iterator[Admin]:
         admin.close()
 
 
-def check_state_topic(topic: Topic) -> None:
-    """Raise UserError if the state topic's cleanup policy lets retention delete records.
+def require_compaction(topic: Topic, contents: str, connection: Connection | None) -> None:
+    """Raise UserError if the topic's cleanup policy lets retention delete its `contents`.
 
     A policy that the broker does not report is left to `broker/topic_risks.py`.
     """
     if topic.cleanup not in (None, "compact"):
         raise UserError(
-            f"topic {topic.name} has cleanup.policy={topic.cleanup}, so retention would delete the "
-            f"labels and models; it must be compacted only: kafka-configs.sh --alter --topic "
-            f"{topic.name} --add-config cleanup.policy=compact"
+            f"topic {topic.name} must have cleanup.policy=compact, and has {topic.cleanup}, so "
+            f"retention would delete {contents}: "
+            f"{alter_command(connection, [topic.name], COMPACTION)}"
         )
+
+
+def check_state_topic(topic: Topic, connection: Connection | None = None) -> None:
+    """Raise UserError unless the state topic is compacted."""
+    require_compaction(topic, "the labels and models", connection)
 
 
 def check_group(connection: Connection) -> bool:

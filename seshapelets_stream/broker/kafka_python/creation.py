@@ -54,6 +54,17 @@ class TopicCreator:
             if not _exists(result):
                 raise UserError(f"cannot create topic {result['name']}: {_reason(result)}")
 
+    def check_enough_brokers(self) -> None:
+        """Raise UserError if fewer are up than the settings or the cluster's configs call for."""
+        brokers = self._live_brokers()
+        sizes = self._configured_sizes(brokers[0]) if brokers else []
+        needed = self._connection.replication_factor or min(max([1, *sizes]), USUAL_REPLICAS)
+        if needed > len(brokers):
+            raise _too_few_brokers("the missing topics", needed, len(brokers))
+
+    def _live_brokers(self) -> list[int]:
+        return [each["broker_id"] for each in self._client.describe_cluster()["brokers"]]
+
     def _fall_back(self, refusal: dict[str, Any], replicas: int) -> dict[str, Any]:
         """Try a refused topic with fewer configs, log which it lacks, and return the result."""
         name, result = refusal["name"], refusal
@@ -78,8 +89,7 @@ class TopicCreator:
         connection = self._connection
         deadline = time.monotonic() + connection.connect_timeout
         while True:
-            brokers = [each["broker_id"] for each in self._client.describe_cluster()["brokers"]]
-            live = min(len(brokers), USUAL_REPLICAS)
+            brokers = self._live_brokers()
             needed = connection.replication_factor or self._intended_replicas(name, brokers)
             # Only a hint, since several addresses may be one broker's.
             listed = min(len(set(connection.servers)), USUAL_REPLICAS)
@@ -90,10 +100,7 @@ class TopicCreator:
                 break
             time.sleep(0.25)
         if needed > len(brokers) and not self._can_place(name, needed):
-            raise UserError(
-                f"cannot create topic {name} with {needed} replicas, since only {len(brokers)} "
-                f"broker(s) are up; start the others, or pass --replication-factor {live}"
-            )
+            raise _too_few_brokers(f"topic {name}", needed, len(brokers))
         log.warning(
             "New topics get %d replica(s), since only %d of the %d --bootstrap-servers are up",
             *(needed, len(brokers), len(set(connection.servers))),
@@ -140,6 +147,13 @@ class TopicCreator:
         }
         answer = self._client.create_topics(topics, validate_only=validate_only, raise_errors=False)
         return list(answer["topics"])
+
+
+def _too_few_brokers(topics: str, needed: int, live: int) -> UserError:
+    return UserError(
+        f"cannot create {topics} with {needed} replicas, since only {live} broker(s) are up; "
+        f"start the others, or pass --replication-factor {min(live, USUAL_REPLICAS)}"
+    )
 
 
 def _error(result: Mapping[str, Any]) -> type:

@@ -1,7 +1,7 @@
 """Creates and checks the two topics that conditions need, which a deployment may not allow."""
 
-from seshapelets_stream.broker.errors import Unreachable
-from seshapelets_stream.broker.kafka_python.admin import Admin, admin_client
+from seshapelets_stream.broker.errors import Denied, Unreachable
+from seshapelets_stream.broker.kafka_python.admin import Admin, admin_client, require_compaction
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.errors import UserError
 
@@ -11,11 +11,15 @@ def rights(connection: Connection) -> dict[str, tuple[str, ...]]:
     return {connection.conditions_topic_name: ("Write",), connection.fleet_topic: ("Read", "Write")}
 
 
-def check_fleet_topic(admin: Admin, name: str) -> None:
+def check_fleet_topic(admin: Admin, connection: Connection) -> None:
     """Raise UserError unless the fleet topic is compacted, and has one partition."""
-    topic = admin.describe(name)
-    if topic.cleanup not in (None, "compact") or topic.partitions != 1:
-        raise UserError(f"topic {name} must have cleanup.policy=compact, and one partition")
+    topic = admin.describe(connection.fleet_topic)
+    if topic.partitions != 1:
+        raise UserError(
+            f"topic {topic.name} must have one partition, and has {topic.partitions}; delete it, "
+            "and restart the workers"
+        )
+    require_compaction(topic, "the sensors' conditions", connection)
 
 
 def prepare_topics(connection: Connection) -> int | str:
@@ -31,13 +35,15 @@ def prepare_topics(connection: Connection) -> int | str:
             admin.ensure([conditions, fleet])
             for name, operations in needed.items():
                 admin.check_rights(name, operations)
-            check_fleet_topic(admin, fleet)
+            check_fleet_topic(admin, connection)
             return min(admin.describe(name).limit for name in needed)
     except Unreachable:
         raise
-    except UserError as error:
+    except Denied as error:
         return (
             f"{error}. Grant Write and DescribeConfigs on {conditions} and {fleet}, Read on "
             f"{fleet}, and Create on both (or create them, {fleet} with cleanup.policy=compact and "
             "one partition). Then restart the workers"
         )
+    except UserError as error:
+        return str(error)

@@ -38,6 +38,7 @@ class Reporter:
     def __init__(self, metrics: Metrics, topic: str) -> None:
         self._metrics, self._topic = metrics, topic
         self._warned_at: dict[str, float] = {}
+        self._held_up: str | None = None
         self._summarised_at = time.monotonic()
         self._since_summary: Counter[str] = Counter()
         self.open_windows(0)
@@ -112,6 +113,14 @@ class Reporter:
                     "starting again from %d",
                     *(wanted, self._topic, partition, earliest),
                 )
+
+    def held_up(self, reason: str | None) -> None:
+        """Log when Kafka's topics begin to hold the worker up, and when that ends."""
+        was, self._held_up = self._held_up, reason
+        if reason and reason != was:
+            log.warning("This worker is held up: %s", reason)
+        elif was and not reason:
+            log.info("This worker is no longer held up")
 
     def retry(self, reason: str) -> None:
         """Count a batch whose delivery failed, and warn that it will be read again."""

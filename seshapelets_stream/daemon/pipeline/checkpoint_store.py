@@ -10,14 +10,13 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client
+from seshapelets_stream.broker.kafka_python.admin import Topic, admin_client, require_compaction
 from seshapelets_stream.broker.kafka_python.producer import KafkaPythonProducer
 from seshapelets_stream.broker.kafka_python.reader import TopicReader
 from seshapelets_stream.broker.kafka_python.truncation import retriable_if_truncated
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.decoding.formats.sparkplug import Birth, Births
 from seshapelets_stream.decoding.settings import InputSettings
-from seshapelets_stream.errors import UserError
 from seshapelets_stream.messages.record import ProducerRecord
 from seshapelets_stream.messages.record_mark import RecordMark
 from seshapelets_stream.windowing.checkpoint import (
@@ -44,17 +43,13 @@ def prepare_topic(connection: Connection) -> Topic:
         admin.ensure([name])
         admin.check_rights(name, RIGHTS)
         topic = admin.describe(name)
-    check_compacted(topic)
+    check_compacted(topic, connection)
     return topic
 
 
-def check_compacted(topic: Topic) -> None:
-    """Raise UserError if the topic's cleanup policy lets retention delete checkpoints."""
-    if topic.cleanup not in (None, "compact"):
-        raise UserError(
-            f"topic {topic.name} has cleanup.policy={topic.cleanup}, so retention would delete "
-            "half-filled windows; it must have cleanup.policy=compact"
-        )
+def check_compacted(topic: Topic, connection: Connection | None = None) -> None:
+    """Raise UserError unless the checkpoints topic is compacted."""
+    require_compaction(topic, "half-filled windows", connection)
 
 
 def saved_births(

@@ -78,8 +78,8 @@ class TrainerLoop:
         except Fenced:
             self.trainer, self._fenced_at = None, time.monotonic()
             log.warning(
-                "Another trainer has claimed epoch %d; this worker may train again once it has "
-                "polled for windows",
+                "Another trainer, or `seshapelets import`, has claimed epoch %d; this worker may "
+                "train again once it has polled for windows",
                 self._store.epoch,
             )
             self._supervisor.stopping.wait(RECLAIM_AFTER_S)
