@@ -11,6 +11,7 @@ from seshapelets_stream.broker.errors import Unreachable
 from seshapelets_stream.broker.factory import client_factory
 from seshapelets_stream.broker.kafka_python import consumer as kafka_python
 from seshapelets_stream.broker.kafka_python import internals
+from seshapelets_stream.broker.kafka_python.group_size import count_members
 from seshapelets_stream.broker.settings import Connection
 from tests.broker.members import CLIENTS
 from tests.broker.test_contract import take
@@ -152,3 +153,14 @@ def test_a_member_that_was_removed_claims_no_partition(member):
     assert assignor.metadata([]).owned_partitions
     coordinator.reset_generation()
     assert not assignor.metadata([]).owned_partitions
+
+
+def test_a_member_that_has_just_lost_its_coordinator_still_leaves_its_group(plant, apache_kafka):
+    plant.create("windows", 1)
+    plant.send("windows", [b"x"])
+    connection = Connection(plant.address, plant.name)
+    with closing(kafka_python.KafkaPythonConsumer(connection, 30)) as consumer:
+        take(consumer, 1)
+        assert count_members(connection) == 1
+        consumer._consumer._coordinator.coordinator_dead("as after a failed heartbeat")
+    assert plant.admin.describe_groups([plant.name])[plant.name]["members"] == []

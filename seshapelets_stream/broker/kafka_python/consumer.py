@@ -18,6 +18,7 @@ from seshapelets_stream.broker.interfaces import (
 from seshapelets_stream.broker.kafka_python.config import connect
 from seshapelets_stream.broker.kafka_python.internals import (
     drop_offset_queries,
+    find_coordinator,
     join_group,
     position,
     revoke_when_removed,
@@ -32,6 +33,7 @@ from seshapelets_stream.messages.record import Record
 _REQUEST_TIMEOUT_MS = 3000
 # How long one poll waits for a group join. Longer would delay a shutdown during a rebalance.
 _JOIN_TIMEOUT_MS = 3000
+_LOOKUP_TIMEOUT_MS = 1000  # of the coordinator, before leaving; an outage delays a stop by this
 
 
 class _Reassigned(Exception):
@@ -182,6 +184,8 @@ class KafkaPythonConsumer:
 
     def close(self) -> None:
         self._listener.closing = True
+        with suppress(errors.KafkaError):
+            find_coordinator(self._consumer, _LOOKUP_TIMEOUT_MS)
         self._consumer.close(autocommit=False, timeout_ms=_REQUEST_TIMEOUT_MS)
 
     @contextmanager

@@ -181,6 +181,12 @@ def join_group(consumer: KafkaConsumer, timeout_ms: int) -> None:
     consumer._coordinator.ensure_active_group(timeout_ms=timeout_ms)
 
 
+def find_coordinator(consumer: KafkaConsumer, timeout_ms: int) -> None:
+    """Look up a member's coordinator if it is not known. Without one, `close` does not leave."""
+    if consumer._coordinator._generation.has_member_id():
+        consumer._coordinator.ensure_coordinator_ready(timeout_ms=timeout_ms)
+
+
 def revoke_when_removed(consumer: KafkaConsumer) -> None:
     """Make a member that is removed from its group in mid-join lose its partitions.
 
