@@ -65,9 +65,14 @@ class RebalanceEvents:
     new_topic: bool = False  # whether the topic was deleted and created again
 
     @property
+    def resets(self) -> dict[int, int]:
+        """By partition, the offset that its last reset resumed at."""
+        return {partition: at for partition, _, at in self.expired}
+
+    @property
     def moved(self) -> set[int]:
         """The partitions whose next records will not follow on from the last."""
-        return self.assigned | self.revoked | {partition for partition, _, _ in self.expired}
+        return self.assigned | self.revoked | set(self.resets)
 
 
 class Consumer(Protocol):

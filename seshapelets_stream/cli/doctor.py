@@ -2,13 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from seshapelets_stream.broker.settings import Connection
 from seshapelets_stream.cli.options import PREFIX, save_config, with_settings
 from seshapelets_stream.cli.run import INPUT_PANELS
+from seshapelets_stream.daemon.settings import ClientName, WorkerSettings
 from seshapelets_stream.decoding.settings import (
     CutSettings,
     FieldSettings,
@@ -33,13 +34,13 @@ def doctor(
         typer.Option(metavar="FILE", help="Write the settings that it advises to a new TOML file."),
     ] = None,
     client: Annotated[
-        Literal["kafka-python", "confluent"],
+        ClientName,
         typer.Option(
             envvar=f"{PREFIX}CLIENT",
             show_envvar=False,
             help="The workers' client, to check that it is installed and has this kind of login.",
         ),
-    ] = "kafka-python",
+    ] = WorkerSettings.client,
 ) -> None:
     """Check the connection, rights and topics, and say which flags would read the records."""
     from seshapelets_stream.admin.doctor import examine

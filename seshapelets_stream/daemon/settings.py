@@ -5,6 +5,8 @@ from typing import Literal
 
 from seshapelets_stream.config import check_bounds, setting
 
+ClientName = Literal["kafka-python", "confluent"]
+
 
 @dataclass(frozen=True)
 class WorkerSettings:
@@ -16,7 +18,7 @@ class WorkerSettings:
     exactly_once: bool = setting(
         False, "Put assignments, dead letters and offsets in one Kafka transaction."
     )
-    client: Literal["kafka-python", "confluent"] = setting(
+    client: ClientName = setting(
         "kafka-python", "What reads windows and writes assignments; confluent is the fast extra."
     )
     session_timeout: float = setting(

@@ -155,12 +155,8 @@ def test_a_member_that_was_removed_claims_no_partition(member):
     assert not assignor.metadata([]).owned_partitions
 
 
-def test_a_member_that_has_just_lost_its_coordinator_still_leaves_its_group(plant, apache_kafka):
-    plant.create("windows", 1)
-    plant.send("windows", [b"x"])
-    connection = Connection(plant.address, plant.name)
-    with closing(kafka_python.KafkaPythonConsumer(connection, 30)) as consumer:
-        take(consumer, 1)
-        assert count_members(connection) == 1
-        consumer._consumer._coordinator.coordinator_dead("as after a failed heartbeat")
+def test_a_member_that_has_just_lost_its_coordinator_still_leaves_its_group(plant, member):
+    assert count_members(Connection(plant.address, plant.name)) == 1
+    member._consumer._coordinator.coordinator_dead("as after a failed heartbeat")
+    member.close()
     assert plant.admin.describe_groups([plant.name])[plant.name]["members"] == []

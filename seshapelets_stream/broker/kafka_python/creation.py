@@ -57,9 +57,7 @@ class TopicCreator:
     def check_enough_brokers(self) -> None:
         """Raise UserError if fewer are up than the settings or the cluster's configs call for."""
         brokers = self._live_brokers()
-        sizes = self._configured_sizes(brokers[0]) if brokers else []
-        needed = self._connection.replication_factor or min(max([1, *sizes]), USUAL_REPLICAS)
-        if needed > len(brokers):
+        if (needed := self._intended_replicas(brokers)) > len(brokers):
             raise _too_few_brokers("the missing topics", needed, len(brokers))
 
     def _live_brokers(self) -> list[int]:
@@ -90,7 +88,7 @@ class TopicCreator:
         deadline = time.monotonic() + connection.connect_timeout
         while True:
             brokers = self._live_brokers()
-            needed = connection.replication_factor or self._intended_replicas(name, brokers)
+            needed = self._intended_replicas(brokers, trial_topic=name)
             # Only a hint, since several addresses may be one broker's.
             listed = min(len(set(connection.servers)), USUAL_REPLICAS)
             wanted = connection.replication_factor or max(needed, listed)
@@ -107,12 +105,17 @@ class TopicCreator:
         )
         return needed
 
-    def _intended_replicas(self, name: str, brokers: Sequence[int]) -> int:
-        """Return how many brokers are up or are expected by the cluster's configs, up to three."""
+    def _intended_replicas(self, brokers: Sequence[int], trial_topic: str | None = None) -> int:
+        """Return --replication-factor, or else how many brokers are up or expected, up to three.
+
+        Where the cluster's configs are hidden, a trial creation of `trial_topic` stands in.
+        """
+        if chosen := self._connection.replication_factor:
+            return chosen
         if len(brokers) >= USUAL_REPLICAS:
             return USUAL_REPLICAS
         sizes = self._configured_sizes(brokers[0]) if brokers else []
-        if not sizes and not self._can_place(name, _BROKER_DEFAULT):
+        if not sizes and trial_topic and not self._can_place(trial_topic, _BROKER_DEFAULT):
             return USUAL_REPLICAS
         return min(max(1, len(brokers), *sizes), USUAL_REPLICAS)
 

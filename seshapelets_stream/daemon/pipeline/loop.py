@@ -88,8 +88,7 @@ class _Moved(Exception):
 
     def resume_at(self, firsts: Mapping[int, int]) -> dict[int, int]:
         """Return where to read again what is in hand, of the partitions that this worker kept."""
-        events = self._events
-        resets = {partition: at for partition, _, at in events.expired}
+        events, resets = self._events, self._events.resets
         kept = firsts.keys() - events.assigned - events.revoked
         return {p: min(firsts[p], resets.get(p, firsts[p])) for p in kept}
 
@@ -278,7 +277,7 @@ class Pipeline:
             self._held = {p: at for p, at in self._held.items() if p not in lost}
             self._observer.on_rebalance(events)
             self._in_flight.revoke(events.revoked)
-            self._in_flight.reset({partition: at for partition, _, at in events.expired})
+            self._in_flight.reset(events.resets)
             self._io.delivery.forget(events.revoked)
             self._io.source.on_rebalance(events)
             if self._io.conditions:

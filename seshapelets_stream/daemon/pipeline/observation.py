@@ -39,9 +39,8 @@ class BatchObserver:
         self._observed_at = self._written_at = self._reset_at = -math.inf
 
     def on_rebalance(self, events: RebalanceEvents) -> None:
-        resumed = {partition: offset for partition, _, offset in events.expired}
-        self._observed = {} if events.new_topic else self._observed | resumed
-        if resumed or events.new_topic:
+        self._observed = {} if events.new_topic else self._observed | events.resets
+        if events.expired or events.new_topic:
             self._reset_at = time.monotonic()
 
     def add(self, state: State, batch: Batch, records: Sequence[Record], polled_at: float) -> None:
